@@ -1,0 +1,7 @@
+"""Simulated systems. Each has `sample(seed)`, and `reference()` for its known entropy."""
+
+from mice.systems.ising import Ising
+from mice.systems.triangular import Triangular
+from mice.systems.xy import XY
+
+__all__ = ["XY", "Ising", "Triangular"]

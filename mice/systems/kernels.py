@@ -1,0 +1,67 @@
+"""Compilation and random numbers for the samplers' inner loops.
+
+numba's cache does not notice edits to a callee in another file: after changing this one,
+delete the package's `__pycache__`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+__all__ = ["bits", "index", "inline", "kernel", "stream", "thresholds", "uniform", "word"]
+
+# Fused multiply-adds and reciprocals are safe; reassociation and "no infinities" are not.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a serial function that releases the GIL, cached on disk where that is possible."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # No cache folder is writable.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a small function into each kernel that calls it."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def stream(generator: np.random.Generator) -> np.ndarray:
+    """The state of a new random stream, which the functions below advance in place."""
+    return generator.integers(2**64, size=1, dtype=np.uint64)
+
+
+def thresholds(probability: np.ndarray | float) -> np.ndarray:
+    """The integers t for which `word(rng) < t` has the given probabilities."""
+    return np.rint(np.asarray(probability) * 2.0**32).astype(np.int64)
+
+
+@inline
+def bits(rng: np.ndarray) -> np.uint64:
+    """64 random bits, by SplitMix64."""
+    z = rng[0] + np.uint64(0x9E3779B97F4A7C15)
+    rng[0] = z
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def word(rng: np.ndarray) -> np.int64:
+    """A uniform integer in [0, 2³²)."""
+    return np.int64(bits(rng) >> np.uint64(32))
+
+
+@inline
+def uniform(rng: np.ndarray) -> float:
+    """A uniform number in (0, 1), whose logarithm is finite."""
+    return (np.int64(bits(rng) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def index(rng: np.ndarray, count: int) -> int:
+    """A uniform integer in [0, count)."""
+    return min(int(uniform(rng) * count), count - 1)

@@ -1,0 +1,58 @@
+"""Seeded work on several threads, which Ctrl-C can stop."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+
+from mice.errors import InputError
+
+__all__ = ["generators", "in_threads", "stop_if_cancelled"]
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_worker = threading.local()
+
+
+def generators(seed: int, count: int) -> list[np.random.Generator]:
+    """Independent generators. The first few do not depend on how many are asked for."""
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be an integer from 0 up, not {seed!r}.")
+    return np.random.default_rng(seed).spawn(count)
+
+
+def stop_if_cancelled() -> None:
+    """End this task if its `in_threads` has failed. Call it between short kernel calls."""
+    cancelled = getattr(_worker, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise CancelledError
+
+
+def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`task(item)` for each item, in order, using the cores that this process may run on."""
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(
+        _cores(), initializer=setattr, initargs=(_worker, "cancelled", cancelled)
+    )
+    try:
+        futures = [pool.submit(task, item) for item in items]
+        pending = set(futures)
+        while pending:
+            # A signal that lands on a worker is handled only once this thread wakes.
+            done, pending = wait(pending, timeout=0.5, return_when=FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+        return [future.result() for future in futures]
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

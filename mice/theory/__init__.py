@@ -1,0 +1,30 @@
+"""Exact results and limits, in nats, with k_B = 1 and |J| = 1."""
+
+from mice.theory.fluids import hard_disk_excess_entropy, hard_sphere_excess_entropy
+from mice.theory.information import (
+    harmonic_information,
+    ising_high_temperature_information,
+    two_spin_harmonic_information,
+    two_spin_information,
+    xy_high_temperature_information,
+)
+from mice.theory.ising import ISING_CRITICAL_TEMPERATURE, Thermodynamics, kaufman, onsager, wannier
+from mice.theory.xy import XYPoint, xy_entropy, xy_table
+
+__all__ = [
+    "ISING_CRITICAL_TEMPERATURE",
+    "Thermodynamics",
+    "XYPoint",
+    "hard_disk_excess_entropy",
+    "hard_sphere_excess_entropy",
+    "harmonic_information",
+    "ising_high_temperature_information",
+    "kaufman",
+    "onsager",
+    "two_spin_harmonic_information",
+    "two_spin_information",
+    "wannier",
+    "xy_entropy",
+    "xy_high_temperature_information",
+    "xy_table",
+]
