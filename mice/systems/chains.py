@@ -74,8 +74,8 @@ class Record:
     def warnings(self, remedy: str) -> list[str]:
         """A warning if the snapshots are not independent."""
         time = max(autocorrelation_time(series) for series in self.measurements)
-        noise = 3 / math.sqrt(len(self.snapshots))
-        if time < 1 + noise and not (self.capped and len(self.snapshots) < 100):
+        noise = 4 / math.sqrt(len(self.snapshots))
+        if time < 0.8 + noise and not (self.capped and len(self.snapshots) < 100):
             return []
         return [
             f"Successive snapshots are not independent (autocorrelation time {time:.1f} snapshots "

@@ -8,13 +8,17 @@ from scipy.special import expit
 
 from mice import theory
 from mice.systems.chains import Chain
-from mice.systems.kernels import inline, kernel, stream, thresholds, uniform, word
+from mice.systems.kernels import kernel, stream, thresholds, uniform, word
 from mice.systems.lattice import TRIANGULAR, SpinSystem, neighbour_table
+from mice.systems.pool import stop_if_cancelled
+from mice.systems.worms import adjacent_triangles, run_worms, turn_thresholds
 
 __all__ = ["Triangular"]
 
 _HOT = 2.0  # Where annealing starts: spins a few sites apart are independent.
 _SATURATION = 6.0  # The field that aligns every spin at T = 0.
+_WEAK_FIELD = 8.0  # In H L / T.
+_SWEEPS = 3
 
 
 @dataclass(frozen=True)
@@ -56,9 +60,11 @@ class _TriangularChain(Chain):
         self.generator = generator
         self.rng = stream(generator)
         self.neighbours = neighbour_table(system.size, TRIANGULAR)
+        self.adjacent = adjacent_triangles(self.neighbours)
         self.sublattice = (np.indices((system.size,) * 2).sum(axis=0) % 3).astype(np.uint8).ravel()
         sign = -1 if system.field < 0 else 1
         self.spins = np.where(self.sublattice == 0, -sign, sign).astype(np.int8)
+        self.worms = 0
         self._set_temperature(system.temperature)
 
     def prepare(self) -> None:
@@ -70,11 +76,21 @@ class _TriangularChain(Chain):
                 self._set_temperature(float(temperature))
                 self.advance(8)
             self._set_temperature(system.temperature)
-        self.advance(64)
+        # Worms ignore the field, so they are accepted only where it is weak.
+        if abs(system.field) * system.size < _WEAK_FIELD * system.temperature:
+            self.worms = 1
+            self.advance(32)
+            # The worms of a step should visit each triangle about once. Their number is fixed
+            # here, because stopping when they have done so would favour states with long worms.
+            mean_length = sum(self._worm_move() for _ in range(64)) / 64
+            self.worms = math.ceil(2 * self.count / mean_length)
+        self.advance(32)
 
     def step(self, steps: int) -> None:
-        field = self.system.field
-        _steps(self.spins, self.neighbours, self.ups, self.temperature, field, steps, self.rng)
+        for _ in range(steps):
+            if self.worms:
+                self._worm_move()
+            _sweeps(self.spins, self.neighbours, self.ups, self.reduced_field, self.rng)
 
     def measure(self) -> tuple[float, ...]:
         bonds, (a, b, c) = _sums(self.spins, self.neighbours, self.sublattice)
@@ -88,97 +104,47 @@ class _TriangularChain(Chain):
         return np.roll(self.spins, shift * self.system.size).reshape(self.system.size, -1)
 
     def _set_temperature(self, temperature: float) -> None:
-        self.temperature = temperature
+        self.reduced_field = self.system.field / temperature
         self.ups = thresholds(expit(2 * (self.system.field - np.arange(-6, 7, 2)) / temperature))
+        self.turns = turn_thresholds(temperature)
+
+    def _worm_move(self) -> int:
+        """Worms, accepted by the field's weight of the pair ±s. Returns the triangles visited."""
+        stop_if_cancelled()
+        trial = self.spins.copy()
+        visited = run_worms(trial, self.neighbours, self.adjacent, self.turns, self.worms, self.rng)
+        if self.reduced_field:
+            new, old = (self.reduced_field * int(spins.sum()) for spins in (trial, self.spins))
+            gain = np.logaddexp(new, -new) - np.logaddexp(old, -old)
+            if gain < -self.generator.exponential():
+                return visited
+        self.spins = trial
+        return visited
 
 
 @kernel
-def _steps(
+def _sweeps(
     spins: np.ndarray,
     neighbours: np.ndarray,
     ups: np.ndarray,
-    temperature: float,
-    field: float,
-    steps: int,
+    reduced_field: float,
     rng: np.ndarray,
 ) -> None:
-    parent = np.empty(spins.size, np.uint32)
-    totals = np.empty(spins.size, np.int32)
-    for _ in range(steps):
-        _freeze_bonds(spins, neighbours, temperature, parent, rng)
-        _flip_clusters(spins, field / temperature, parent, totals, rng)
-        for _ in range(2):
-            _heat_bath(spins, neighbours, ups, rng)
+    """Choose between s and −s, then redraw each spin a few times, all by heat bath.
 
-
-@inline
-def _heat_bath(spins: np.ndarray, neighbours: np.ndarray, ups: np.ndarray, rng: np.ndarray) -> None:
-    """Redraw each spin. Sequential Metropolis would flip every free spin, and so not be ergodic."""
-    for offset in range(3):  # Skipping sites lets the processor overlap successive updates.
-        for position in range(offset, spins.size, 3):
+    Sequential Metropolis would flip every free spin, and so not be ergodic.
+    """
+    if uniform(rng) * (1 + math.exp(2 * reduced_field * spins.sum())) < 1:
+        for position in range(spins.size):
+            spins[position] = -spins[position]
+    for part in range(3 * _SWEEPS):
+        # Skipping sites lets the processor overlap successive updates.
+        for position in range(part % 3, spins.size, 3):
             site = np.uint32(position)
             around = 6
             for k in range(6):
                 around += spins[neighbours[site, k]]
             spins[site] = 2 * (word(rng) < ups[np.uint32(around >> 1)]) - 1
-
-
-@inline
-def _freeze_bonds(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    temperature: float,
-    parent: np.ndarray,
-    rng: np.ndarray,
-) -> None:
-    """Build the plaquette clusters of Kandel, Ben-Av and Domany, as a forest in `parent`.
-
-    The triangles (i, j), (i + 1, j), (i + 1, j + 1) hold each bond once. One with two satisfied
-    bonds freezes either of them, with total chance 1 − exp(−4/T). Clusters can then flip freely.
-    Their borders may wind round the torus, so even at T = 0 they change the tilt of the height
-    field, which single flips conserve.
-    """
-    freeze = np.int64(-math.expm1(-4 / temperature) * 2.0**31)
-    for site in range(spins.size):
-        parent[site] = site
-    for site in range(spins.size):
-        a, b, c = np.uint32(site), neighbours[site, 0], neighbours[site, 2]
-        draw = word(rng)
-        ab, ac = spins[a] == spins[b], spins[a] == spins[c]
-        if (ab & ac) | (draw >> 1 >= freeze):
-            continue
-        odd = c if ab else (b if ac else a)
-        first = b if odd == a else a
-        second = b if odd == c else c
-        one, other = _root(parent, odd), _root(parent, first if draw & 1 else second)
-        parent[max(one, other)] = min(one, other)
-
-
-@inline
-def _root(parent: np.ndarray, site: np.uint32) -> np.uint32:
-    root = parent[parent[site]]
-    while parent[root] != root:
-        parent[root] = parent[parent[root]]
-        root = parent[root]
-    parent[site] = root
-    return root
-
-
-@inline
-def _flip_clusters(
-    spins: np.ndarray, reduced_field: float, parent: np.ndarray, totals: np.ndarray, rng: np.ndarray
-) -> None:
-    """Orient each cluster by a heat bath for its energy in the field."""
-    totals[:] = 0
-    for site in range(spins.size):
-        parent[site] = parent[parent[site]]  # A parent precedes its child, so this is the root.
-        if reduced_field:
-            totals[parent[site]] += spins[site]
-    for site in range(spins.size):
-        if parent[site] == site:  # From here on, a root's entry is the sign of its cluster.
-            odds = math.exp(2 * reduced_field * totals[site]) if totals[site] else 1.0
-            totals[site] = 1 - 2 * (uniform(rng) * (1 + odds) < 1)
-        spins[site] *= totals[parent[site]]
 
 
 @kernel
