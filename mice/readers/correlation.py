@@ -1,0 +1,121 @@
+"""Correlations between stored entries, from which a file's layout can be told.
+
+They make no assumption about the kind of data, and they serve for layout alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+__all__ = ["Correlation", "RowCorrelations", "adjacent", "features"]
+
+_SAMPLE = 1 << 19
+_SIGMAS = 5
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """A correlation coefficient and its standard error."""
+
+    value: float
+    error: float
+
+    @property
+    def present(self) -> bool:
+        return abs(self.value) > max(_SIGMAS * self.error, 0.01)
+
+    def resembles(self, other: "Correlation") -> bool:
+        """Whether both are present and nearly equal, as along two axes of one lattice."""
+        # Near 1 it is the distance from 1 that tells two correlations apart.
+        size = max(abs(self.value), abs(other.value))
+        slack = 0.25 * min(size, 1 - size) + 3 * np.hypot(self.error, other.error)
+        return self.present and other.present and abs(self.value - other.value) < slack
+
+
+def features(values: np.ndarray) -> np.ndarray:
+    """Centred features of unit total variance, on a new last axis.
+
+    A value's rank suits reals; that rank on a circle suits angles and unordered states.
+    """
+    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    rank = (np.cumsum(counts) - counts / 2) / values.size
+    table = np.stack([np.cos(2 * np.pi * rank), np.sin(2 * np.pi * rank), 3 * rank], axis=-1)
+    table -= counts @ table / values.size
+    table /= max(np.sqrt(counts @ (table**2).sum(1) / values.size), 1e-12)
+    return table.astype(np.float32)[index.reshape(values.shape)]
+
+
+def _mean(products: np.ndarray) -> Correlation:
+    if products.size < 2:
+        return Correlation(0.0, 1.0)
+    return Correlation(float(products.mean()), float(products.std() / np.sqrt(products.size)))
+
+
+def _corner(values: np.ndarray) -> np.ndarray:
+    while values.size > _SAMPLE:
+        axis = int(np.argmax(values.shape))
+        values = values[(slice(None),) * axis + (slice(values.shape[axis] // 2),)]
+    return values
+
+
+def adjacent(values: np.ndarray) -> list[Correlation]:
+    """The correlation of adjacent entries along each axis."""
+    sample = features(_corner(values))
+    moved = (np.moveaxis(sample, axis, 0) for axis in range(values.ndim))
+    return [_mean((each[1:] * each[:-1]).sum(-1)) for each in moved]
+
+
+class RowCorrelations:
+    """The correlation at every lag along the rows of a table."""
+
+    def __init__(self, table: np.ndarray) -> None:
+        self.width = table.shape[1]
+        step = -(-len(table) // max(16, _SAMPLE // self.width))
+        sample = features(table[::step, : _SAMPLE // 4])
+        rows, length = sample.shape[:2]
+        power = (np.abs(np.fft.rfft(sample, 2 * length, axis=1)) ** 2).sum(-1)
+        by_row = np.fft.irfft(power)[:, :length] / np.arange(length, 0, -1)
+        # Rows are a time series, so errors come from groups of consecutive ones.
+        self._groups = np.array([g.mean(0) for g in np.array_split(by_row, min(rows, 32))])
+        self._bonds = (sample[:, 1:] * sample[:, :-1]).sum(-1)
+        self._floor = 1 / np.sqrt(rows * length)
+        self.mean = self._groups.mean(0)
+
+    def stronger(self, first: int, second: int) -> bool:
+        """Whether the correlation at one lag is plainly stronger than at another."""
+        if max(first, second) >= len(self.mean):
+            return False
+        signs = np.sign(self.mean[[first, second]])
+        gaps = self._groups[:, [first, second]] @ (signs * [1, -1])
+        error = gaps.std(ddof=1) / np.sqrt(len(gaps)) if len(gaps) >= 12 else 1.5 * self._floor
+        return bool(gaps.mean() > _SIGMAS * error + 1e-5)
+
+    def peaks(self) -> list[int]:
+        """The lags at which the correlation recovers, as it does a lattice row further on."""
+        size = np.abs(self.mean[: self.width // 2 + 1])
+        if len(size) < 5:
+            return []
+        least = 0.2 * (size[1:].max() - size[1:].min())
+        high = np.flatnonzero(size >= size[1:].min() + least)
+        found = []
+        for lag in high[high >= 4][:4096].tolist():
+            start = (lag + 1) // 2 if lag > 5 else 2
+            rival = start + int(np.argmax(size[start : lag - 1]))
+            if self.stronger(lag, rival) and size[lag] - size[start : lag - 1].min() > least:
+                found.append(lag)
+        return found
+
+    def isotropic(self, lag: int) -> bool:
+        """Whether sites this far apart correlate as adjacent ones do, and those between do not."""
+        if not 4 <= lag < len(self.mean):
+            return False
+        near, far, between = self.mean[[1, lag, lag // 2]]
+        distinct = self.stronger(lag, lag // 2) or self.stronger(lag // 2, lag)
+        # One adjacent pair in `lag` straddles two lattice rows, which dilutes `near`.
+        return distinct and abs(far - near) < 0.25 * abs(far - between) + abs(far) / lag
+
+    def breaks_every(self, lag: int) -> bool:
+        """Whether adjacent entries correlate otherwise at every multiple of a row length."""
+        at_end = np.arange(1, self._bonds.shape[1] + 1) % lag == 0
+        ends, rest = _mean(self._bonds[:, at_end]), _mean(self._bonds[:, ~at_end])
+        return abs(ends.value - rest.value) > 4 * np.hypot(ends.error, rest.error)

@@ -1,0 +1,159 @@
+"""Labels: what a file says of the ensemble that each snapshot belongs to."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.snapshots import Snapshots
+
+__all__ = [
+    "Labels",
+    "choose_labels",
+    "labels_in_names",
+    "labels_in_text",
+    "matches",
+    "requested_labels",
+    "role",
+    "select_snapshots",
+    "show_values",
+    "varies",
+]
+
+Labels = str | int | Sequence[str | int] | Mapping[str, str | int]
+
+_ROLES = {
+    "temperature": r"T|(?i:ts|kb?_?t|temps?|temperatures?)",
+    "beta": r"(?i:betas?|β|inverse_temperature)",
+    "field": r"(?i:h|hs|h[xz]|b|fields?|(magnetic|external)_field)",
+    "class": r"(?i:y|labels?|class(es)?|phases?|targets?|ensemble|group|j|coupling|mu)",
+    "ignored": r"(?i:[em]|m2|abs_?m|\|m\||energ.*|mag.*|.*step.*|sweeps?|time.*|iter.*|index|idx"
+    r"|id|frames?|samples?|snapshots?|seeds?|runs?|chains?|replicas?|dates?|unnamed.*)",
+}
+_NAME = r"(?<![A-Za-z])(T|[hH]|(?i:temp|temperature|beta|field))"
+_VALUE = r"(-?\d+(?:[.p]\d+)?(?:[eE]-?\d+)?)"
+
+
+def role(name: str) -> str | None:
+    """What a name stands for: "temperature", "beta", "field", "class", "ignored" or None."""
+    bare = re.sub(r"\s*[(\[].*|/.*", "", name.strip())
+    bare = re.sub(r"(?i)^(train|test|val)_|_(train|test|val|values|list|array|all)$", "", bare)
+    return next((key for key, names in _ROLES.items() if re.fullmatch(names, bare)), None)
+
+
+def labels_in_text(text: str, link: str = r"\s*[=:]\s*") -> dict[str, float]:
+    """The labels in a comment such as "T = 2.5"."""
+    found = re.findall(_NAME + link + _VALUE, text)
+    return {name: float(value.replace("p", ".")) for name, value in found}
+
+
+def labels_in_names(names: Sequence[object]) -> dict[str, np.ndarray]:
+    """The labels by which file or key names, such as T2.0.npy and T2.5.npy, differ."""
+    found = [labels_in_text(str(name), link="[=_]?") for name in names]
+    shared = [label for label in found[0] if all(label in each for each in found)]
+    labels = {label: np.array([each[label] for each in found]) for label in shared}
+    return {label: values for label, values in labels.items() if varies(values)}
+
+
+def varies(values: np.ndarray) -> bool:
+    return len(np.unique(values)) > 1
+
+
+def _names_ensembles(values: np.ndarray) -> bool:
+    """Whether values look set rather than measured: a few, in long runs or in equal shares."""
+    counts = np.unique(values, return_counts=True)[1]
+    runs = 1 + np.count_nonzero(values[1:] != values[:-1])
+    if runs == len(counts):
+        return bool(len(values) >= 2 * runs and np.median(counts) > 1)
+    return bool(counts.min() >= max(4, counts.max() / 2))
+
+
+def _determines(first: np.ndarray, second: np.ndarray) -> bool:
+    _, index, inverse = np.unique(first, return_index=True, return_inverse=True)
+    return np.array_equal(second[index][inverse], second)
+
+
+def requested_labels(labels: Labels | None) -> list[tuple[str | None, str | int]]:
+    """Pairs of a new name, if any, and the key or column that `labels` asks for."""
+    if labels is None:
+        return []
+    if isinstance(labels, Mapping):
+        return list(labels.items())
+    return [(None, each) for each in ([labels] if isinstance(labels, str | int) else labels)]
+
+
+def choose_labels(
+    extras: Mapping[str, np.ndarray], column_names: Mapping[int, str], labels: Labels | None
+) -> dict[str, np.ndarray]:
+    """Those of the per-snapshot arrays that name ensembles, or those asked for."""
+    chosen = {}
+    if labels is not None:
+        for new, asked in requested_labels(labels):
+            name = column_names.get(asked, "") if isinstance(asked, int) else asked
+            if name not in extras:
+                raise InputError(
+                    f"labels={asked} names nothing with one value per snapshot. "
+                    f"The file has: {', '.join(extras) or 'no such array or column'}."
+                )
+            chosen[new or name] = extras[name]
+        return chosen
+    for name, values in extras.items():
+        # H may be an energy and y a measurement, and those seldom repeat.
+        repeats = len(np.unique(values)) <= max(1, len(values) / 2)
+        if role(name) in ("temperature", "beta") or (role(name) in ("field", "class") and repeats):
+            chosen[name] = values
+    for name, values in extras.items():
+        if role(name) is None and _names_ensembles(values):
+            unnamed = re.fullmatch(r"column\d+", name) is not None
+            implied = any(_determines(known, values) for known in chosen.values())
+            if not implied if varies(values) else unnamed:
+                chosen[name] = values
+    return chosen
+
+
+def show_values(values: np.ndarray, most: int = 24) -> str:
+    distinct = [f"{v:.7g}" if isinstance(v, float) else str(v) for v in np.unique(values).tolist()]
+    rest = f", ... ({len(distinct)} values)" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + rest
+
+
+def matches(values: np.ndarray, wanted: Any) -> np.ndarray:
+    """Which values equal the wanted one, to within the rounding of float32."""
+    if values.dtype.kind == "U":
+        return values == str(wanted)
+    try:
+        number = float(wanted)
+    except (TypeError, ValueError):
+        return np.zeros(len(values), dtype=bool)
+    tolerance = 1e-6 if values.dtype.kind == "f" else 0
+    return np.isclose(values.astype(float), number, rtol=tolerance, atol=1e-12)
+
+
+def select_snapshots(snapshots: Snapshots, select: Mapping[str, Any]) -> Snapshots:
+    """Keep the snapshots whose labels have the given values."""
+    keep = np.ones(len(snapshots), dtype=bool)
+    for name, wanted in select.items():
+        if name not in snapshots.labels:
+            raise InputError(
+                f"select names {name}, but the file's labels are: "
+                f"{', '.join(snapshots.labels) or 'none'}. Declare another with labels=..."
+            )
+        values = snapshots.labels[name]
+        found = keep & matches(values, wanted)
+        if not found.any():
+            raise InputError(
+                f"No snapshot has {name} = {wanted}. Its values are {show_values(values[keep])}."
+            )
+        keep = found
+    if keep.all():
+        return snapshots
+    condition = ", ".join(f"{name} = {wanted}" for name, wanted in select.items())
+    return replace(
+        snapshots,
+        values=snapshots.values[keep],
+        labels={name: values[keep] for name, values in snapshots.labels.items()},
+        notes=(*snapshots.notes, f"Kept the {keep.sum()} snapshots with {condition}."),
+    )

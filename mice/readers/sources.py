@@ -1,0 +1,158 @@
+"""The sources behind `system=file` and `system=particle_file`."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mice.errors import InputError
+from mice.readers.labels import (
+    Labels,
+    labels_in_names,
+    matches,
+    role,
+    select_snapshots,
+    show_values,
+    varies,
+)
+from mice.readers.lattice import load_snapshots
+from mice.readers.particles import Box, read_particles
+from mice.readers.paths import PathLike, find_files, fingerprint
+from mice.readers.settings import Columns, Shape
+from mice.snapshots import Sample, Snapshots
+
+__all__ = ["File", "ParticleFile"]
+
+
+def _label(snapshots: Snapshots, wanted: str) -> str | None:
+    labels = snapshots.labels.items()
+    return next((k for k, v in labels if role(k) == wanted and v.dtype.kind in "iuf"), None)
+
+
+def _names(symmetries: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (symmetries,) if isinstance(symmetries, str) else tuple(symmetries or ())
+
+
+def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
+    """Select on the label that `temperature` or `field` stands for, if the file has one."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{setting}={value} must be one number.")
+    if name := _label(snapshots, setting):
+        return select_snapshots(snapshots, {name: value})
+    if setting == "temperature" and value > 0 and (name := _label(snapshots, "beta")):
+        return select_snapshots(snapshots, {name: 1 / value})
+    unnamed = [
+        name
+        for name, values in snapshots.labels.items()
+        if name.startswith("column") and varies(values) and matches(values, value).any()
+    ]
+    if len(unnamed) == 1:
+        return select_snapshots(snapshots, {unnamed[0]: value})
+    note = f"The file labels no {setting}, so {setting}={value} only tags the run."
+    return replace(snapshots, notes=(*snapshots.notes, note))
+
+
+def _refuse_mixture(snapshots: Snapshots) -> None:
+    mixed = [name for name, values in snapshots.labels.items() if varies(values)]
+    if not mixed:
+        return
+    name = min(mixed, key=lambda name: role(name) not in ("temperature", "field"))
+    values = snapshots.labels[name]
+    first = show_values(values[:1])
+    if name in (_label(snapshots, "temperature"), _label(snapshots, "field")):
+        override = f"system.{role(name)}={first}"
+    else:
+        override = f"'system.select={{{name}:{first}}}'"
+    raise InputError(
+        f"The file mixes ensembles: {name} takes the values {show_values(values)}.\n"
+        f"Choose one with {override}, sweep several with -m, or pool them with 'system.labels=[]'."
+    )
+
+
+def _observables(snapshots: Snapshots) -> dict[str, float]:
+    found = {}
+    for wanted in ("temperature", "field", "beta"):
+        if name := _label(snapshots, wanted):
+            # Through text, so that float32's 2.3 stays 2.3.
+            found[wanted] = float(str(snapshots.labels[name][0]))
+    if beta := found.pop("beta", None):
+        found.setdefault("temperature", 1 / beta)
+    return found
+
+
+@dataclass(frozen=True)
+class File:
+    """Snapshots of a lattice from a user's file.
+
+    `path`, `key`, `shape`, `columns`, `labels` and `select` go to `load_snapshots`. `temperature`
+    and `field` select on the label of that meaning, or only tag the run if the file has none.
+    The rest are declared on the `Snapshots`.
+    """
+
+    path: PathLike
+    key: str | None = None
+    shape: Shape | None = None
+    columns: Columns | None = None
+    labels: Labels | None = None
+    select: Mapping[str, Any] | None = None
+    temperature: float | None = None
+    field: float | None = None
+    kind: str = "auto"
+    periodic: bool | str | Sequence[bool] = "auto"
+    symmetries: Sequence[str] = ()
+    angle_unit: str = "auto"
+
+    def sample(self, seed: int) -> Sample:
+        """The snapshots of one ensemble. The seed has no effect."""
+        snapshots = load_snapshots(
+            self.path,
+            key=self.key,
+            shape=self.shape,
+            columns=self.columns,
+            labels=self.labels,
+            select=self.select,
+        )
+        for setting, value in (("temperature", self.temperature), ("field", self.field)):
+            if value is not None:
+                snapshots = _select(snapshots, setting, value)
+        _refuse_mixture(snapshots)
+        declared = replace(
+            snapshots,
+            kind=self.kind,
+            periodic=self.periodic,
+            symmetries=_names(self.symmetries),
+            angle_unit=self.angle_unit,
+        )
+        return Sample(declared, _observables(snapshots))
+
+    def fingerprint(self) -> str:
+        """A hash of the files' contents, and of any labels in their names."""
+        files = find_files(self.path)
+        named = {name: values.tolist() for name, values in labels_in_names(files).items()}
+        return hashlib.sha256(f"{fingerprint(files)}{named}".encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class ParticleFile:
+    """Frames of particles from a user's file.
+
+    `path`, `key` and `box` are those of `load_particles`. `periodic="auto"` follows the file, and
+    is true where the file is silent. `temperature` and `packing_fraction` only tag the run.
+    """
+
+    path: PathLike
+    key: str | None = None
+    box: Box | None = None
+    periodic: bool | str | Sequence[bool] = "auto"
+    symmetries: Sequence[str] = ()
+    temperature: float | None = None
+    packing_fraction: float | None = None
+
+    def sample(self, seed: int) -> Sample:
+        """Every frame. The seed has no effect."""
+        particles = read_particles(self.path, self.key, self.box, self.periodic)
+        return Sample(replace(particles, symmetries=_names(self.symmetries)))
+
+    def fingerprint(self) -> str:
+        """A hash of the files' contents."""
+        return fingerprint(find_files(self.path))

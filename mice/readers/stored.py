@@ -1,0 +1,61 @@
+"""An array as a file holds it, before its axes have been given a meaning."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.snapshots import MAX_SITES
+
+__all__ = ["Stored", "check_size", "compact", "slabs"]
+
+
+@dataclass
+class Stored:
+    """What a format's reader returns.
+
+    Attributes:
+        values: The array, in the file's own axis order.
+        extras: The small arrays beside it, any of which may turn out to be a label.
+        notes: The choices made so far.
+        block: The number of rows in each file, or between blank lines, if that is constant.
+        matlab: Whether snapshots are by custom counted along the last axis.
+        column_names: The name in `extras` of each column that is not a site, by its number.
+    """
+
+    values: np.ndarray
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    block: int | None = None
+    matlab: bool = False
+    column_names: dict[int, str] = field(default_factory=dict)
+
+
+def check_size(sites: int, what: object) -> None:
+    if sites > MAX_SITES:
+        raise InputError(
+            f"{what} holds at least {sites:,} sites, and the limit is {MAX_SITES:,}. "
+            "Save fewer snapshots, or a crop of each."
+        )
+
+
+def slabs(values: np.ndarray) -> Iterator[np.ndarray]:
+    """Pieces of about a million entries, so that a test of the whole needs little memory."""
+    step = max(1, (len(values) << 20) // max(1, values.size))
+    return (values[start : start + step] for start in range(0, len(values), step))
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """Whole numbers as int8 or int16 where they fit. Anything else keeps its type."""
+    if values.dtype.kind == "b":
+        return values.astype(np.int8)
+    if values.dtype.kind not in "iuf" or values.itemsize == 1 or not values.size:
+        return values
+    low, high = float(values.min()), float(values.max())
+    for dtype in (np.int8, np.int16):
+        if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
+            if all(np.array_equal(slab, slab.astype(dtype)) for slab in slabs(values)):
+                return values.astype(dtype, copy=False)
+            break
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
