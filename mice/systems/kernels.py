@@ -1,7 +1,7 @@
 """Compilation and random numbers for the samplers' inner loops.
 
-numba's cache does not notice edits to a callee in another file: after changing this one,
-delete the package's `__pycache__`.
+numba's cache does not notice edits to a callee in another file: after changing one that
+other kernels call, delete the package's `__pycache__`.
 """
 
 from collections.abc import Callable
@@ -10,18 +10,33 @@ from typing import Any
 import numba
 import numpy as np
 
-__all__ = ["bits", "index", "inline", "kernel", "stream", "thresholds", "uniform", "word"]
+__all__ = [
+    "bits",
+    "index",
+    "inline",
+    "kernel",
+    "stream",
+    "summing_kernel",
+    "thresholds",
+    "uniform",
+    "word",
+]
 
 # Fused multiply-adds and reciprocals are safe; reassociation and "no infinities" are not.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a serial function that releases the GIL, cached on disk where that is possible."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS | options)(function)
     except RuntimeError:  # No cache folder is writable.
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_OPTIONS | options)(function)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel whose sums may be reordered, so that they can use vector instructions."""
+    return kernel(function, fastmath={"contract", "reassoc"})
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

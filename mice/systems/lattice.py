@@ -10,7 +10,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.snapshots import MAX_SITES, Sample, Snapshots
 from mice.systems.chains import Chain, run_chains
-from mice.systems.checks import check_integer, check_number, check_positive
+from mice.systems.checks import check_between, check_integer, check_positive, store
 from mice.systems.series import autocorrelation_time, standard_error
 
 __all__ = ["SQUARE", "TRIANGULAR", "SpinSystem", "neighbour_table"]
@@ -46,16 +46,13 @@ class SpinSystem(ABC):
 
     def __post_init__(self) -> None:
         check_positive("temperature", self.temperature)
-        check_number("field", self.field)
-        if not _COLDEST <= self.temperature <= _STRONGEST:
-            raise InputError(f"system.temperature must be from {_COLDEST:g} to {_STRONGEST:g}.")
-        if abs(self.field) > _STRONGEST:
-            raise InputError(f"system.field must be within ±{_STRONGEST:g}.")
-        # One type for each setting means one compilation of each kernel.
-        object.__setattr__(self, "temperature", float(self.temperature))
-        object.__setattr__(self, "field", float(self.field))
-        object.__setattr__(self, "size", check_integer("size", self.size, 2, _LARGEST_SIZE))
-        object.__setattr__(self, "snapshots", check_integer("snapshots", self.snapshots, 1))
+        store(
+            self,
+            temperature=check_between("temperature", self.temperature, _COLDEST, _STRONGEST),
+            field=check_between("field", self.field, -_STRONGEST, _STRONGEST),
+            size=check_integer("size", self.size, 2, _LARGEST_SIZE),
+            snapshots=check_integer("snapshots", self.snapshots, 1),
+        )
         if self.snapshots * self.size**2 > MAX_SITES:
             raise InputError(
                 f"{self.snapshots} snapshots of {self.size} x {self.size} exceed {MAX_SITES:,} "

@@ -1,0 +1,7 @@
+# Soft disks of diameters 1 and 1.4, quenched from random positions. They jam near 0.84.
+_target_: mice.systems.Disks
+packing_fraction: 0.84
+box: 48.0  # the side, in small diameters
+snapshots: 100
+resolution: auto  # pixels per small diameter; auto is 10 for the ladder and no pixels for the chain
+species: false  # true gives each species a channel of its own
