@@ -1,0 +1,44 @@
+"""The entropy of a system, with an error bar, from its snapshots."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mice.api import estimate_entropy, estimate_excess_entropy
+    from mice.errors import InputError
+    from mice.estimate import Estimate
+    from mice.readers import load_particles, load_snapshots
+    from mice.settings import Chain, Ladder, Settings, Split
+    from mice.snapshots import Particles, Sample, Snapshots
+
+__all__ = [
+    "Chain",
+    "Estimate",
+    "InputError",
+    "Ladder",
+    "Particles",
+    "Sample",
+    "Settings",
+    "Snapshots",
+    "Split",
+    "estimate_entropy",
+    "estimate_excess_entropy",
+    "load_particles",
+    "load_snapshots",
+]
+
+_HOMES = ("errors", "estimate", "settings", "snapshots", "readers", "api")
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `mice --help` does not wait for NumPy."""
+    if name in __all__:
+        for home in _HOMES:
+            module = import_module(f"mice.{home}")
+            if name in module.__all__:
+                return getattr(module, name)
+    raise AttributeError(f"module 'mice' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,65 @@
+"""The operations that are declared to leave an ensemble unchanged."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mice.errors import InputError
+
+__all__ = ["Move", "Symmetries", "apply_move", "symmetry_names"]
+
+NAMES = ("flip", "rotation", "mirror", "half_turn", "transpose")
+
+Move = tuple[tuple[int, ...], tuple[bool, ...]]
+"""A spatial operation: the old axis behind each new one, and whether it is then reversed."""
+
+
+def symmetry_names(declared: Iterable[str] | str | None) -> set[str]:
+    try:
+        names = {declared} if isinstance(declared, str) else set(declared or ())
+    except TypeError:
+        names = {repr(declared)}
+    if unknown := names - set(NAMES):
+        raise InputError(f"Unknown symmetry {unknown.pop()!r}; choose from {', '.join(NAMES)}.")
+    return names
+
+
+@dataclass(frozen=True)
+class Symmetries:
+    """The group that the declared operations generate.
+
+    Attributes:
+        flip: x → −x for reals and angles; the reversed order of the states for discrete data.
+        rotation: A common shift of all angles, or a cyclic one of all states.
+        moves: The spatial operations that map the box onto itself, the identity first.
+    """
+
+    flip: bool
+    rotation: bool
+    moves: tuple[Move, ...]
+
+    @classmethod
+    def generate(
+        cls, names: set[str], sides: Sequence[float], periodic: Sequence[bool]
+    ) -> "Symmetries":
+        axes = tuple(range(len(sides)))
+        orders = [
+            order
+            for order in (itertools.permutations(axes) if "transpose" in names else [axes])
+            if all((sides[a], periodic[a]) == (sides[b], periodic[b]) for a, b in enumerate(order))
+        ]
+        reversals = [
+            signs
+            for signs in itertools.product((False, True), repeat=len(axes))
+            if "mirror" in names or not any(signs) or ("half_turn" in names and all(signs))
+        ]
+        return cls("flip" in names, "rotation" in names, tuple(itertools.product(orders, reversals)))
+
+
+def apply_move(values: np.ndarray, move: Move) -> np.ndarray:
+    """A view of snapshots (n, *lattice) after a spatial operation."""
+    order, reversals = move
+    turned = values.transpose(0, *(axis + 1 for axis in order))
+    return np.flip(turned, [axis + 1 for axis, reverse in enumerate(reversals) if reverse])

@@ -1,0 +1,15 @@
+"""The failures that are reported to a user in a line or two, with no traceback."""
+
+__all__ = ["InputError", "MiceError", "RunError"]
+
+
+class MiceError(Exception):
+    """A failure whose message names its cause and its remedy."""
+
+
+class InputError(MiceError, ValueError):
+    """The data or the settings cannot be used."""
+
+
+class RunError(MiceError, RuntimeError):
+    """A run could not finish. The levels that it had finished are kept."""

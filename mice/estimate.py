@@ -1,0 +1,63 @@
+"""What an estimator returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+__all__ = ["Estimate", "LevelEstimate"]
+
+
+@dataclass(frozen=True)
+class LevelEstimate:
+    """One row of the ladder: two neighbouring blocks and the information between them.
+
+    Attributes:
+        shape: The shape of each block.
+        axis: The axis along which they are joined.
+        information: Their mutual information M, in nats.
+        error: The standard error of M from sampling.
+        status: "counted", "trained", "extrapolated", or "unresolved" for a level that was
+            trained but is left out of the entropy.
+        entropy: The running entropy: that of the joined pair, in the units of the estimate.
+    """
+
+    shape: tuple[int, ...]
+    axis: int
+    information: float
+    error: float
+    status: str
+    entropy: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An entropy in nats: per site, or for particles the excess over the ideal gas per particle.
+
+    Attributes:
+        entropy: Of the whole box. NaN when one level was run alone.
+        error: One standard error: `error_parts` added in quadrature.
+        bulk_entropy: Of the infinite system.
+        levels: The ladder, smallest blocks first. Empty for the other methods.
+        warnings: Reasons to doubt the number, each with its remedy.
+        error_parts: The error from "sampling", "training" and "extrapolation".
+        bulk_error: One standard error of `bulk_entropy`.
+        notes: What was detected or assumed about the data.
+        effective_snapshots: How many independent snapshots the data is worth.
+        resolution: Pixels per unit length, for particles that were given pixels.
+        entropy_per_volume: For particles, the excess entropy per unit area (volume in 3D).
+    """
+
+    entropy: float
+    error: float
+    bulk_entropy: float
+    levels: tuple[LevelEstimate, ...] = ()
+    warnings: tuple[str, ...] = ()
+    error_parts: Mapping[str, float] = field(default_factory=dict)
+    bulk_error: float | None = None
+    notes: tuple[str, ...] = ()
+    effective_snapshots: float | None = None
+    resolution: float | None = None
+    entropy_per_volume: float | None = None
+
+    def __str__(self) -> str:
+        headline = f"{self.entropy:.5f} ± {self.error:.5f} nats (bulk {self.bulk_entropy:.5f})"
+        return "\n".join([headline, *(f"warning: {text}" for text in self.warnings)])

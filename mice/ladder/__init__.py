@@ -1,0 +1,1 @@
+"""The ladder: entropy from the mutual information between ever larger blocks."""

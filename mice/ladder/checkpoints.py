@@ -1,0 +1,52 @@
+"""A climb, to and from the primitives that its checkpoints hold."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from mice.data.ensemble import Box
+from mice.ladder.composition import Climb
+from mice.ladder.levels import Level
+from mice.training.measurement import Measurement
+
+__all__ = ["level_header", "read_climb", "read_levels"]
+
+
+def level_header(level: Level) -> dict[str, Any]:
+    return {"level": asdict(level)}
+
+
+def _read(checkpoint: Mapping[str, Any]) -> tuple[Level, Measurement]:
+    return Level(**checkpoint["level"]), Measurement(**checkpoint["measurement"])
+
+
+def read_levels(checkpoints: Mapping[str, Mapping[str, Any]]) -> list[tuple[Level, Measurement]]:
+    """The finished levels among a run's checkpoints, smallest first."""
+    finished = [
+        _read(checkpoint)
+        for stage, checkpoint in checkpoints.items()
+        if stage.startswith("level_") and "measurement" in checkpoint
+    ]
+    return sorted(finished, key=lambda each: each[0].volume)
+
+
+def read_climb(
+    checkpoints: Mapping[str, Mapping[str, Any]], largest: int | None = None
+) -> Climb | None:
+    """The levels up to the first missing one, or up to blocks of `largest` sites."""
+    if "site" not in checkpoints:
+        return None
+    site, audit, whole = checkpoints["site"], checkpoints.get("audit", {}), checkpoints.get("whole")
+    levels = [
+        each
+        for index, each in enumerate(read_levels(checkpoints))
+        if each[0].volume == 2**index and (largest is None or 2**index <= largest)
+    ]
+    return Climb(
+        Box(**site["box"]),
+        site["widen"],
+        Measurement(**site["measurement"]),
+        levels,
+        _read(audit) if "measurement" in audit else None,
+        Measurement(**whole["measurement"]) if whole and largest is None else None,
+    )

@@ -1,0 +1,52 @@
+"""The paper's critic."""
+
+import torch
+from torch import Tensor, nn
+
+from mice.data.sites import Sites
+from mice.ladder.levels import Level
+from mice.settings import require_integer
+from mice.training.encoding import encoding_for
+
+__all__ = ["CnnCritic"]
+
+
+class CnnCritic(nn.Module):
+    """Convolutions over the joined pair, then two dense layers of k/2 units and one.
+
+    There is one convolution up to 4 x 4 sites, two below 32 x 32, and three from there on. Their
+    output is pooled to at most `pooled` cells a side, which fixes k.
+
+    Args:
+        filters: Channels of each convolution.
+        pooled: The side of the pooled grid.
+    """
+
+    def __init__(self, level: Level, sites: Sites, filters: int = 16, pooled: int = 6) -> None:
+        super().__init__()
+        require_integer("critic.filters", filters, 1, 1024)
+        require_integer("critic.pooled", pooled, 1, 16)
+        self.encoding = encoding_for(sites)
+        axes, pair = len(level.block), (2 * level.crop[0], *level.crop[1:])
+        layers = 1 if 2 * level.volume <= 16 else 2 if 2 * level.volume < 1024 else 3
+        convolution = (nn.Conv1d, nn.Conv2d, nn.Conv3d)[axes - 1]
+        channels = [self.encoding.channels] + [filters] * layers
+        self.convolutions = nn.ModuleList(
+            convolution(channels[layer], filters, 3, padding=1) for layer in range(layers)
+        )
+        grid = tuple(min(side, pooled if axes < 3 else min(pooled, 4)) for side in pair)
+        pool = (nn.AdaptiveAvgPool1d, nn.AdaptiveAvgPool2d, nn.AdaptiveAvgPool3d)[axes - 1]
+        self.pool = nn.Identity() if grid == pair else pool(grid)  # type: ignore[arg-type]
+        # The grid keeps its own axes, so that a smaller level's weights can be padded with zeros.
+        size = filters * torch.Size(grid).numel()
+        self.dense = nn.Parameter(torch.randn(max(1, size // 2), filters, *grid) / size**0.5)
+        self.bias = nn.Parameter(torch.full((len(self.dense),), 0.01))
+        self.last = nn.Linear(len(self.dense), 1)
+
+    def forward(self, left: Tensor, right: Tensor) -> Tensor:
+        pair = self.encoding.lift(torch.cat([left.flip(1), right], 1))
+        hidden = self.encoding.vector(pair).movedim(-1, 1)
+        for convolution in self.convolutions:
+            hidden = convolution(hidden).relu()
+        hidden = nn.functional.linear(self.pool(hidden).flatten(1), self.dense.flatten(1), self.bias)
+        return self.last(hidden.relu()).squeeze(-1)

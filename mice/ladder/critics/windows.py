@@ -1,0 +1,159 @@
+"""What the seam critic sees at each point of the seam, and how its outputs meet across it."""
+
+import itertools
+import math
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mice.data.sites import Sites
+from mice.ladder.levels import Level
+from mice.training.encoding import Angles, Labels, Spins, encoding_for
+
+__all__ = ["LatticeWindows", "RasterWindows"]
+
+
+def _window_table(
+    shape: tuple[int, ...], wraps: list[bool], depth: int, along: range, stride: int = 1
+) -> tuple[Tensor, Tensor]:
+    """For each point of the seam, the flat indices of its window, and which lie in the block."""
+    points = np.array(list(itertools.product([0], *(range(0, n, stride) for n in shape[1:]))))
+    offsets = np.array(list(itertools.product(range(depth), *[along] * (len(shape) - 1))))
+    sites = points[:, None] + offsets
+    sites = np.where([False, *wraps], sites % shape, sites)
+    inside = np.all((sites >= 0) & (sites < shape), axis=-1)
+    index = np.ravel_multi_index(tuple(np.moveaxis(sites, -1, 0)), shape, mode="clip")
+    return torch.as_tensor(index), torch.as_tensor(inside).float()
+
+
+class LatticeWindows(nn.Module):
+    """Windows about each seam site, relative to that site, with the mean of the block.
+
+    Attributes:
+        inputs, outputs: The network's sizes at one seam site.
+        places: Shape (seam sites, K + 1): which sites of each window exist, and a constant.
+    """
+
+    index: Tensor
+    mask: Tensor
+    places: Tensor
+    signs: Tensor
+
+    def __init__(self, level: Level, sites: Sites, rank: int, reach: int, depth: int) -> None:
+        super().__init__()
+        if len(level.block) == 1:
+            depth = max(depth, 16)
+        elif len(level.block) == 3:
+            reach, depth = min(reach - 1, 2) or 1, min(depth, 2)
+        wraps = [level.wraps[axis] for axis in level.order[1:]]
+        index, mask = _window_table(level.crop, wraps, depth, range(-reach, reach + 1))
+        self.register_buffer("index", index.flatten(), persistent=False)
+        self.register_buffer("mask", mask, persistent=False)
+        self.register_buffer("places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False)
+        self.encoding = encoding = encoding_for(sites)
+        self.inputs = mask.shape[1] * encoding.per_site + encoding.own + encoding.channels
+        self.rank = rank
+        self.outputs = encoding.channels + rank + {"angle": 0, "real": 6}.get(sites.kind, 0)
+
+        # The coupling that two sites alone would need to be as correlated as neighbours are.
+        correlation = sites.correlations[level.axis]
+        size = min(abs(correlation), 0.9998)
+        coupling = size / (1 - size**2) * (2 - size**2 if sites.kind == "angle" else 1)
+        if sites.kind == "discrete":
+            coupling = min(size, 0.5) / encoding.channels
+        self.strength = math.sqrt(coupling + 0.01)
+        signs = torch.tensor([1.0, math.copysign(1, correlation)]).view(2, 1, 1, 1)
+        self.register_buffer("signs", signs, persistent=False)
+
+    def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
+        """Blocks (2, N, depth, *seam) → inputs (2, N, S, inputs) and seam sites (2, N, S, 1)."""
+        encoding, seam = self.encoding, len(self.mask)
+        values = encoding.lift(blocks.flatten(2))
+        window = values.flatten(0, 1).index_select(1, self.index).view(2, -1, *self.mask.shape)
+        reference = values[:, :, :seam, None]
+        mean = encoding.vector(values[:, :, :256]).mean(2, keepdim=True)
+        inputs = encoding.inputs(window, reference, self.mask)
+        return torch.cat([*inputs, encoding.relative_vector(mean, reference)], -1), reference
+
+    def couple(self, outputs: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
+        """The vectors g_y, turned back by the seam site, and their share of u.
+
+        The leading vectors meet as −½|g − h|², which holds a strong coupling without large
+        terms that must cancel.
+        """
+        encoding = self.encoding
+        shift, rest = outputs[..., : encoding.channels], outputs[..., encoding.channels :]
+        extra: Tensor | float = 0.0
+        if isinstance(encoding, Angles):
+            lead = _turn(shift[..., :1] + self.strength, shift[..., 1:], reference)
+            pairs = self.rank // 4
+            x1, y1, x2, y2, plain = rest.split([pairs, pairs, pairs // 2, pairs // 2, self.rank - 2 * pairs - 2 * (pairs // 2)], -1)
+            rest = torch.cat([_turn(x2, y2, 2 * reference), plain, _turn(x1, y1, reference)], -1)
+        elif isinstance(encoding, Spins):
+            lead = (shift + self.strength) * reference
+            odd = torch.arange(self.rank, device=rest.device) % 2 == 0
+            rest = rest * torch.where(odd, reference, 1.0)
+        elif isinstance(encoding, Labels):
+            lead = shift + self.strength * encoding.vector(reference.squeeze(-1))
+        else:
+            lead = shift + self.strength * reference
+            # Products of outputs make u quadratic, as a Gaussian field needs.
+            first, second, rest = rest.split([3, 3, self.rank], -1)
+            extra = (first * second).sum(-1, keepdim=True)
+        extra = extra - lead.square().sum(-1, keepdim=True) / 2
+        return torch.cat([lead * self.signs, rest], -1), extra
+
+
+def _turn(x: Tensor, y: Tensor, angle: Tensor) -> Tensor:
+    cos, sin = angle.cos(), angle.sin()
+    return torch.cat([x * cos - y * sin, x * sin + y * cos], -1)
+
+
+class RasterWindows(nn.Module):
+    """Windows of a particle image, in cells of about a fifth of the spacing between particles.
+
+    A cell gives its count of each species and their offset from its centre. That loses nothing
+    while a cell holds one particle, and makes the network's size independent of the resolution.
+    """
+
+    index: Tensor
+    mask: Tensor
+    places: Tensor
+    occupancy: Tensor
+    moments: Tensor
+
+    def __init__(self, level: Level, sites: Sites, rank: int) -> None:
+        super().__init__()
+        assert sites.spacing and sites.occupancy
+        self.cell = cell = 2 ** max(0, round(math.log2(sites.spacing / 5)))
+        spacing = max(sites.spacing / cell, 2.0)
+        reach, depth = round(1.05 * spacing), round(1.5 * spacing)
+        self.grid = (min(depth, -(-level.crop[0] // cell)), -(-level.crop[1] // cell))
+        wraps = [level.wraps[level.order[1]] and level.crop[1] % cell == 0]
+        index, mask = _window_table(self.grid, wraps, depth, range(-reach, reach + 2), stride=2)
+        self.register_buffer("index", index.flatten(), persistent=False)
+        self.register_buffer("mask", mask, persistent=False)
+        edges = mask.view(len(mask), depth, -1)
+        places = torch.cat([1 - edges[:, 0], 1 - edges[:, :, reach], edges[:, :1, reach]], 1)
+        self.register_buffer("places", places, persistent=False)
+        self.register_buffer("occupancy", torch.tensor(sites.occupancy).float(), persistent=False)
+        offset = (torch.arange(cell) - (cell - 1) / 2) * 2 / cell
+        across, along = torch.meshgrid(offset, offset, indexing="ij")
+        moments = torch.stack([torch.ones_like(along), across, along]).flatten(1).T
+        self.register_buffer("moments", moments * spacing / 2, persistent=False)
+        self.inputs = 3 * len(sites.occupancy[0]) * mask.shape[1]
+        self.outputs = rank
+
+    def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
+        (rows, columns), cell = self.grid, self.cell
+        near = blocks.flatten(0, 1)[:, : rows * cell]
+        near = nn.functional.pad(near, (0, columns * cell - near.shape[2], 0, rows * cell - near.shape[1]))
+        cells = near.view(-1, rows, cell, columns, cell).transpose(2, 3).flatten(3).flatten(1, 2)
+        counts = [column.take(cells.long()) @ self.moments for column in self.occupancy.T.contiguous()]
+        windows = torch.cat(counts, -1).mT.flatten(0, 1).index_select(1, self.index)
+        windows = windows.view(2, blocks.shape[1], -1, *self.mask.shape) * self.mask
+        return windows.transpose(2, 3).flatten(3), blocks
+
+    def couple(self, outputs: Tensor, reference: Tensor) -> tuple[Tensor, float]:
+        return outputs, 0.0

@@ -1,0 +1,94 @@
+"""One level as a LightningModule: a critic, and the bounds on M that its scores give."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from mice.settings import Ladder
+from mice.training.module import BoundModule
+from mice.training.stream import Batch
+
+__all__ = ["LevelModule", "donsker_varadhan", "infonce", "pair_scores"]
+
+ABSENT = -1e4
+"""The score of a pairing that is not a marginal crop. Its exponential is zero."""
+
+DENOMINATOR_RATE = 0.01
+
+
+def pair_scores(critic: Any, batch: Batch, shuffles: int) -> tuple[Tensor, Tensor, Tensor]:
+    """The critic's scores f: of joint crops (N,), of pairings (N, N), and which are marginal.
+
+    A critic with `embed` scores all pairings in one product. Any other is called on the joint
+    crops and on `shuffles` shuffles of them.
+    """
+    left, right, marginal = batch["left"], batch["right"], batch["marginal"]
+    if hasattr(critic, "embed"):
+        first, second = critic.embed(left, right)
+        with torch.autocast("cuda" if first.is_cuda else "cpu", enabled=False):
+            scores = first.float() @ second.float().T
+    else:
+        rows = torch.arange(len(left), device=left.device).repeat(shuffles + 1)
+        shifts = torch.arange(len(rows), device=left.device) // len(left)
+        columns = (rows + shifts) % len(left)
+        values = critic(left[rows], right[columns]).float()
+        scores = values.new_zeros(marginal.shape).index_put((rows, columns), values)
+        scored = torch.zeros_like(marginal).index_put((rows, columns), marginal.new_ones(()))
+        marginal = marginal & scored
+    return scores.diagonal(), scores, marginal
+
+
+def donsker_varadhan(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
+    """M ≥ ⟨f⟩_joint − ln⟨e^f⟩_marginal. Returns the two terms."""
+    total = scores.masked_fill(~marginal, ABSENT).flatten().logsumexp(0)
+    return joint.mean(), total - marginal.sum().clamp(min=1).log()
+
+
+def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
+    """The InfoNCE bound over rows and columns, and the DV bound from the same sums.
+
+    InfoNCE is ⟨ln[e^f(A,B) / mean over B' of e^f(A,B')]⟩, with B itself among the B'.
+    """
+    top = joint.detach().mean()
+    # One shift serves all rows, so one exponential does. The clamp keeps it a normal float.
+    weights = (scores - top).clamp(-60, 60).exp() * marginal
+    own = (joint - top).clamp(-60, 60)
+    rows, columns, pairs = weights.sum(1), weights.sum(0), marginal.sum()
+    normaliser = ((rows + own.exp()).log() + (columns + own.exp()).log()) / 2
+    bound = (own - normaliser).mean() + (1 + pairs / len(joint)).log()
+    return bound, -(rows.detach().sum().clamp(min=1e-30) / pairs.clamp(min=1)).log()
+
+
+class LevelModule(BoundModule):
+    """Trains the critic of one level. The curves are in nats of M."""
+
+    settings: Ladder
+    log_denominator: Tensor
+
+    def __init__(self, critic: nn.Module, settings: Ladder, steps: int) -> None:
+        super().__init__(critic, settings, steps)
+        self.register_buffer("log_denominator", torch.zeros(()))
+        self.shuffles = 1 if settings.objective == "dv" else 3
+
+    def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        scores = pair_scores(self.network, batch, self.shuffles)
+        if self.settings.objective == "infonce":
+            bound, information = infonce(*scores)
+            return -bound, information
+        joint, log_mean = donsker_varadhan(*scores)
+        # Dividing by a moving average of ⟨e^f⟩, and not by this batch's, unbiases the gradient.
+        rate = max(DENOMINATOR_RATE, 1 / (self.done + 1) * (1 - 1e-6))
+        self.log_denominator = torch.logaddexp(
+            self.log_denominator + math.log1p(-rate), log_mean.detach() + math.log(rate)
+        )
+        return (log_mean - self.log_denominator).exp() - joint, joint - log_mean
+
+    def held_out(self, batches: list[Batch]) -> float:
+        """InfoNCE, which no single pair can spoil; or DV, if that is what is trained."""
+        scores = [pair_scores(self.network, batch, self.shuffles) for batch in batches]
+        if self.settings.objective == "infonce":
+            return float(torch.stack([infonce(*each)[0] for each in scores]).mean())
+        joint, log_mean = torch.stack([torch.stack(donsker_varadhan(*each)) for each in scores]).T
+        return float(joint.mean() - log_mean.logsumexp(0) + math.log(len(batches)))

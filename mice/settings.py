@@ -1,0 +1,171 @@
+"""The estimators' settings. The Hydra config has the same names and the same defaults."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from mice.errors import InputError
+
+__all__ = ["METHODS", "Chain", "Ladder", "Settings", "Split", "Training"]
+
+METHODS = ("ladder", "chain", "compression", "naive")
+
+
+def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(str, choices))}.")
+
+
+def require_integer(name: str, value: Any, low: int, high: int = 10**9) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high:,}.")
+
+
+def require_number(name: str, value: Any, low: float, high: float = math.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) < high:
+        limit = f" and below {high:g}" if high < math.inf else ""
+        raise InputError(f"{name} is {value!r}; give a number of at least {low:g}{limit}.")
+
+
+@dataclass(frozen=True)
+class Training:
+    """How one network is trained.
+
+    Attributes:
+        steps: Optimiser steps from a cold start.
+        batch_size: Samples in a step.
+        learning_rate: The peak rate.
+        weight_decay: Decoupled for SOAP, and added to the gradient for Adam.
+        optimizer: "soap" or "adam".
+        stop: "schedule" anneals the rate to zero over `steps`. "plateau" is the paper's rule:
+            a constant rate, until the exponential average of the bound stops rising.
+        transfer_fraction: The share of `steps` that follows a start from a hotter run.
+        audit_steps: Steps of the independent network that checks for a weak one; 0 for none.
+        noise: Evaluation goes on until it adds less than this to the error of the entropy.
+    """
+
+    steps: int = 300
+    batch_size: int = 256
+    learning_rate: float = 0.01
+    weight_decay: float = 0.0
+    optimizer: str = "soap"
+    stop: str = "schedule"
+    transfer_fraction: float = 0.25
+    audit_steps: int = 200
+    noise: float = 1e-4
+
+    def __post_init__(self) -> None:
+        group = type(self).__name__.lower()
+        require_integer(f"{group}.steps", self.steps, 1)
+        require_integer(f"{group}.batch_size", self.batch_size, 8, 16384)
+        require_integer(f"{group}.audit_steps", self.audit_steps, 0)
+        require_number(f"{group}.learning_rate", self.learning_rate, 1e-12)
+        require_number(f"{group}.weight_decay", self.weight_decay, 0, 1)
+        require_number(f"{group}.transfer_fraction", self.transfer_fraction, 1e-3, 100)
+        require_number(f"{group}.noise", self.noise, 1e-7)
+        require_choice(f"{group}.optimizer", self.optimizer, ("soap", "adam"))
+        require_choice(f"{group}.stop", self.stop, ("schedule", "plateau"))
+
+
+@dataclass(frozen=True)
+class Ladder(Training):
+    """The ladder's own settings.
+
+    Attributes:
+        objective: "infonce", or "dv" with a moving-average denominator.
+        largest: Sites in the largest block, "auto", or "box" to go up to two halves of the box.
+        only: A block shape, to measure that one level alone.
+        count: Whether small blocks of discrete data are counted. If not, only one site is.
+        extrapolation: "fit" for M = αℓ + c, or "area" for the paper's Eq. 10.
+        smallest_block: False leaves out the entropy of one site, as the paper's Eq. 8 does.
+    """
+
+    objective: str = "infonce"
+    largest: int | str = "auto"
+    only: Sequence[int] | None = None
+    count: bool = True
+    extrapolation: str = "fit"
+    smallest_block: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("ladder.objective", self.objective, ("infonce", "dv"))
+        require_choice("ladder.extrapolation", self.extrapolation, ("fit", "area"))
+        require_choice("ladder.count", self.count, (True, False))
+        require_choice("ladder.smallest_block", self.smallest_block, (True, False))
+        if self.largest not in ("auto", "box"):
+            require_integer("ladder.largest (auto, box, or sites)", self.largest, 1)
+        if self.only is not None:
+            if not isinstance(self.only, list | tuple):
+                raise InputError(f"ladder.only is {self.only!r}; give a shape, such as [16,8].")
+            for side in self.only:
+                require_integer("a side of ladder.only", side, 1)
+
+
+@dataclass(frozen=True)
+class Chain(Training):
+    """The chain's own settings.
+
+    Attributes:
+        width: Units in each hidden layer.
+        context: About how many earlier sites the network sees.
+    """
+
+    steps: int = 1500
+    batch_size: int = 1024
+    learning_rate: float = 0.005
+    noise: float = 3e-4
+    width: int = 64
+    context: int = 56
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_integer("chain.width", self.width, 1, 4096)
+        require_integer("chain.context", self.context, 1, 1024)
+
+
+@dataclass(frozen=True)
+class Split:
+    """The shares of the snapshots that train and that validate. The rest give the result.
+
+    "auto" trains on less the more data there is. With no validation share, as in the paper,
+    training is watched on the training snapshots.
+    """
+
+    train: float | str = "auto"
+    validation: float | str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.train != "auto":
+            require_number("split.train", self.train, 0.01, 0.91)
+        if self.validation != "auto":
+            require_number("split.validation", self.validation, 0, 0.5)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that can be chosen, beyond the method and the seed.
+
+    Attributes:
+        critic: Called as `critic(level=..., sites=...)` to make each level's network. None is
+            the seam critic.
+        transfer: Where a level's weights start: "size" (a level below), "temperature" (a hotter
+            stored run, failing that a level below) or "none".
+        device: "auto", "cpu", "cuda" or "cuda:N".
+        precision: "32-true", or "bf16-mixed" for training in mixed precision.
+    """
+
+    ladder: Ladder = field(default_factory=Ladder)
+    chain: Chain = field(default_factory=Chain)
+    split: Split = field(default_factory=Split)
+    critic: Callable[..., Any] | None = None
+    transfer: str = "size"
+    device: str = "auto"
+    precision: str = "32-true"
+
+    def __post_init__(self) -> None:
+        require_choice("transfer", self.transfer, ("size", "temperature", "none"))
+        require_choice("device", str(self.device).split(":")[0], ("auto", "cpu", "cuda"))
+        require_choice("precision", self.precision, ("32-true", "bf16-mixed"))

@@ -1,0 +1,99 @@
+"""What a source hands to an estimator: snapshots, and what is declared about them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+__all__ = ["MAX_PARTICLES", "MAX_SITES", "Particles", "Sample", "Snapshots", "Source"]
+
+MAX_SITES = 2**31
+"""The most sites (or pixels) of one data set, summed over its snapshots."""
+
+MAX_PARTICLES = 10**8
+"""The most particles of one data set, summed over its frames."""
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """Snapshots of a lattice. `np.asarray` of it gives `values`.
+
+    Attributes:
+        values: Shape (n, *lattice), with 1 to 3 lattice axes, in time order.
+        kind: "discrete", "angle", "real", or "auto" to detect it.
+        periodic: One flag, one flag per lattice axis, or "auto" to detect them.
+        symmetries: Names of the operations that leave the ensemble unchanged.
+        labels: What a file says of each snapshot, such as its temperature: name to shape (n,).
+            Snapshots whose labels differ belong to different ensembles.
+        angle_unit: "radians", "degrees", "turns", or "auto" to detect it.
+        notes: The choices made in reading a file, for the user to check.
+    """
+
+    values: np.ndarray
+    kind: str = "auto"
+    periodic: bool | str | Sequence[bool] = "auto"
+    symmetries: Sequence[str] = ()
+    labels: Mapping[str, np.ndarray] = field(default_factory=dict)
+    angle_unit: str = "auto"
+    notes: Sequence[str] = ()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """Frames of point particles in a rectangular box with a corner at the origin.
+
+    Attributes:
+        positions: One array of shape (particles, dim) per frame. The count may vary.
+        box: The side lengths, shape (dim,).
+        species: One array of shape (particles,) per frame, of integers from 0, or None.
+        periodic: One flag, or one flag per axis.
+        symmetries: Names of the spatial operations that leave the ensemble unchanged.
+        notes: The choices made in reading a file, for the user to check.
+    """
+
+    positions: Sequence[np.ndarray]
+    box: np.ndarray
+    species: Sequence[np.ndarray] | None = None
+    periodic: bool | Sequence[bool] = True
+    symmetries: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The output of a source. An estimator sees `data` alone; the rest goes to the report.
+
+    Attributes:
+        data: The snapshots.
+        observables: What the source measured, as numbers, strings and lists that JSON can hold.
+        warnings: Each names a cause and a remedy.
+    """
+
+    data: Snapshots | Particles
+    observables: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+class Source(Protocol):
+    """A simulation or a file. Its constructor takes the keys of its `system` config.
+
+    A source may also have `reference() -> float | None`, the known entropy of its box, and
+    `fingerprint() -> str`, which changes when the file behind it does. A source with a
+    fingerprint is read afresh for each run, and any other is cached.
+    """
+
+    def sample(self, seed: int) -> Sample: ...

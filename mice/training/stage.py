@@ -1,0 +1,116 @@
+"""One trained stage from start to finish: resume or start it, train it, measure it, store it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from mice.settings import Settings
+from mice.training.fit import fit
+from mice.training.measurement import Measurement, paired_gain
+from mice.training.module import BoundModule
+from mice.training.stream import Batch, Stream, derive_seed
+from mice.training.workspace import Workspace
+
+__all__ = ["Stage", "Weights", "run_stage"]
+
+Weights = dict[str, Tensor]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What to train.
+
+    Attributes:
+        build: Makes the module with fresh weights.
+        measure: The module's bound on a split, with a share of the full evaluation effort.
+        starts: Weights from which training may start, by name. The best on validation is taken.
+        reuse: How many times over a full training sees each independent training sample.
+        header: Stored in the checkpoint beside the measurement.
+    """
+
+    name: str
+    build: Callable[[], BoundModule]
+    stream: Stream
+    validation_size: int
+    measure: Callable[[Any, str, float], Measurement]
+    starts: dict[str, Weights]
+    reuse: float
+    header: dict[str, Any]
+
+
+def run_stage(
+    stage: Stage, settings: Settings, workspace: Workspace
+) -> tuple[Measurement, Weights]:
+    """The stage's measurement and weights, from its checkpoint if it is finished."""
+    stored = workspace.load(stage.name)
+    if stored and "measurement" in stored:
+        return Measurement(**stored["measurement"]), stored["weights"]
+
+    with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
+        torch.manual_seed(derive_seed(stage.stream.seed, stage.name))
+        module = stage.build().to(stage.stream.device)
+        size = module.settings.batch_size
+        validation = [
+            stage.stream.draw("validation", size, index)
+            for index in range(math.ceil(stage.validation_size / size))
+        ]
+    if stored:
+        module.restore(stored)
+        details = stored["details"]
+    else:
+        details = {"start": _start(module, stage, validation, settings, workspace), "seconds": 0.0}
+    fit(stage.name, module, stage.stream, validation, workspace, settings.precision, details)
+
+    workspace.progress(f"{stage.name}, evaluating")
+    details = {**details, "steps": module.done, "curve": module.curve}
+    measurement = _measure(module, stage)
+    measurement = replace(measurement, details={**measurement.details, **details})
+    weights = {name: value.cpu() for name, value in module.network.state_dict().items()}
+    checkpoint = {**stage.header, "measurement": measurement.primitives(), "weights": weights}
+    workspace.save(stage.name, checkpoint)
+    return measurement, weights
+
+
+def _start(
+    module: BoundModule,
+    stage: Stage,
+    validation: list[Batch],
+    settings: Settings,
+    workspace: Workspace,
+) -> str:
+    """Load the weights to start from, and say whose they are."""
+    hotter = workspace.warm_start(stage.name) if settings.transfer == "temperature" else None
+    if hotter:
+        module.adopt(hotter[1]["weights"])
+        module.steps = math.ceil(module.steps * module.settings.transfer_fraction)
+        return hotter[0]
+    if settings.transfer == "none" or not stage.starts:
+        return "scratch"
+    scores = {}
+    for name, weights in stage.starts.items():
+        module.adopt(weights)
+        with torch.no_grad():
+            scores[name] = module.eval().held_out(validation) if len(stage.starts) > 1 else 0.0
+    best = max(scores, key=lambda name: scores[name])
+    module.train().adopt(stage.starts[best])
+    return best
+
+
+@torch.no_grad()
+def _measure(module: BoundModule, stage: Stage) -> Measurement:
+    """Measure the best weights, and what unfinished training and overfitting may have cost."""
+    module.eval()
+    module.network.load_state_dict(module.kept["midway"])
+    midway = stage.measure(module, "test", 0.0)
+    module.network.load_state_dict(module.kept["best"])
+    final = stage.measure(module, "test", 0.0)
+    result = stage.measure(module, "test", 1.0)
+    overfit = 0.0
+    if stage.reuse > 0.5:
+        # Fitting noise raises the training bound and lowers the held-out one about equally.
+        overfit = paired_gain(stage.measure(module, "train", 0.5), result) / 2
+    return replace(result, unfinished=paired_gain(final, midway), overfit=overfit)

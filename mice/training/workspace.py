@@ -1,0 +1,34 @@
+"""An estimator's view of the world outside it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+__all__ = ["Workspace"]
+
+
+class Workspace:
+    """Where checkpoints, curves and progress go. This one keeps nothing; a run keeps them all.
+
+    A stage is one thing that is counted or trained, such as a level, and has one checkpoint.
+    """
+
+    keeps_checkpoints = False
+
+    @property
+    def loggers(self) -> Sequence[Any]:
+        """The Lightning loggers that receive the training curves."""
+        return ()
+
+    def load(self, stage: str) -> dict[str, Any] | None:
+        """The last checkpoint of a stage."""
+        return None
+
+    def save(self, stage: str, checkpoint: dict[str, Any]) -> None:
+        """Replace the checkpoint of a stage. It holds primitives and tensors alone."""
+
+    def warm_start(self, stage: str) -> tuple[str, dict[str, Any]] | None:
+        """The name of a related run, and its finished checkpoint of this stage."""
+        return None
+
+    def progress(self, stage: str, done: int = 0, total: int | None = None) -> None:
+        """Say what is being worked on."""
