@@ -17,7 +17,7 @@ CHAINS = 4
 """Fixed, so that the snapshots do not depend on the number of cores."""
 
 _SPACING = 3.0  # In autocorrelation times. An exponential correlation has then fallen to 0.05.
-_PILOT_TIMES = 40  # Autocorrelation times in each chain's pilot run.
+_PILOT_TIMES = 100  # Autocorrelation times in each chain's pilot run.
 _PILOT_LENGTH = 256  # Measurements in each chain's pilot run.
 _UPDATES_PER_CALL = 10**6  # Keeps each kernel call short enough for Ctrl-C to be noticed.
 

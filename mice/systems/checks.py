@@ -11,7 +11,7 @@ __all__ = ["check_between", "check_integer", "check_particles", "check_positive"
 
 def _check_number(name: str, value: object) -> None:
     """Refuse anything but a finite real number."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not -math.inf < value < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"system.{name} must be a finite number, not {value!r}.")
 
 

@@ -1,12 +1,12 @@
 """Directed loops for the triangular antiferromagnet at zero field.
 
 Call a bond between equal spins a dimer. Each triangle has one dimer, with weight 1, or three, with
-weight exp(−2/T). A worm walks from triangle to triangle and toggles the bonds that it crosses, until
-it closes. That flips a whole region, so it relaxes the long waves of the ground states' height
-field, and by winding round the torus it changes their tilt, which single flips conserve.
+weight exp(−2/T). A worm walks from triangle to triangle and toggles the bonds that it crosses,
+until it closes. That flips a whole region, so it relaxes the long waves of the ground states'
+height field. By winding round the torus it changes their tilt, which single flips conserve.
 
-Triangle 2i has the sites i, i + (1, 0), i + (1, 1), and triangle 2i + 1 has i, i + (0, 1), i + (1, 1).
-Bit k of a triangle is set if its side along lattice direction k is a dimer.
+Triangle 2i has the sites i, i + (1, 0) and i + (1, 1). Triangle 2i + 1 has i + (0, 1) in the
+middle instead. Bit k of a triangle is set if its side along lattice direction k is a dimer.
 """
 
 import math
