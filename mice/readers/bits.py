@@ -63,14 +63,26 @@ def _bit_pairs(values: np.ndarray) -> tuple[Correlation, Correlation, Correlatio
     return inside, big, little
 
 
+def _looks_packed(values: np.ndarray) -> bool:
+    if len(np.unique(values.flat[:_SAMPLE])) <= 16:
+        return False
+    first, last = (np.bitwise_or.reduce(values[..., i], axis=None) for i in (0, -1))
+    padded = values.ndim > 1 and values[..., 0].size >= 16 and first == 255 and last != 255
+    inside, big, little = _bit_pairs(values)
+    across = max(abs(big.value), abs(little.value))
+    return bool(padded or (inside.present and across > 0.4 * abs(inside.value)))
+
+
 def _packed_unit(values: np.ndarray, shape: tuple[int, ...]) -> int | None:
     """The number of sites that were packed together, and padded to whole bytes."""
     size = math.prod(shape)
-    if values.shape[-len(shape) :] == shape or values.shape[: len(shape)] == shape:
+    if values.shape[-len(shape) :] == shape:
         return None
     rows = (*shape[:-1], -(-shape[-1] // 8))
-    if values.ndim > 1 and values.shape[-len(shape) :] == rows:
+    if values.ndim > 1 and values.shape[-len(shape) :] == rows and values.max() > 1:
         return shape[-1]
+    if values.shape[: len(shape)] == shape or len(np.unique(values.flat[:_SAMPLE])) == 2:
+        return None
     # Unpacked states stay small, whereas the first site of a byte adds 128.
     if values.max() < 128 and (values.ndim == 1 or values.shape[-1] == shape[-1]):
         return None
@@ -96,13 +108,11 @@ def unpack(stored: Stored, shape: tuple[int, ...] | None) -> bool:
     if values.dtype != np.uint8:
         return False
     if shape is None:
-        if len(np.unique(values.flat[:_SAMPLE])) > 16:
-            inside, big, little = _bit_pairs(values)
-            if inside.present and max(abs(big.value), abs(little.value)) > 0.4 * abs(inside.value):
-                raise InputError(
-                    "These bytes look like packed bits. Give one snapshot's shape, such as "
-                    "shape=[64,64]; the array's own shape reads them as they are."
-                )
+        if _looks_packed(values):
+            raise InputError(
+                "These bytes look like packed bits. Give one snapshot's shape, such as "
+                "shape=[64,64]; the array's own shape reads them as they are."
+            )
         return False
     if (unit := _packed_unit(values, shape)) is None:
         return False

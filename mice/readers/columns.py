@@ -9,52 +9,12 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.labels import labels_in_text, matches, role
+from mice.readers.outliers import unlike_sites
 from mice.readers.settings import Columns, column_range
 from mice.readers.stored import Stored
 from mice.readers.table import Table, as_numbers
 
 __all__ = ["split_columns"]
-
-
-def _numeric_sample(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Rows from all over the table as floats, and which columns are words where most are not."""
-    step = max(1, len(table) // max(64, min(2048, (1 << 20) // table.width)))
-    tokens = table.take(range(table.width), slice(None, None, step))
-    sample = as_numbers(tokens)
-    words = ~np.isfinite(sample)
-    if tokens.dtype.kind == "U" and words.mean() > 0.2 and words.any(0).mean() > 0.5:
-        return np.unique(tokens, return_inverse=True)[1].astype(float), np.zeros(table.width, bool)
-    # A stray word or NaN is damage to be reported later, and no reason to drop its column.
-    foreign = words.mean(0) > 0.5 if len(sample) > 2 else np.zeros(table.width, bool)
-    return np.where(words, np.median(sample[~words]) if not words.all() else 0, sample), foreign
-
-
-def _unlike_sites(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Which columns take other values than most columns do, and which change far more seldom."""
-    sample, odd = _numeric_sample(table)
-    rows, width = sample.shape
-    ordered = np.sort(sample, axis=0)
-    first = np.vstack([np.ones(width, bool), ordered[1:] != ordered[:-1]])
-    values, columns = np.unique(ordered[first], return_counts=True)
-    usual = np.isin(sample, values[columns >= max(2, min(0.4 * width, 8 + width / 50))])
-    whole = (sample == np.rint(sample)).all(0)
-    if np.median(usual.mean(0)) > 0.97:
-        odd |= (~usual).mean(0) > (0.2 if usual.mean(0).min() < 1 and rows < 64 else 0.1)
-        odd |= ~whole & (whole.mean() > 0.5)
-    elif rows >= 8:
-        spread, centre = sample.std(0), sample.mean(0)
-        typical = np.median(spread)
-        ratio = 3 if rows >= 32 else 10
-        odd |= (spread > ratio * typical) | ((spread > 0) & (spread < typical / ratio))
-        odd |= np.abs(centre - np.median(centre)) > 3 * max(typical, np.median(sample.std(1)))
-    if rows >= 5:
-        steps = np.diff(sample, axis=0)
-        odd |= (steps == steps[0]).all(0) & (steps[0] > 0)
-    changes = (sample[1:] != sample[:-1]).sum(0)
-    still = (changes <= np.median(changes) / 8) & (np.median(changes) >= 16)
-    if whole.mean() < 0.5 and first.sum(0).mean() > 0.9 * rows >= 2:
-        still |= whole | (first.sum(0) <= rows / 2)
-    return odd, still
 
 
 def _inner(odd: np.ndarray) -> range:
@@ -72,8 +32,17 @@ def _named_apart(names: list[str]) -> np.ndarray:
     return np.array([len(name) > 2 and role(name) is not None for name in names])
 
 
+def _named_order(names: list[str]) -> list[int] | None:
+    """The order that mends a header such as s1, s10, s2, if it needs one."""
+    found = [re.fullmatch(r"(\D*)(\d+)(\D*)", name) for name in names]
+    if not all(found) or len({match.group(1, 3) for match in found if match}) > 1:
+        return None
+    numbers = [int(match[2]) for match in found if match]
+    return None if numbers == sorted(numbers) else np.argsort(numbers, kind="stable").tolist()
+
+
 def _site_columns(table: Table, names: list[str], asked: Collection[object]) -> range:
-    odd, still = _unlike_sites(table)
+    odd, still = unlike_sites(table)
     width = table.width
     declared = np.array([j in asked or j - width in asked for j in range(width)])
     if len(names) == width:
@@ -83,6 +52,8 @@ def _site_columns(table: Table, names: list[str], asked: Collection[object]) -> 
     # Pinned boundary sites are still too, but they recur all along a flattened snapshot.
     if still[inner.start : inner.stop].sum() > 2:
         inner = _inner(odd)
+    else:
+        odd |= still
     stray = odd[inner.start : inner.stop]
     outer = np.flatnonzero(stray) + inner.start
     if not inner or ((outer < 16) | (outer >= width - 16)).any() or stray.mean() > 0.2:
@@ -141,13 +112,19 @@ def split_columns(
         sites_each = len(table) // len(stored.values)
         stored.extras = {name: v[::sites_each] for name, v in stored.extras.items() if v.ndim}
         return
-    elif width == 1 or (shape and math.prod(shape) in (width, len(table)) and not asked):
-        # A shape that fits the row count fits the transpose only if it does not fit the columns.
-        whole = width == 1 or (shape and math.prod(shape) == width)
-        sites = range(width) if whole else _site_columns(table, names, asked)
+    elif width == 1 or (shape and math.prod(shape) == width and not asked):
+        sites = range(width)
+        if width > 3 and len(table) >= 32 and unlike_sites(table)[0][[0, -1]].any():
+            raise InputError(
+                f"shape=... takes all {width} columns of {table.source}, but an outer one is "
+                "unlike the sites. Give the site columns, as in columns='3:' (':' for all)."
+            )
     else:
         sites = _site_columns(table, names, asked)
     stored.values = table.sites(sites)
+    if len(names) == width and (order := _named_order(names[sites.start : sites.stop])):
+        stored.values = stored.values[:, order]
+        stored.notes.append("Put the site columns in the order of the numbers in their names.")
     others = [j for j in range(width) if j not in sites]
     if len(names) == len(others) + 1 < width:  # One name stands for all the sites.
         names = [*names[: sites.start], *[""] * len(sites), *names[sites.start + 1 :]]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-__all__ = ["Correlation", "RowCorrelations", "adjacent", "features"]
+__all__ = ["Correlation", "RowCorrelations", "adjacent", "features", "restart_height"]
 
 _SAMPLE = 1 << 19
 _SIGMAS = 5
@@ -65,6 +65,23 @@ def adjacent(values: np.ndarray) -> list[Correlation]:
     return [_mean((each[1:] * each[:-1]).sum(-1)) for each in moved]
 
 
+def restart_height(table: np.ndarray) -> int | None:
+    """The number of rows after which adjacent rows stop correlating, as in stacked grids."""
+    count, width = table.shape
+    sample = features(table[: max(4, _SAMPLE // width)])
+    bonds = (sample[1:] * sample[:-1]).sum(-1).mean(1)
+    scores = {}
+    for height in range(2, min(len(sample) // 2, 8 * width) + 1):
+        if count % height == 0:
+            at_end = np.arange(1, len(sample)) % height == 0
+            ends, rest = bonds[at_end], bonds[~at_end]
+            error = bonds.std() * np.sqrt(1 / len(ends) + 1 / len(rest)) + 1e-9
+            scores[height] = abs(ends.mean() - rest.mean()) / error
+    # Multiples of the height show the same gap on less evidence, and its divisors a smaller gap.
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if best and scores[best] > _SIGMAS else None
+
+
 class RowCorrelations:
     """The correlation at every lag along the rows of a table."""
 
@@ -79,6 +96,9 @@ class RowCorrelations:
         self._groups = np.array([g.mean(0) for g in np.array_split(by_row, min(rows, 32))])
         self._bonds = (sample[:, 1:] * sample[:, :-1]).sum(-1)
         self._floor = 1 / np.sqrt(rows * length)
+        # A pattern that every row shares is one sample, however many rows repeat it.
+        shared = max(0.0, float((sample.mean(0).var(0)).sum()) - 1 / rows)
+        self._shared_error = shared / np.sqrt(length)
         self.mean = self._groups.mean(0)
 
     def stronger(self, first: int, second: int) -> bool:
@@ -88,7 +108,7 @@ class RowCorrelations:
         signs = np.sign(self.mean[[first, second]])
         gaps = self._groups[:, [first, second]] @ (signs * [1, -1])
         error = gaps.std(ddof=1) / np.sqrt(len(gaps)) if len(gaps) >= 12 else 1.5 * self._floor
-        return bool(gaps.mean() > _SIGMAS * error + 1e-5)
+        return bool(gaps.mean() > _SIGMAS * np.hypot(error, self._shared_error) + 1e-5)
 
     def peaks(self) -> list[int]:
         """The lags at which the correlation recovers, as it does a lattice row further on."""
@@ -104,6 +124,14 @@ class RowCorrelations:
             if self.stronger(lag, rival) and size[lag] - size[start : lag - 1].min() > least:
                 found.append(lag)
         return found
+
+    def recovers(self) -> bool:
+        """Whether the correlation seems to recover at a divisor of the width, however faintly."""
+        size = np.abs(self.mean)
+        lags = np.arange(4, min(len(size), self.width // 2 + 1))
+        lags = lags[self.width % lags == 0]
+        rise = size[lags] - size[lags // 2]
+        return bool(size[1] > 0.1 and ((size[lags] > 0.6 * size[1]) & (rise > 0.02)).any())
 
     def isotropic(self, lag: int) -> bool:
         """Whether sites this far apart correlate as adjacent ones do, and those between do not."""

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,8 @@ _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _QUOTED_DECIMAL = re.compile(r'"\s*([-+]?\d*),(\d+(?:[eE][-+]?\d+)?)\s*"')
 _BRACKETS = re.compile(r'"?[\[{]+|[\]}]+"?')
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None})
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\ufeff": None})
+_CELL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])[,;\t]")
 
 
 def is_number(token: str) -> bool:
@@ -22,11 +24,13 @@ def is_number(token: str) -> bool:
 
 
 def tidy(line: str) -> str:
-    return (line if line.isascii() else line.translate(_TYPOGRAPHY)).strip(" \r\n\x1a\f")
+    if not line.isascii():
+        line = unicodedata.normalize("NFKC", line).translate(_TYPOGRAPHY)
+    return line.strip(" \r\n\x1a\f")
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "!", "//", "@"))
+    return line.startswith(("#", "%", "!", "//", "@")) and not _CELL_ERROR.match(line)
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Dialect:
         if "[" in line or "{" in line or "]" in line:
             line = _BRACKETS.sub("", line)
         line = line.rstrip(" \t,;|")
+        if line.startswith("(") and line.endswith(")") and line.count("(") == 1:
+            line = line[1:-1]
         if self.decimal_comma:
             line = line.replace(",", ".")
         elif '"' in line:
@@ -88,12 +94,12 @@ class Dialect:
 
     def is_header(self, fields: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
         """Whether a line of full width names the columns of the rows below."""
-        if self.words:
-            known = {field for row in below for field in row}
-            return bool(below) and sum(field in known for field in fields) < len(fields) / 2
         numbers = [float(field) for field in fields if is_number(field)]
-        if len(numbers) <= len(fields) / 2:
-            return True
+        if self.words and not below:
+            return len(set(fields)) == len(fields)
+        if self.words or len(numbers) <= len(fields) / 2:
+            known = {field for row in below for field in row}
+            return sum(field in known for field in fields) < len(fields) / 2
         # pandas numbers its columns.
         counts = len(numbers) > 2 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
         return bool(counts) and list(fields) not in below

@@ -32,6 +32,11 @@ def _tiff(path: Path, before: int) -> np.ndarray:
                 raise InputError(f"{path} has several channels. Save the one that holds the sites.")
             volumes = sum(side > 1 for side in values.shape[:-3]) > 1
             stacks.append(values if volumes else values.reshape(-1, *values.shape[-3:]))
+        # tifffile only logs a broken chain of pages, and returns those before the break.
+        file.filehandle.seek(file.pages.next_page_offset or 0)
+        end = file.filehandle.read(file.tiff.offsetsize)
+        if end != bytes(file.tiff.offsetsize):
+            raise InputError(f"{path} is cut short after page {len(file.pages)}.")
         declared = (file.imagej_metadata or {}).get("images", 0)
         if sum(math.prod(stack.shape[:-3]) for stack in stacks) < declared:
             raise InputError(f"{path} is cut short: it should have {declared} pages.")
@@ -76,6 +81,15 @@ def _from_colours(values: np.ndarray, notes: list[str]) -> np.ndarray:
     return np.searchsorted(colours, values).astype(np.uint8)
 
 
+def _magnification(values: np.ndarray) -> int:
+    """The side, in pixels, of the squares of one colour that the images are made of."""
+    sample = values[:64]
+    edges = [np.flatnonzero((v[:, 1:] != v[:, :-1]).any((0, 2))) + 1 for v in (sample, sample.mT)]
+    if min(map(len, edges)) < 3:
+        return 1
+    return int(np.gcd.reduce([*edges[0], *edges[1], *values.shape[1:]]))
+
+
 def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None) -> Stored:
     """The pages of all the files, as snapshots, or as the slices of snapshots of a 3D shape."""
     stacks: list[np.ndarray] = []
@@ -99,6 +113,14 @@ def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None)
     if coloured == {True}:
         stored.values = _from_colours(stored.values, stored.notes)
     page = stored.values.shape[1:]
+    if (
+        len(page) == 2
+        and page != (shape or ())[-2:]
+        and (zoom := _magnification(stored.values)) > 1
+    ):
+        stored.notes.append(f"Read each {zoom} x {zoom} square of pixels as one site.")
+        stored.values = stored.values[:, ::zoom, ::zoom]
+        page = stored.values.shape[1:]
     if shape is not None:
         if shape[-len(page) :] != page or stored.values.size % math.prod(shape):
             raise InputError(

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
+from mice.readers.table import as_numbers
 from mice.snapshots import Snapshots
 
 __all__ = [
     "Labels",
+    "check_labels",
     "choose_labels",
     "labels_in_names",
     "labels_in_text",
@@ -112,6 +114,18 @@ def choose_labels(
             if not implied if varies(values) else unnamed:
                 chosen[name] = values
     return chosen
+
+
+def check_labels(labels: Mapping[str, np.ndarray]) -> None:
+    """Refuse a label with gaps, which would leave snapshots in an ensemble of their own."""
+    for name, values in labels.items():
+        gaps = ~np.isfinite(as_numbers(values))
+        if gaps.any() and (values.dtype.kind != "U" or gaps.mean() < 0.5):
+            index = int(np.argmax(gaps))
+            raise InputError(
+                f"The label {name} of snapshot {index} is {str(values[index])!r}, not a number. "
+                "Repair it, or name the labels to use with labels=..."
+            )
 
 
 def show_values(values: np.ndarray, most: int = 24) -> str:

@@ -14,6 +14,7 @@ from mice.readers.containers import CONTAINERS
 from mice.readers.images import read_images
 from mice.readers.labels import (
     Labels,
+    check_labels,
     choose_labels,
     labels_in_names,
     requested_labels,
@@ -188,6 +189,7 @@ def load_snapshots(
     extras = _per_snapshot(stored, len(stored.values), strict=labels is None)
     chosen = choose_labels(extras, stored.column_names, labels)
     chosen |= {name: extras[name] for name in select or {} if name in extras}
+    check_labels(chosen)
     values = np.ascontiguousarray(compact(stored.values))
     snapshots = select_snapshots(
         Snapshots(values, labels=chosen, notes=tuple(stored.notes)), select or {}

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.correlation import RowCorrelations, adjacent
+from mice.readers.correlation import RowCorrelations, adjacent, restart_height
 from mice.readers.settings import show_shape
 from mice.readers.stored import Stored
 
@@ -24,20 +24,11 @@ def flattened_shape(rows: RowCorrelations) -> tuple[int, ...] | None:
             strides.append(lag)
     if not strides and side * side == width and rows.isotropic(side):
         strides = [side]
-    if not 1 <= len(strides) <= 2:
+    # One stride whose cube is the width suggests a second one, hidden in the noise.
+    if not 1 <= len(strides) <= 2 or (len(strides) == 1 and strides[0] ** 3 == width):
         return None
     edges = [1, *strides, width]
     return tuple(edges[i + 1] // edges[i] for i in reversed(range(len(strides) + 1)))
-
-
-def _restarts(table: np.ndarray, height: int) -> bool:
-    """Whether adjacent rows stop correlating at every multiple of a height."""
-    count = min(len(table) // height - 1, 4096)
-    if count < 1 or height < 2:
-        return False
-    ends = np.arange(1, count + 1) * height
-    across, within = (adjacent(np.stack([table[i - 1], table[i]]))[0] for i in (ends, ends - 1))
-    return abs(across.value - within.value) > 4 * np.hypot(across.error, within.error)
 
 
 def _ask(table: np.ndarray, reason: str, height: int | None = None) -> InputError:
@@ -63,24 +54,34 @@ def _grid_height(stored: Stored) -> int | None:
     if block == width or (count == width and alike):
         return width
     if block and block > 1:
-        if alike or (down.present and _restarts(table, block) and block <= 4 * width):
+        if alike or (down.present and restart_height(table) == block <= 4 * width):
             return block
         if down.present or not across.present:
             raise _ask(table, f"they come in blocks of {block}", block)
-    elif alike and count % width == 0 and _restarts(table, width):
-        return width
-    elif alike and (count % width == 0 or count <= 8 * width):
-        height = width if count % width == 0 else count
-        raise _ask(table, "adjacent rows correlate like adjacent columns", height)
-    elif down.present and width / 4 <= count <= 4 * width:
-        raise _ask(table, "adjacent rows correlate, in space or in time", count)
-    elif count == width and not across.present:
-        raise _ask(table, "neither rows nor columns correlate", count)
-    elif down.present and not across.present and (stored.matlab or count < width):
-        raise InputError(
-            f"In this {count} x {width} array only adjacent rows correlate. Give shape=[{count}] "
-            f"if each column is a snapshot, or shape=[{width}] if each row is."
-        )
+        return None
+    if down.present and (height := restart_height(table)):
+        if height == width:
+            return width
+        raise _ask(table, f"adjacent rows correlate in blocks of {height}", height)
+    if count > 4 * width and down.present:
+        # Sites of unequal means make any two rows correlate, adjacent or not.
+        shuffled = table[np.random.default_rng(0).permutation(min(count, 1 << 14))]
+        if down.resembles(adjacent(shuffled)[0]) and abs(down.value) < 0.8:
+            return None
+    squarish = width / 4 <= count <= 4 * width
+    if down.present and abs(down.value) > abs(across.value) / 2:
+        if abs(across.value) < abs(down.value) / 2 and not squarish:
+            raise InputError(
+                f"In this {count} x {width} table it is adjacent rows that correlate. Give "
+                f"shape=[{count}] if each column is a chain, shape=[{width}] if each row is, or "
+                "the sides of the lattice."
+            )
+        height = count if squarish else width if count % width == 0 else None
+        raise _ask(table, "adjacent rows correlate, in space or in time", height)
+    # A small table can hide a correlation between its rows in the noise.
+    doubtful = abs(down.value) + 2 * down.error > abs(across.value) / 2
+    if squarish and (down.present or (doubtful and (count == width or down.error > 0.02))):
+        raise _ask(table, "they may be chains or the rows of one grid", count)
     return None
 
 
@@ -104,17 +105,28 @@ def arrange_rows(stored: Stored) -> np.ndarray:
     if stored.block != width and count >= 16 and (shape := _column_shape(table)):
         stored.notes.append(f"Read each column as {show_shape(shape)}. Override with shape=...")
         return table.T.reshape(width, *shape, order="F")
-    if count > 1 and (height := _grid_height(stored)):
+    peaks = rows.peaks()
+    try:
+        height = _grid_height(stored) if count > 1 else None
+    except InputError:
+        if not peaks:
+            raise
+        height = None  # The peaks say more about what is wrong.
+    if height:
+        grids = "one grid" if height == count else f"{count // height} grids"
         stored.notes.append(
-            f"Read the rows as {count // height} grid(s) of {height} x {width}. "
-            "Override with shape=..."
+            f"Read the rows as {grids} of {height} x {width}. Override with shape=..."
         )
         return table.reshape(-1, height, width)
-    if peaks := rows.peaks():
+    if peaks:
         raise InputError(
             f"Sites {peaks[0]} columns apart correlate, but rows of {width} fit no such lattice "
-            "plainly. Give shape=..., and columns=... if some columns are labels."
+            "plainly. Give shape=..., and columns=... if some columns are labels or are missing."
         )
+    if rows.recovers():
+        raise _ask(table, "the correlations hint at a lattice, but too faintly")
+    if width >= 32 and abs(rows.mean[1]) > 0.5 and not rows.stronger(1, min(width, 1024) // 2):
+        raise _ask(table, "the order is too strong for neighbours to stand out")
     for dim in (2, 3):
         side = round(width ** (1 / dim))
         if side > 1 and side**dim == width and not rows.stronger(1, side ** (dim - 1)):
@@ -129,7 +141,7 @@ def _column_shape(table: np.ndarray) -> tuple[int, ...] | None:
     """The lattice in each column, in column-major order, if the columns are snapshots."""
     down, across = adjacent(table)
     # Stacked grids also recur down a column, but their rows correlate across as well.
-    if not down.present or down.resembles(across):
+    if not down.present or abs(across.value) > abs(down.value) / 2:
         return None
     shape = flattened_shape(RowCorrelations(table.T))
     return shape[::-1] if shape else None

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 from mice.errors import InputError
@@ -35,7 +36,7 @@ def _names(symmetries: str | Sequence[str] | None) -> tuple[str, ...]:
 
 def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
     """Select on the label that `temperature` or `field` stands for, if the file has one."""
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{setting}={value} must be one number.")
     if name := _label(snapshots, setting):
         return select_snapshots(snapshots, {name: value})

@@ -1,5 +1,6 @@
 """Rows and columns of numbers or words, stored compactly."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ from mice.readers.stored import compact
 __all__ = ["Table", "as_numbers", "join_rows", "panels"]
 
 _EDGE = 16
+_ACCOUNTING = re.compile(r"^\(([\d.]+)\)$|^([\d.]+)-$")  # Spreadsheets write -1 as (1) or 1-.
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "?")
 
 
@@ -84,6 +86,9 @@ class Table:
             return values
         distinct, counts = np.unique(values, return_counts=True)
         words = np.array([not is_number(token) for token in distinct.tolist()])
+        signed = [_ACCOUNTING.sub(r"-\1\2", token) for token in distinct.tolist()]
+        if not words.all() and all(map(is_number, signed)):
+            return compact(np.array(signed, dtype=float))[np.searchsorted(distinct, values)]
         bad = np.isin(np.strings.lower(distinct), _MISSING)
         if counts[words].sum() < 0.2 * values.size:
             bad |= words

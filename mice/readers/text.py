@@ -127,7 +127,9 @@ class _Parser:
                 lines.append(dialect.standardise(line))
         rows = np.empty((0, self.width))
         if lines:
-            rows = np.loadtxt(lines, delimiter=dialect.delimiter, quotechar='"', ndmin=2)
+            rows = np.loadtxt(
+                lines, delimiter=dialect.delimiter, quotechar='"', comments=None, ndmin=2
+            )
         if rows.shape[1] != self.width:
             raise ValueError("another width")
         self._add(rows, gaps)
