@@ -68,6 +68,11 @@ def _grid_height(stored: Stored) -> int | None:
         shuffled = table[np.random.default_rng(0).permutation(min(count, 1 << 14))]
         if down.resembles(adjacent(shuffled)[0]) and abs(down.value) < 0.8:
             return None
+    if down.present and count > width and (shape := flattened_shape(RowCorrelations(table.T))):
+        raise InputError(
+            f"The layout of {count} rows of {width} sites is unclear. Give shape=[{width}] for a "
+            f"chain per row, or shape=[{','.join(map(str, shape[::-1]))}] for a lattice per column."
+        )
     squarish = width / 4 <= count <= 4 * width
     if down.present and abs(down.value) > abs(across.value) / 2:
         if abs(across.value) < abs(down.value) / 2 and not squarish:
