@@ -12,6 +12,7 @@ from mice.data.correlation import Memory, lattice_memory
 from mice.data.diagnostics import check_symmetries, check_uniformity, distinct_snapshots
 from mice.data.findings import Findings
 from mice.data.kinds import TURN, detect_angle_unit, detect_kind
+from mice.data.measurement import group_mean
 from mice.data.sites import Sites, neighbour_correlations
 from mice.data.splits import FEW, Splits, make_splits
 from mice.data.symmetry import Symmetries, symmetry_names
@@ -62,6 +63,12 @@ class Ensemble:
     @property
     def sides(self) -> tuple[int, ...]:
         return self.values.shape[1:]
+
+    def coding(self, pieces: np.ndarray) -> tuple[float, np.ndarray]:
+        """The mean of `log_jacobian` over some pieces, and each group's influence on it."""
+        group, groups = self.splits.group[pieces], self.splits.groups
+        sums = np.bincount(group, self.log_jacobian[pieces], groups)
+        return group_mean(sums, np.bincount(group, minlength=groups))
 
 
 def as_array(data: Any, name: str) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 from mice.data.ensemble import Box
 from mice.ladder.composition import Climb
 from mice.ladder.levels import Level
-from mice.training.measurement import Measurement
+from mice.data.measurement import Measurement
 
 __all__ = ["level_header", "read_climb", "read_levels"]
 

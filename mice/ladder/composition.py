@@ -17,7 +17,7 @@ from mice.ladder.extrapolation import (
     measured_weights,
 )
 from mice.ladder.levels import Level, doublings
-from mice.training.measurement import Measurement, paired_gain
+from mice.data.measurement import Measurement, paired_gain
 from mice.training.shortfall import Shortfall, noticeable
 
 __all__ = ["Climb", "box_weights", "compose", "probe"]
@@ -64,7 +64,7 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
         change = weights - np.pad(earlier, (0, len(weights) - len(earlier)))
         return {
             "sampling": sampling_error(weights @ influences, climb.widen),
-            "training": _shortfall(climb, levels, measured, weights).total,
+            "training": _shortfall(climb, levels, measured, weights).total / box.scale,
             "extrapolation": 0.0 if exact else abs(change @ values) / 3,
         }
 
@@ -92,10 +92,10 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
         errors = {"sampling": math.hypot(sampling, climb.whole.residual) / volume, "training": 0.0, "extrapolation": 0.0}
 
     errors = {name: float(error * box.scale) for name, error in errors.items()}
-    warnings = shortfall.warnings("ladder", "critic.width", box.scale, errors["sampling"])
+    warnings = shortfall.warnings("ladder", errors["sampling"], box.scale != 1)
     if resolved < len(statuses):
         warnings.append(_unresolved(climb.levels[resolved][0]) + " It is left out, and the entropy is extrapolated from the levels below. Compare with method=chain, or raise ladder.batch_size.")
-    if noticeable(errors["extrapolation"], box.scale, errors["sampling"]):
+    if noticeable(errors["extrapolation"], errors["sampling"], box.scale != 1):
         warnings.append(
             f"Area law not reached: extrapolating to the box is uncertain by "
             f"{errors['extrapolation']:.2g}. Raise ladder.largest if the box has room, or compare "
@@ -144,14 +144,14 @@ def _shortfall(
         below = [k + 1 for k in range(index - 1) if levels[k].axis == level.axis]
         if below and trained[index]:
             weak[index] = max(weak[index], paired_gain(measured[below[-1]], measured[index]))
-    size = np.abs(weights)
+    size = np.abs(weights) * climb.box.scale
     counted = [each.residual for each in measured]
     last = max(k for k in range(len(values)) if not trained[k])
     return Shortfall(
         unfinished=float(size @ [each.unfinished for each in measured]),
         overfit=float(size @ [each.overfit for each in measured]),
         weak=float(size @ weak),
-        counting=float(counted[last] / 2**last),
+        counting=counted[last] / 2**last * climb.box.scale,
     )
 
 

@@ -12,7 +12,7 @@ from mice.data.ensemble import Ensemble
 from mice.estimate import Estimate
 from mice.ladder.checkpoints import level_header
 from mice.ladder.composition import Climb, box_weights, compose, probe
-from mice.ladder.counting import count_block, site_entropy
+from mice.data.counting import count_block, site_entropy
 from mice.ladder.critics import SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.evaluation import measure_level
@@ -22,7 +22,7 @@ from mice.ladder.module import LevelModule
 from mice.settings import Ladder, Settings
 from mice.training.fit import choose_device
 from mice.training.lattice import DeviceLattice
-from mice.training.measurement import Measurement
+from mice.data.measurement import Measurement
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
 
@@ -105,7 +105,7 @@ class _Climber:
             pulls = np.add(pair.influence, 2 * level.volume * coding)
             return replace(pair, value=2 * entropy - pair.value, influence=(2 * influence - pulls).tolist())
 
-        coding = np.array(site.details.get("coding", 0.0))
+        coding = self.ensemble.coding(self.ensemble.splits.test)[1]
         for level in plan if self.counts else []:
             measured = self._counted(level.name, level_header(level), partial(information, level))
             if measured is None:
@@ -149,16 +149,15 @@ class _Climber:
     ) -> Stage:
         ensemble, crops = self.ensemble, CropDataModule(self.lattice, level, self.seed)
         splits, spacing = ensemble.splits, ensemble.sites.spacing or 1
-        independent = len(splits.train) * splits.effective / len(splits.family) if splits.gap else len(splits.train)
         seen = ladder.steps * ladder.batch_size * level.volume / level.crop[0] * spacing
         return Stage(
             name,
             lambda: LevelModule(critic(level=level, sites=ensemble.sites), ladder, ladder.steps),
             crops,
             validation_size=2048,
-            measure=lambda module, split, effort: measure_level(module, crops, split, tolerance / max(effort, 1e-6)),
+            measure=lambda module, split, effort: measure_level(module, crops, split, tolerance / effort),
             starts=starts,
-            reuse=seen / (independent * self.lattice.volume),
+            reuse=seen / (splits.independent_training * self.lattice.volume),
             header=level_header(level),
         )
 

@@ -7,7 +7,7 @@ import torch
 
 from mice.ladder.crops import CropDataModule
 from mice.ladder.module import LevelModule, pair_scores
-from mice.training.measurement import Measurement, group_mean
+from mice.data.measurement import Measurement, group_mean
 
 __all__ = ["measure_level"]
 

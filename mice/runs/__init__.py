@@ -1,0 +1,1 @@
+"""Runs on disk: their folders, checkpoints, cached snapshots and loggers."""

@@ -3,17 +3,19 @@
 import math
 from dataclasses import dataclass
 
+from mice.data.measurement import Measurement, paired_gain
+
 __all__ = ["Shortfall", "noticeable"]
 
 
-def noticeable(error: float, scale: float, sampling: float) -> bool:
-    """Whether a part of the error deserves a warning. `scale` is above 1 for particles."""
-    return error > max(0.002 if scale == 1 else 0.04, sampling)
+def noticeable(error: float, sampling: float, particles: bool) -> bool:
+    """Whether a part of the error deserves a warning."""
+    return error > max(0.04 if particles else 0.002, sampling)
 
 
 @dataclass(frozen=True)
 class Shortfall:
-    """The parts of the training error, per site.
+    """The parts of the training error, in the units of the estimate.
 
     Attributes:
         unfinished: The gain over the last third of training, taken as what more would bring.
@@ -27,19 +29,24 @@ class Shortfall:
     weak: float = 0.0
     counting: float = 0.0
 
+    @classmethod
+    def of(cls, result: Measurement, audit: Measurement | None) -> "Shortfall":
+        """For an estimate that rests on one network."""
+        return cls(result.unfinished, result.overfit, paired_gain(audit, result) if audit else 0.0)
+
     @property
     def total(self) -> float:
         return math.hypot(self.unfinished, self.overfit, self.weak, self.counting)
 
-    def warnings(self, group: str, width: str, scale: float, sampling: float) -> list[str]:
-        """`group` and `width` are the names of the settings to change."""
+    def warnings(self, method: str, sampling: float, particles: bool) -> list[str]:
+        width = "critic.width" if method == "ladder" else "chain.width"
         causes = {
-            f"Still improving: the entropy fell by {self.unfinished * scale:.2g} late in "
-            f"training. Raise {group}.steps.": self.unfinished,
+            f"Still improving: the entropy fell by {self.unfinished:.2g} late in "
+            f"training. Raise {method}.steps.": self.unfinished,
             f"Overfitted: learning the training snapshots by heart cost about "
-            f"{self.overfit * scale:.2g}. Give more snapshots, declare their symmetries, or lower "
-            f"{group}.steps.": self.overfit,
-            f"The network is too weak: a check finds the entropy at least {self.weak * scale:.2g} "
-            f"too high. Raise {width} or {group}.steps.": self.weak,
+            f"{self.overfit:.2g}. Give more snapshots, declare their symmetries, or lower "
+            f"{method}.steps.": self.overfit,
+            f"The network is too weak: a check finds the entropy at least {self.weak:.2g} "
+            f"too high. Raise {width} or {method}.steps.": self.weak,
         }
-        return [text for text, size in causes.items() if noticeable(size * scale, scale, sampling)]
+        return [text for text, size in causes.items() if noticeable(size, sampling, particles)]

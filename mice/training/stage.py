@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from mice.settings import Settings
 from mice.training.fit import fit
-from mice.training.measurement import Measurement, paired_gain
+from mice.data.measurement import Measurement, paired_gain
 from mice.training.module import BoundModule
 from mice.training.stream import Batch, Stream, derive_seed
 from mice.training.workspace import Workspace
@@ -26,7 +26,7 @@ class Stage:
 
     Attributes:
         build: Makes the module with fresh weights.
-        measure: The module's bound on a split, with a share of the full evaluation effort.
+        measure: The module's bound on a split, at a fraction of the full precision.
         starts: Weights from which training may start, by name. The best on validation is taken.
         reuse: How many times over a full training sees each independent training sample.
         header: Stored in the checkpoint beside the measurement.
@@ -37,9 +37,9 @@ class Stage:
     stream: Stream
     validation_size: int
     measure: Callable[[Any, str, float], Measurement]
-    starts: dict[str, Weights]
     reuse: float
-    header: dict[str, Any]
+    starts: dict[str, Weights] = field(default_factory=dict)
+    header: dict[str, Any] = field(default_factory=dict)
 
 
 def run_stage(
@@ -105,9 +105,9 @@ def _measure(module: BoundModule, stage: Stage) -> Measurement:
     """Measure the best weights, and what unfinished training and overfitting may have cost."""
     module.eval()
     module.network.load_state_dict(module.kept["midway"])
-    midway = stage.measure(module, "test", 0.0)
+    midway = stage.measure(module, "test", 0.2)
     module.network.load_state_dict(module.kept["best"])
-    final = stage.measure(module, "test", 0.0)
+    final = stage.measure(module, "test", 0.2)
     result = stage.measure(module, "test", 1.0)
     overfit = 0.0
     if stage.reuse > 0.5:

@@ -26,22 +26,23 @@ class SeamCritic(nn.Module):
     Args:
         width: Units in each hidden layer; twice as many for a raster of particles.
         rank: Outputs at each seam site; four times as many for a raster.
-        reach: How many sites a window extends to each side along the seam (1 or 2 in 3D).
-        depth: How many sites it extends into the block (16 at least in 1D, 2 at most in 3D).
+        reach: How many sites a window extends to each side along the seam (half as many in 3D).
+        depth: How many sites it extends into the block (2 at most in 3D).
+        arm: How far its single rows reach beyond that (twice as far in 1D, half in 3D).
     """
 
     def __init__(
-        self, level: Level, sites: Sites, width: int = 48, rank: int = 8, reach: int = 3, depth: int = 3
+        self, level: Level, sites: Sites, width: int = 48, rank: int = 8, reach: int = 3, depth: int = 3, arm: int = 8
     ) -> None:
         super().__init__()
-        for name, value in {"width": width, "rank": rank, "reach": reach, "depth": depth}.items():
+        for name, value in {"width": width, "rank": rank, "reach": reach, "depth": depth, "arm": arm}.items():
             require_integer(f"critic.{name}", value, 1, 1024 if name in ("width", "rank") else 32)
         self.two_seams = level.two_seams
         self.windows: LatticeWindows | RasterWindows
         if sites.spacing:
             self.windows, width = RasterWindows(level, sites, 4 * rank), 2 * width
         else:
-            self.windows = LatticeWindows(level, sites, rank, reach, depth)
+            self.windows = LatticeWindows(level, sites, rank, reach, depth, arm)
         inputs, outputs = self.windows.inputs, self.windows.outputs + 1
 
         def weights(rows: int, columns: int, gain: float) -> nn.Parameter:

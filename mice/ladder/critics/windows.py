@@ -15,16 +15,34 @@ __all__ = ["LatticeWindows", "RasterWindows"]
 
 
 def _window_table(
-    shape: tuple[int, ...], wraps: list[bool], depth: int, along: range, stride: int = 1
+    shape: tuple[int, ...], wraps: list[bool], offsets: list[tuple[int, ...]], stride: int = 1
 ) -> tuple[Tensor, Tensor]:
     """For each point of the seam, the flat indices of its window, and which lie in the block."""
     points = np.array(list(itertools.product([0], *(range(0, n, stride) for n in shape[1:]))))
-    offsets = np.array(list(itertools.product(range(depth), *[along] * (len(shape) - 1))))
-    sites = points[:, None] + offsets
+    sites = points[:, None] + np.array(offsets)
     sites = np.where([False, *wraps], sites % shape, sites)
     inside = np.all((sites >= 0) & (sites < shape), axis=-1)
     index = np.ravel_multi_index(tuple(np.moveaxis(sites, -1, 0)), shape, mode="clip")
     return torch.as_tensor(index), torch.as_tensor(inside).float()
+
+
+def _window(axes: int, reach: int, depth: int, arm: int) -> list[tuple[int, ...]]:
+    """A box of sites, with a thin arm into the block and one each way along the seam.
+
+    At the ends of the seam the deep arm lies on the block's side, through which the two blocks
+    also feel each other.
+    """
+    if axes == 1:
+        arm *= 2
+    elif axes == 3:
+        reach, depth, arm = max(1, reach // 2), min(depth, 2), arm // 2
+    box = itertools.product(range(depth), *[range(-reach, reach + 1)] * (axes - 1))
+    arms = (
+        tuple(step * (a == axis) for a in range(axes))
+        for axis in range(axes)
+        for step in range(1 - arm if axis else 0, arm)
+    )
+    return list(dict.fromkeys([*box, *arms]))
 
 
 class LatticeWindows(nn.Module):
@@ -40,14 +58,10 @@ class LatticeWindows(nn.Module):
     places: Tensor
     signs: Tensor
 
-    def __init__(self, level: Level, sites: Sites, rank: int, reach: int, depth: int) -> None:
+    def __init__(self, level: Level, sites: Sites, rank: int, reach: int, depth: int, arm: int) -> None:
         super().__init__()
-        if len(level.block) == 1:
-            depth = max(depth, 16)
-        elif len(level.block) == 3:
-            reach, depth = min(reach - 1, 2) or 1, min(depth, 2)
         wraps = [level.wraps[axis] for axis in level.order[1:]]
-        index, mask = _window_table(level.crop, wraps, depth, range(-reach, reach + 1))
+        index, mask = _window_table(level.crop, wraps, _window(len(level.block), reach, depth, arm))
         self.register_buffer("index", index.flatten(), persistent=False)
         self.register_buffer("mask", mask, persistent=False)
         self.register_buffer("places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False)
@@ -131,7 +145,8 @@ class RasterWindows(nn.Module):
         reach, depth = round(1.05 * spacing), round(1.5 * spacing)
         self.grid = (min(depth, -(-level.crop[0] // cell)), -(-level.crop[1] // cell))
         wraps = [level.wraps[level.order[1]] and level.crop[1] % cell == 0]
-        index, mask = _window_table(self.grid, wraps, depth, range(-reach, reach + 2), stride=2)
+        offsets = list(itertools.product(range(depth), range(-reach, reach + 2), repeat=1))
+        index, mask = _window_table(self.grid, wraps, offsets, stride=2)
         self.register_buffer("index", index.flatten(), persistent=False)
         self.register_buffer("mask", mask, persistent=False)
         edges = mask.view(len(mask), depth, -1)

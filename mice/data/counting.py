@@ -10,7 +10,7 @@ from scipy.special import xlogy
 
 from mice.data.ensemble import Ensemble
 from mice.data.symmetry import apply_move
-from mice.training.measurement import Measurement, group_mean
+from mice.data.measurement import Measurement
 
 __all__ = ["count_block", "site_entropy"]
 
@@ -32,7 +32,7 @@ def count_block(
     for group in np.unique(groups):
         for values in _images(ensemble, pieces[groups == group], len(pieces), int(group)):
             keys, counts = np.unique(_hashes(values, shape, ensemble.wraps), return_counts=True)
-            if np.count_nonzero(counts == 1) > max(0.08 * counts.sum(), 4096):
+            if np.count_nonzero(counts == 1) > max(20 * unseen * counts.sum(), 4096):
                 return None
             found.setdefault(int(group), []).append((keys, counts))
     states = np.unique(np.concatenate([keys for parts in found.values() for keys, _ in parts]))
@@ -67,14 +67,9 @@ def site_entropy(ensemble: Ensemble, pieces: np.ndarray) -> Measurement:
         ensemble = replace(ensemble, values=binned, sites=sites)
     counted = count_block(ensemble, [1] * len(ensemble.sides), pieces, unseen=math.inf)
     assert counted is not None
-    groups = splits.group[pieces]
-    jacobian, pulls = group_mean(
-        np.bincount(groups, ensemble.log_jacobian[pieces], splits.groups),
-        np.bincount(groups, minlength=splits.groups),
-    )
+    jacobian, pulls = ensemble.coding(pieces)
     value = counted.value + math.log(width) + jacobian
-    influence = (pulls + counted.influence).tolist()
-    return replace(counted, value=value, influence=influence, details={"coding": pulls.tolist()})
+    return replace(counted, value=value, influence=(pulls + counted.influence).tolist())
 
 
 def _jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:

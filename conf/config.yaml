@@ -1,0 +1,65 @@
+defaults:
+  - _self_
+  - system: ising
+  - critic: seam
+  - logger: csv
+  - experiment: null
+  - override hydra/help: mice
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+method: ladder  # or chain, compression, naive
+transfer: size  # or temperature, none
+seed: 0
+output_dir: outputs
+
+# mice/settings.py explains each key of ladder, chain and split.
+ladder:
+  steps: 300
+  batch_size: 256
+  learning_rate: 0.01
+  weight_decay: 0.0
+  optimizer: soap
+  stop: schedule
+  transfer_fraction: 0.25
+  audit_steps: 200
+  noise: 1.0e-4
+  objective: infonce
+  largest: auto
+  only: null
+  count: true
+  extrapolation: fit
+  smallest_block: true
+
+chain:
+  steps: 1500
+  batch_size: 1024
+  learning_rate: 0.005
+  weight_decay: 0.0
+  optimizer: soap
+  stop: schedule
+  transfer_fraction: 0.25
+  audit_steps: 200
+  noise: 3.0e-4
+  width: 64
+  context: 56
+
+split:
+  train: auto
+  validation: auto
+
+device: auto        # or cpu, cuda, cuda:N
+precision: 32-true  # or bf16-mixed
+threads: auto       # auto shares the cores among the jobs of a joblib sweep
+progress: true
+
+hydra:
+  output_subdir: null
+  job:
+    name: mice
+    chdir: false
+  run:
+    dir: .
+  sweep:
+    dir: ${output_dir}/sweeps/${now:%Y-%m-%d_%H-%M-%S_%f}
+    subdir: ""

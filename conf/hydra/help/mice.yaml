@@ -1,0 +1,40 @@
+defaults:
+  - default
+
+app_name: mice
+template: |
+  mice: the entropy of a system, with an error bar, from its snapshots.
+  Units are nats, with k_B = |J| = 1. Settings are given as key=value, after any flags.
+
+    mice                                          Ising, 64 x 64, at T = 2.269
+    mice system=xy system.temperature=0.9 system.field=0.1
+    mice system=file system.path=runs.npz system.key=X
+    mice system=particle_file system.path=dump.atom method=chain
+    mice -m system=ising,triangular system.temperature=3,2.5,2      a sweep
+    mice-report outputs                           tables, figures and a page
+
+  What to measure
+    system=ising|triangular|xy    system.temperature .field .size .snapshots
+    system=disks|hard_disks       system.packing_fraction .box .resolution .snapshots
+    system=file                   system.path .key .shape .columns .temperature
+                                  system.kind=discrete|angle|real  .periodic=true|false
+                                  system.symmetries=[flip,rotation,mirror,half_turn,transpose]
+    system=particle_file          system.path .box .resolution
+
+  How to measure it
+    method=ladder                 mutual information between ever larger blocks (default)
+    method=chain                  each site given those before it: a second opinion
+    method=compression|naive      the baselines
+    experiment=fast|precise       less time, or less error
+    critic=seam|cnn               the network of each level; cnn is the paper's
+    transfer=size|temperature|none    where a level's weights start
+    ladder.only=[16,8]            the mutual information of one pair of blocks alone
+    seed=0
+
+  Where it goes
+    output_dir=outputs            one folder a run; the same command again resumes it
+    logger=csv|wandb
+    hydra/launcher=joblib|slurm   with -m, run the jobs side by side
+
+  `mice --cfg job` lists every setting. A path that holds = , ( or ) needs inner quotes:
+  "system.path='T=2.5.npy'".

@@ -1,0 +1,2 @@
+# Training curves go to curves.csv in the run's folder.
+name: csv

@@ -1,0 +1,78 @@
+"""The chain estimate of a lattice's entropy."""
+
+import math
+
+import numpy as np
+
+from mice.chain.context import ContextDataModule
+from mice.chain.module import ChainModule, measure_chain
+from mice.chain.network import SiteModel
+from mice.data.ensemble import Ensemble
+from mice.data.splits import sampling_error
+from mice.estimate import Estimate
+from mice.settings import Chain, Settings
+from mice.training.fit import choose_device
+from mice.training.lattice import DeviceLattice
+from mice.training.shortfall import Shortfall
+from mice.training.stage import Stage, run_stage
+from mice.training.workspace import Workspace
+
+__all__ = ["estimate_chain"]
+
+
+def estimate_chain(
+    ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
+) -> Estimate:
+    """s ≤ −⟨ln p(site | earlier sites)⟩, for any normalised p."""
+    lattice = DeviceLattice(ensemble, choose_device(settings.device))
+    splits, box = ensemble.splits, ensemble.box
+
+    def stage(name: str, chain: Chain) -> Stage:
+        stream = ContextDataModule(lattice, chain.context, seed)
+
+        def build() -> ChainModule:
+            model = SiteModel(ensemble.sites, stream.size, stream.near, stream.masked, chain.width)
+            return ChainModule(model, chain, chain.steps)
+
+        return Stage(
+            name,
+            build,
+            stream,
+            validation_size=32768,
+            measure=lambda module, split, effort: measure_chain(module, stream, split, settings.chain.noise / effort),
+            reuse=chain.steps * chain.batch_size / (splits.independent_training * lattice.volume),
+        )
+
+    result = run_stage(stage("chain", settings.chain), settings, workspace)[0]
+    audit = None
+    if settings.chain.audit_steps:
+        audit = run_stage(stage("audit", Chain(steps=settings.chain.audit_steps)), settings, workspace)[0]
+    shortfall = Shortfall.of(result, audit)
+
+    coding, coding_pull = ensemble.coding(splits.test)
+    whole, inner = coding - result.value, coding - result.details["inner"]
+    sampling = sampling_error(coding_pull - result.influence, splits.widen)
+    inner_sampling = sampling_error(coding_pull - result.details["inner_influence"], splits.widen)
+    doubt = 0.0
+    if ensemble.sides != box.shape:
+        # Tiles have edges that the box lacks. Keep the share of the edge effect that is the box's.
+        share = _edge_share(box.shape, box.periodic) / _edge_share(ensemble.sides, ensemble.wraps)
+        doubt = abs(whole - inner) * (1 - share) / 10
+        whole, sampling = inner + share * (whole - inner), inner_sampling
+    elif whole == inner and all(box.periodic):
+        # A large periodic box was read as infinite, which misses a constant of order one.
+        doubt = 0.7 / math.prod(box.shape)
+    parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": doubt}
+    return Estimate(
+        entropy=box.report(whole),
+        error=math.hypot(*parts.values()),
+        bulk_entropy=box.report(inner),
+        warnings=tuple(shortfall.warnings("chain", sampling, particles=False)),
+        error_parts=parts,
+        bulk_error=math.hypot(inner_sampling, shortfall.total),
+    )
+
+
+def _edge_share(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> float:
+    """Open faces per site."""
+    return float(np.sum(~np.array(wraps) / np.array(sides)))

@@ -1,0 +1,78 @@
+"""The probability of a site given its context."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import logsigmoid, silu
+
+from mice.data.sites import Sites
+from mice.training.encoding import Angles, Labels, Spins, encoding_for
+from mice.training.stream import Batch
+
+__all__ = ["SiteModel"]
+
+COMPONENTS = 3
+
+
+class SiteModel(nn.Module):
+    """ln p(site | context): a softmax, or a mixture of von Mises or of Gaussian densities.
+
+    Inputs and outputs are relative to the nearest visible site of the context.
+    """
+
+    def __init__(self, sites: Sites, context: int, near: int, masked: bool, width: int) -> None:
+        super().__init__()
+        self.encoding = encoding = encoding_for(sites)
+        self.near = near
+        inputs = context * (encoding.per_site + masked) + encoding.own
+        outputs = 3 * COMPONENTS
+        if sites.kind == "discrete":
+            outputs = sites.states + near if isinstance(encoding, Labels) else 1
+        self.first, self.second = nn.Linear(inputs, width), nn.Linear(width, width)
+        self.last, self.skip = nn.Linear(width, outputs), nn.Linear(inputs, outputs, bias=False)
+        with torch.no_grad():
+            self.last.weight *= 0.3
+            self.skip.weight.zero_()
+
+    def forward(self, batch: Batch) -> Tensor:
+        encoding = self.encoding
+        target, context = encoding.lift(batch["target"]), encoding.lift(batch["context"])
+        mask, reference, inputs = None, context[:, :1], []
+        if "mask" in batch:
+            mask = batch["mask"].float()
+            # With nothing visible, the reference is a fixed value.
+            nearest = mask.argmax(1, keepdim=True)
+            fixed = int(isinstance(encoding, Spins))
+            visible = batch["mask"].gather(1, nearest)
+            reference = torch.where(visible, context.gather(1, nearest), fixed)
+            inputs = [mask - (torch.arange(mask.shape[1], device=mask.device) < mask.shape[1] // 2).float()]
+        features = torch.cat([*encoding.inputs(context, reference, mask), *inputs], -1)
+        hidden = silu(self.second(silu(self.first(features))))
+        outputs = (self.last(hidden) + self.skip(features)).float()
+
+        if isinstance(encoding, Spins):
+            return logsigmoid(2 * outputs[:, 0] * target * reference[:, 0])
+        if isinstance(encoding, Labels):
+            logits, copies = outputs.split([outputs.shape[1] - self.near, self.near], -1)
+            copies = copies if mask is None else copies * mask[:, : self.near]
+            logits = logits.scatter_add(1, context[:, : self.near].long(), copies)
+            return logits.log_softmax(1).gather(1, target.long()[:, None])[:, 0]
+        weights, first, second = outputs.chunk(3, -1)
+        density = _von_mises if isinstance(encoding, Angles) else _gaussian
+        log_p = density(target[:, None] - reference, first, second, encoding.step)
+        return (weights.log_softmax(1) + log_p).logsumexp(1)
+
+
+def _gaussian(change: Tensor, mean: Tensor, log_width: Tensor, step: float) -> Tensor:
+    log_width = (log_width / 2).clamp(-12, 12)
+    deviation = (change / step - mean) * (-log_width).exp()
+    return -deviation.square() / 2 - log_width - math.log(step * math.sqrt(2 * math.pi))
+
+
+def _von_mises(change: Tensor, along: Tensor, across: Tensor, step: float) -> Tensor:
+    """p ∝ exp(h·e(θ)), with a field h whose parts are of order one for any spread."""
+    x, y = (along + 1) / step**2, across / step
+    size = (x.square() + y.square() + 1e-12).sqrt()
+    field = x * change.cos() + y * change.sin()
+    return field - size - (2 * math.pi * torch.special.i0e(size)).log()

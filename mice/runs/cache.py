@@ -1,0 +1,70 @@
+"""Simulated snapshots on disk, shared by all the jobs that need them."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, set_aside
+from mice.snapshots import Particles, Sample, Snapshots
+
+__all__ = ["cached_sample", "read_sample"]
+
+
+def cached_sample(path: Path, make: Callable[[], Sample], say: Callable[[str], None]) -> Sample:
+    """Read the sample at `path`, or make and store it. Jobs that start together make it once."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_suffix(".lock")):
+        if path.exists():
+            try:
+                return read_sample(path)
+            except DamagedFileError as error:
+                say(f"{error} It is set aside as {set_aside(path).name}, and sampled again.")
+        sample = make()
+        _write(path, sample)
+        return sample
+
+
+def _write(path: Path, sample: Sample) -> None:
+    data = sample.data
+    arrays: dict[str, Any]
+    if isinstance(data, Snapshots):
+        arrays = {"values": data.values}
+    else:
+        arrays = {"positions": np.concatenate(data.positions), "box": data.box}
+        arrays["counts"] = np.array([len(frame) for frame in data.positions])
+        if data.species is not None:
+            arrays["species"] = np.concatenate(data.species)
+    names = {field.name for field in fields(data)} - {*arrays, "labels"}
+    header = {
+        "format": FORMAT,
+        "declared": {name: getattr(data, name) for name in sorted(names)},
+        "observables": dict(sample.observables),
+        "warnings": list(sample.warnings),
+    }
+    with atomic(path) as file:
+        np.savez(file, header=np.array(json.dumps(header)), **arrays)
+
+
+def read_sample(path: Path) -> Sample:
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            header = check_format(json.loads(str(stored["header"])), path)
+            declared = header["declared"]
+            data: Snapshots | Particles
+            if "values" in stored:
+                data = Snapshots(stored["values"], **declared)
+            else:
+                ends = np.cumsum(stored["counts"])[:-1]
+                if "species" in stored:
+                    declared["species"] = np.split(stored["species"], ends)
+                data = Particles(np.split(stored["positions"], ends), stored["box"], **declared)
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise DamagedFileError(f"{path} is damaged.") from error
+    return Sample(data, header["observables"], header["warnings"])

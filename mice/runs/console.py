@@ -1,0 +1,104 @@
+"""What a job shows in the terminal and writes in its log."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+__all__ = ["Display"]
+
+
+class Display:
+    """Progress goes to stderr and the result to stdout. Text is never read as markup."""
+
+    def __init__(self, log: Path, progress: bool, live: bool) -> None:
+        self.log, self.stage, self.shows_progress = log, "", progress
+        self.errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self.bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TimeElapsedColumn(),
+            console=self.errors,
+            transient=True,
+            disable=not (progress and live and self.errors.is_terminal),
+        )
+        self.task = self.bar.add_task("", total=None)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        if self.bar.disable:
+            yield
+        else:
+            with self.bar:
+                yield
+
+    def record(self, text: str) -> None:
+        # A full disk is reported by the next checkpoint, with its remedy.
+        with suppress(OSError), self.log.open("a", encoding="utf-8") as file:
+            file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text}\n")
+
+    def say(self, text: str) -> None:
+        self.record(text)
+        self.errors.print(text)
+
+    def progress(self, stage: str, done: int, total: int | None) -> None:
+        if stage != self.stage:
+            self.stage = stage
+            self.record(stage)
+            if self.bar.disable and self.shows_progress and "," not in stage:
+                self.errors.print(f"{stage.replace('_', ' ')} ...")
+            self.bar.remove_task(self.task)
+            self.task = self.bar.add_task(stage.replace("_", " "), total=total)
+        self.bar.update(self.task, completed=done)
+
+    def show(self, title: str, result: dict[str, Any]) -> None:
+        console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+        with console.capture() as captured:
+            console.print(title, style="bold")
+            for note in result["notes"]:
+                console.print(note, style="dim")
+            if result["levels"]:
+                console.print(_level_table(result["levels"]))
+            for line in _summary(result):
+                console.print(line)
+            for warning in result["warnings"]:
+                console.print(f"warning: {warning}", style="yellow")
+            console.print(f"stored in {self.log.parent}\n", style="dim")
+        print(captured.get(), end="", flush=True)
+
+
+def _level_table(levels: list[dict[str, Any]]) -> Table:
+    table = Table(box=None, pad_edge=False)
+    for heading in ("blocks", "M", "", "running entropy"):
+        table.add_column(heading, justify="right" if heading else "left")
+    for level in levels:
+        shape = "x".join(map(str, level["shape"]))
+        table.add_row(
+            f"{shape} | {shape}",
+            f"{level['information']:.5f} ± {level['error']:.5f}",
+            level["status"],
+            "" if level["entropy"] is None else f"{level['entropy']:.5f}",
+        )
+    return table
+
+
+def _summary(result: dict[str, Any]) -> list[str]:
+    if result["entropy"] is None:
+        return []
+    particles = result["entropy_per_volume"] is not None
+    unit = "nats per particle, over the ideal gas" if particles else "nats per site"
+    lines = [f"entropy  {result['entropy']:.5f} ± {result['error']:.5f} {unit}"]
+    if result["reference"] is not None:
+        difference = result["entropy"] - result["reference"]
+        lines.append(f"exact    {result['reference']:.5f}   (difference {difference:+.5f})")
+    lines.append(f"bulk     {result['bulk_entropy']:.5f} ± {result['bulk_error']:.5f}")
+    if particles:
+        pixels = f"resolution {result['resolution']:g}" if result["resolution"] else "no pixels"
+        lines.append(f"density  {result['entropy_per_volume']:.5f} per unit area or volume, {pixels}")
+    parts = ", ".join(f"{name} {size:.5f}" for name, size in result["error_parts"].items())
+    return [*lines, f"error    {parts}"]

@@ -1,0 +1,119 @@
+"""The stored formats: written atomically, versioned, and never unpickled."""
+
+import io
+import json
+import math
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO, Any
+
+from mice.errors import RunError
+
+__all__ = [
+    "FORMAT",
+    "DamagedFileError",
+    "atomic",
+    "check_format",
+    "read_checkpoint",
+    "read_json",
+    "set_aside",
+    "versions",
+    "write_checkpoint",
+    "write_json",
+]
+
+FORMAT = 1
+"""The version of run.json, result.json, checkpoints and cached snapshots."""
+
+
+class DamagedFileError(RunError):
+    """A stored file cannot be read."""
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in ("mice-entropy", "torch", "pytorch-lightning", "numpy")}
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[IO[bytes]]:
+    """Write a sibling file and rename it, so that `path` is always whole. Hold the folder's lock."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+    except OSError as error:
+        raise RunError(
+            f"Cannot write {path}: {error.strerror}. Finished levels are kept: make room or change "
+            "output_dir, and run the same command again."
+        ) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged file, without overwriting one that was set aside before."""
+    count = len(list(path.parent.glob(f"{path.name}.damaged*")))
+    return path.replace(path.with_name(f"{path.name}.damaged{count or ''}"))
+
+
+def check_format(content: Any, path: Path) -> dict[str, Any]:
+    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
+        raise DamagedFileError(f"{path} is damaged.")
+    if content["format"] > FORMAT:
+        raise RunError(f"{path} has format {content['format']}, from a later mice. Upgrade mice.")
+    return content
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    with atomic(path) as file:
+        file.write(json.dumps(_finite({"format": FORMAT, **content}), indent=1).encode())
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        return check_format(json.loads(path.read_bytes()), path)
+    except ValueError as error:
+        raise DamagedFileError(f"{path} is damaged.") from error
+
+
+def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
+    import torch
+
+    # Through memory, since torch reports a full disk as an obscure RuntimeError.
+    buffer = io.BytesIO()
+    torch.save({"format": FORMAT, "versions": versions(), **content}, buffer)
+    with atomic(path) as file:
+        file.write(buffer.getbuffer())
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    import torch
+
+    data = io.BytesIO(path.read_bytes())
+    try:
+        # torch does not check the archive's CRCs, and would load flipped bits.
+        if zipfile.ZipFile(data).testzip():
+            raise zipfile.BadZipFile
+        data.seek(0)
+        content = torch.load(data, map_location="cpu", weights_only=True)
+    except Exception as error:
+        raise DamagedFileError(f"{path} is damaged.") from error
+    return check_format(content, path)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN: a number that is missing is written as null."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

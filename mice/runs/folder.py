@@ -1,0 +1,90 @@
+"""A run's folder as an estimator's workspace."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mice.errors import RunError
+from mice.runs.console import Display
+from mice.runs.files import DamagedFileError, read_checkpoint, set_aside, write_checkpoint
+from mice.runs.identity import digest
+from mice.runs.stored import StoredRun, find_runs
+from mice.training.workspace import Workspace
+
+__all__ = ["RunFolder"]
+
+
+class RunFolder(Workspace):
+    keeps_checkpoints = True
+
+    def __init__(self, folder: Path, settings: dict[str, Any], display: Display) -> None:
+        self.folder, self.settings, self.display = folder, settings, display
+        self.attached: list[Any] = []
+        self.stages: dict[str, dict[str, Any]] = {}
+        """The details of each finished stage that was trained."""
+
+    @property
+    def loggers(self) -> Sequence[Any]:
+        return self.attached
+
+    def load(self, stage: str) -> dict[str, Any] | None:
+        path = _checkpoint(self.folder, stage)
+        if not path.exists():
+            return None
+        try:
+            checkpoint = read_checkpoint(path)
+        except DamagedFileError as error:
+            self.display.say(f"{error} It is set aside as {set_aside(path).name}, and redone.")
+            return None
+        if "global_step" in checkpoint:
+            self.display.say(f"Resuming {stage} from step {checkpoint['global_step']}.")
+        self._note(stage, checkpoint)
+        return checkpoint
+
+    def save(self, stage: str, checkpoint: dict[str, Any]) -> None:
+        write_checkpoint(_checkpoint(self.folder, stage), checkpoint)
+        self._note(stage, checkpoint)
+
+    def is_intact(self) -> bool:
+        """Whether every checkpoint can be read. Those that cannot are set aside."""
+        paths = sorted((self.folder / "checkpoints").glob("*.ckpt"))
+        return None not in [self.load(path.stem) for path in paths]
+
+    def warm_start(self, stage: str) -> tuple[str, dict[str, Any]] | None:
+        for run in self._hotter:
+            try:
+                checkpoint = read_checkpoint(_checkpoint(run.folder, stage))
+            except (OSError, RunError):
+                continue
+            if "weights" in checkpoint:
+                return run.folder.name, checkpoint
+        return None
+
+    def progress(self, stage: str, done: int = 0, total: int | None = None) -> None:
+        self.display.progress(stage, done, total)
+
+    def _note(self, stage: str, checkpoint: dict[str, Any]) -> None:
+        if "weights" in checkpoint:
+            self.stages[stage] = checkpoint["measurement"]["details"]
+
+    @cached_property
+    def _hotter(self) -> list[StoredRun]:
+        """Finished runs that differ from this one in a higher temperature alone, nearest first."""
+        own = self.settings["system"].get("temperature")
+        runs = [
+            run
+            for run in find_runs(self.folder.parent, "*/run.json")[0]
+            if _family(run.about["settings"]) == _family(self.settings) and run.result
+        ]
+        temperatures = [run.about["settings"]["system"].get("temperature") for run in runs]
+        hotter = [(t, i) for i, t in enumerate(temperatures) if None not in (t, own) and t > own]
+        return [runs[index] for _, index in sorted(hotter)]
+
+
+def _checkpoint(folder: Path, stage: str) -> Path:
+    return folder / "checkpoints" / f"{stage}.ckpt"
+
+
+def _family(settings: dict[str, Any]) -> str:
+    return digest({**settings, "transfer": None, "system": {**settings["system"], "temperature": None}})

@@ -1,0 +1,220 @@
+"""One job: from a config to a stored, displayed result."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from omegaconf import OmegaConf
+
+from mice.errors import MiceError, RunError
+from mice.runs.assembly import build_settings, build_source, source_settings
+from mice.runs.cache import cached_sample
+from mice.runs.console import Display
+from mice.runs.dashboard import curve_logger, wandb_run
+from mice.runs.files import DamagedFileError, atomic, read_json, set_aside, versions, write_json
+from mice.runs.folder import RunFolder
+from mice.runs.identity import REVISION, digest, identity, normalised, run_name
+from mice.settings import Settings
+from mice.snapshots import Particles, Sample, Source
+
+__all__ = ["Launch", "run_job"]
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How a job was started.
+
+    Attributes:
+        system, critic: The names of the chosen configs.
+        workers: How many jobs share this machine.
+        sweep, overrides: In a sweep, its command and this job's part of it.
+    """
+
+    system: str
+    critic: str
+    workers: int = 1
+    sweep: str | None = None
+    overrides: str | None = None
+
+
+def run_job(config: dict[str, Any], launch: Launch) -> None:
+    """Run, resume or just show the run that `config` describes."""
+    config = normalised(config)
+    try:
+        _Job(config, launch).run()
+    except Exception as error:
+        if launch.sweep is None:
+            raise
+        # Hydra goes on with the other jobs, but shows only the first failure.
+        print(f"error in [{launch.overrides}]: {error}", file=sys.stderr, flush=True)
+        with suppress(OSError), (Path(str(config["output_dir"])) / "failures.log").open("a") as log:
+            log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} [{launch.overrides}] {error}\n")
+        raise RunError(f"Some jobs failed; see {config['output_dir']}/failures.log.") from None
+
+
+class _Job:
+    def __init__(self, config: dict[str, Any], launch: Launch) -> None:
+        self.config, self.launch = config, launch
+        self.settings: Settings = build_settings(config)
+        self.source: Source = build_source(config)
+        fingerprint = getattr(self.source, "fingerprint", lambda: None)()
+        self.identity = identity(config, fingerprint)
+        root = Path(str(config["output_dir"])).expanduser()
+        self.folder = root / "runs" / run_name(launch.system, self.identity)
+        key = digest([source_settings(config), config["seed"], REVISION])
+        self.cache = None if fingerprint else root / "snapshots" / f"{key}.npz"
+        self.display = Display(self.folder / "log.txt", config["progress"], launch.workers == 1)
+        self.workspace = RunFolder(self.folder, self.identity, self.display)
+
+    def run(self) -> None:
+        (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
+        with self._locked(), self._logging_failure(), ExitStack() as stack:
+            result = self._stored_result()
+            if result is None:
+                self._describe()
+            dashboard = self._open_dashboard(stack)
+            if result is None:
+                with self.display.running():
+                    result = self._compute()
+            elif dashboard and not self.was_logged:
+                for row in self._curves():
+                    stage = row.pop("stage")
+                    self.workspace.attached[0].log_metrics({f"{stage}/{k}": v for k, v in row.items()})
+            if dashboard:
+                keys = ("entropy", "error", "bulk_entropy", "reference", "warnings")
+                dashboard.summary.update({key: result[key] for key in keys})
+        title = self.folder.name.rpartition("_")[0].replace("_", " ")
+        self.display.show(title, result)
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        lock = FileLock(self.folder / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            self.display.errors.print(f"Waiting for another job that is writing {self.folder} ...")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def _logging_failure(self) -> Iterator[None]:
+        (self.folder / "error.txt").unlink(missing_ok=True)
+        try:
+            yield
+        except Exception as error:
+            known = isinstance(error, MiceError)
+            self.display.record(f"error: {error}" if known else traceback.format_exc())
+            with suppress(OSError):
+                (self.folder / "error.txt").write_text(str(error) if known else repr(error))
+            raise
+
+    def _stored_result(self) -> dict[str, Any] | None:
+        path = self.folder / "result.json"
+        if not path.exists():
+            return None
+        try:
+            result = read_json(path)
+        except DamagedFileError as error:
+            self.display.say(f"{error} It is set aside as {set_aside(path).name}, and redone.")
+            return None
+        self.workspace.is_intact()
+        present = {each.stem for each in (self.folder / "checkpoints").glob("*.ckpt")}
+        return result if present >= set(result["checkpoints"]) else None
+
+    def _describe(self) -> None:
+        with atomic(self.folder / "config.yaml") as file:
+            file.write(OmegaConf.to_yaml(self.config).encode())
+        self.reference = getattr(self.source, "reference", lambda: None)()
+        about = {
+            "system": self.launch.system,
+            "critic": self._critic_name(),
+            "settings": self.identity,
+            "reference": self.reference,
+            "snapshots": self.cache and os.path.relpath(self.cache, self.folder),
+        }
+        write_json(self.folder / "run.json", about)
+
+    def _critic_name(self) -> str | None:
+        if self.config["method"] != "ladder":
+            return None
+        target, name = self.config["critic"]["_target_"], self.launch.critic
+        return target if name in ("seam", "cnn") and not target.startswith("mice.") else name
+
+    def _open_dashboard(self, stack: ExitStack) -> Any:
+        options = dict(self.config["logger"])
+        if options.pop("name") != "wandb":
+            return None
+        self.was_logged = (self.folder / "wandb").exists()
+        sweep = self.launch.sweep
+        options["group"] = options["group"] or (sweep and f"{sweep[:100]} {digest(sweep)[:4]}")
+        # The id follows the folder: a resumed job keeps it, and a run elsewhere has its own.
+        name, unique = self.folder.name, digest(str(self.folder.resolve()))
+        run = stack.enter_context(wandb_run(self.folder, id=unique, name=name, config=self.config, **options))
+        self.workspace.attached.append(curve_logger(run))
+        return run
+
+    def _compute(self) -> dict[str, Any]:
+        started = time.monotonic()
+        sample = self._sample()
+        sampled = time.monotonic()
+        from mice.api import estimate
+
+        self._share_threads()
+        data, system = sample.data, self.config["system"]
+        if isinstance(data, Particles) and not system.get("species"):
+            data = replace(data, species=None)
+        method, seed = self.config["method"], self.config["seed"]
+        found = estimate(data, method, seed, self.settings, self.workspace, system.get("resolution", "auto"))
+
+        stages = self.workspace.stages
+        result = {
+            **asdict(found),
+            "warnings": [*sample.warnings, *found.warnings],
+            "reference": self.reference,
+            "shape": list(data.box.tolist() if isinstance(data, Particles) else data.shape[1:]),
+            "snapshots": len(data),
+            "observables": dict(sample.observables),
+            "started_from": {stage: details["start"] for stage, details in stages.items()},
+            "seconds": {
+                "sampling": sampled - started,
+                "training": sum(details["seconds"] for details in stages.values()),
+                "total": time.monotonic() - started,
+            },
+            "checkpoints": sorted(p.stem for p in (self.folder / "checkpoints").glob("*.ckpt")),
+            "versions": versions(),
+        }
+        with atomic(self.folder / "curves.csv") as file:
+            columns = ("stage", "step", "raw", "smoothed", "validation")
+            rows = [columns, *([row[key] for key in columns] for row in self._curves())]
+            file.write("".join(",".join(map(str, row)) + "\n" for row in rows).encode())
+        write_json(self.folder / "result.json", result)
+        return read_json(self.folder / "result.json")
+
+    def _curves(self) -> list[dict[str, Any]]:
+        stages = self.workspace.stages.items()
+        return [{"stage": stage, **point} for stage, details in stages for point in details["curve"]]
+
+    def _sample(self) -> Sample:
+        self.display.progress("sampling" if self.cache else "reading", 0, None)
+        seed = self.config["seed"]
+        if self.cache is None:
+            return self.source.sample(seed)
+        return cached_sample(self.cache, lambda: self.source.sample(seed), self.display.say)
+
+    def _share_threads(self) -> None:
+        import torch
+
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        # These networks are too small to gain from many threads.
+        share = min(4, max(1, cores // self.launch.workers))
+        torch.set_num_threads(share if self.config["threads"] == "auto" else self.config["threads"])
