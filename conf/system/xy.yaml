@@ -3,4 +3,4 @@ _target_: mice.systems.XY
 temperature: 0.9
 field: 0.0
 size: 64
-snapshots: 2000
+snapshots: 4000

@@ -8,7 +8,7 @@ import torch
 
 from mice.data.ensemble import Ensemble
 from mice.training.lattice import DeviceLattice
-from mice.training.stream import Batch, Stream, derive_seed, random_integers
+from mice.training.stream import Batch, Stream, derive_seed, random_integers, scatter
 
 __all__ = ["ContextDataModule", "context_offsets"]
 
@@ -88,8 +88,8 @@ class ContextDataModule(Stream):
         run = math.gcd(volume, 64)
         visit, within = turn // run, turn % run
         piece, lap = visit % len(members), visit // len(members)
-        order = piece * 2_147_483_659 % len(members)
-        return members[order], ((lap + piece) % (volume // run) * run + within) * 2_147_483_659 % volume
+        place = scatter((lap + piece) * run + within, volume)
+        return members[scatter(piece, len(members))], place
 
 
 def _with_future(past: np.ndarray, ensemble: Ensemble) -> np.ndarray:

@@ -157,6 +157,8 @@ class _Climber:
             validation_size=2048,
             measure=lambda module, split, effort: measure_level(module, crops, split, tolerance / effort),
             starts=starts,
+            # A cube's seam is no larger than that of the level below, so there is less to learn.
+            warm_fraction=0.5 if len(set(level.block)) == 1 < len(level.block) and ladder.stop == "schedule" else 1.0,
             reuse=seen / (splits.independent_training * self.lattice.volume),
             header=level_header(level),
         )

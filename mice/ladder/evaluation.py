@@ -11,7 +11,10 @@ from mice.data.measurement import Measurement, group_mean
 
 __all__ = ["measure_level"]
 
-FEWEST_CROPS, MOST_CROPS = 4096, 2**18
+FEWEST_CROPS = 4096
+MOST_WORK = 600
+"""Bounds the seam sites evaluated, which would otherwise be millions for the first levels."""
+
 FEWEST_PAIRS = 30
 """A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩."""
 
@@ -20,28 +23,31 @@ def measure_level(
     module: LevelModule, crops: CropDataModule, split: str, tolerance: float
 ) -> Measurement:
     """M on a split, from enough crops that drawing them adds about `tolerance` to its error."""
-    critic, groups = module.network, crops.splits.groups
+    critic, level, groups = module.network, crops.level, crops.splits.groups
     separable = hasattr(critic, "embed")
     pilot = pair_scores(critic, crops.draw("validation", 1024, 0), 1)[0]
     # min(f, ceiling) is a critic too, so the bound holds, and no stray score can spoil it.
     ceiling = pilot.max() + 1 + pilot.std()
-    guess = min(max(module.curve[-1]["smoothed"], 0.0), 10.0)
-    size = int(np.clip(2 ** round(math.log2(64) + 1.2 * guess), 512, 2048)) if separable else 512
     wanted = (max(float(pilot.std()), 0.02) / tolerance) ** 2
     available = 4 * len(crops.members[split]) * crops.lattice.volume * crops.lattice.moves
-    count = np.clip(min(wanted, available), FEWEST_CROPS, MOST_CROPS // max(1, crops.level.volume // 128))
+    cost = level.volume / level.crop[0] if separable else 4 * level.volume
+    count = max(FEWEST_CROPS, min(wanted, available, MOST_WORK / tolerance / math.sqrt(cost)))
+    # ⟨e^f⟩ needs about e^M marginal pairs for each joint crop, and more would be wasted.
+    guess = float(np.clip(module.curve[-1]["smoothed"], 0, 10))
+    pool = int(np.clip(2 ** round(4 + 1.6 * guess), 32, 2048)) if separable else 64
+    pools = max(1, int(4096 / cost / pool))
 
     sums = torch.zeros(4, groups, dtype=torch.float64, device=crops.device)
     squares, joints = sums.new_zeros(()), []
-    for index in range(math.ceil(count / size)):
-        batch = crops.draw(split, size, index)
+    for index in range(math.ceil(count / pool / pools)):
+        batch = crops.draw(split, pool * pools, index, pools)
         joint, scores, marginal = pair_scores(critic, batch, 3)
-        joint = (joint - ceiling).clamp(max=0)
-        weights = (scores - ceiling).clamp_(-80, 0).exp_().mul_(marginal)
-        pairs = marginal.sum(0, dtype=torch.int32) + marginal.sum(1, dtype=torch.int32)
-        terms = [joint, torch.ones_like(joint), weights.sum(0) + weights.sum(1), pairs.float()]
-        sums.index_add_(1, batch["group"], torch.stack(terms).double())
-        squares += weights.clamp_(min=1e-18).square_().sum()
+        joint, present = (joint - ceiling).clamp(max=0), marginal.float()
+        weights = scores.sub_(ceiling).clamp_(-40, 0).exp_().mul_(present)
+        both = [(each.sum(1) + each.sum(2)).flatten() for each in (weights, present)]
+        terms = torch.stack([joint, torch.ones_like(joint), *both])
+        sums.index_add_(1, batch["group"], terms.double())
+        squares += weights.square_().sum()
         joints.append(joint)
 
     score, samples, weight, pairs = sums.cpu().numpy()

@@ -19,31 +19,32 @@ DENOMINATOR_RATE = 0.01
 
 
 def pair_scores(critic: Any, batch: Batch, shuffles: int) -> tuple[Tensor, Tensor, Tensor]:
-    """The critic's scores f: of joint crops (N,), of pairings (N, N), and which are marginal.
+    """The critic's scores f: of joint crops (N,), of pairings (pools, n, n), and which are marginal.
 
     A critic with `embed` scores all pairings in one product. Any other is called on the joint
     crops and on `shuffles` shuffles of them.
     """
     left, right, marginal = batch["left"], batch["right"], batch["marginal"]
+    pools, size = marginal.shape[:2]
     if hasattr(critic, "embed"):
         first, second = critic.embed(left, right)
         with torch.autocast("cuda" if first.is_cuda else "cpu", enabled=False):
-            scores = first.float() @ second.float().T
-    else:
-        rows = torch.arange(len(left), device=left.device).repeat(shuffles + 1)
-        shifts = torch.arange(len(rows), device=left.device) // len(left)
-        columns = (rows + shifts) % len(left)
-        values = critic(left[rows], right[columns]).float()
-        scores = values.new_zeros(marginal.shape).index_put((rows, columns), values)
-        scored = torch.zeros_like(marginal).index_put((rows, columns), marginal.new_ones(()))
-        marginal = marginal & scored
-    return scores.diagonal(), scores, marginal
+            first, second = first.float(), second.float()
+            scores = first.view(pools, size, -1) @ second.view(pools, size, -1).mT
+        return (first * second).sum(1), scores, marginal
+    shifts = torch.arange(shuffles + 1, device=left.device)
+    partner = ((torch.arange(size, device=left.device)[:, None] + shifts) % size).expand(pools, -1, -1)
+    start = size * torch.arange(pools, device=left.device)[:, None, None]
+    values = critic(left.repeat_interleave(shuffles + 1, 0), right[(start + partner).flatten()])
+    values = values.float().view(partner.shape)
+    scores = values.new_zeros(marginal.shape).scatter(2, partner, values)
+    return values[..., 0].flatten(), scores, marginal & torch.zeros_like(marginal).scatter(2, partner, True)
 
 
 def donsker_varadhan(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
     """M ≥ ⟨f⟩_joint − ln⟨e^f⟩_marginal. Returns the two terms."""
     total = scores.masked_fill(~marginal, ABSENT).flatten().logsumexp(0)
-    return joint.mean(), total - marginal.sum().clamp(min=1).log()
+    return joint.mean(), total - marginal.count_nonzero().clamp(min=1).log()
 
 
 def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
@@ -55,7 +56,7 @@ def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Te
     # One shift serves all rows, so one exponential does. The clamp keeps it a normal float.
     weights = (scores - top).clamp(-60, 60).exp() * marginal
     own = (joint - top).clamp(-60, 60)
-    rows, columns, pairs = weights.sum(1), weights.sum(0), marginal.sum()
+    rows, columns, pairs = weights.sum(2).flatten(), weights.sum(1).flatten(), marginal.count_nonzero()
     normaliser = ((rows + own.exp()).log() + (columns + own.exp()).log()) / 2
     bound = (own - normaliser).mean() + (1 + pairs / len(joint)).log()
     return bound, -(rows.detach().sum().clamp(min=1e-30) / pairs.clamp(min=1)).log()

@@ -1,0 +1,1 @@
+"""Tables, figures and a page from stored runs. Nothing here trains."""

@@ -25,7 +25,7 @@ class XY(SpinSystem):
     temperature: float = 0.9
     field: float = 0.0
     size: int = 64
-    snapshots: int = 2000
+    snapshots: int = 4000
 
     kind: ClassVar[str] = "angle"
 

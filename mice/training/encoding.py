@@ -107,7 +107,7 @@ class Labels(Encoding):
     def relative(self, window: Tensor, reference: Tensor, mask: Tensor | None) -> list[Tensor]:
         vectors = nn.functional.embedding(window, self.get_buffer("waves")[:, : self.shown])
         vectors = _masked(vectors, None if mask is None else mask.unsqueeze(-1))
-        return [_masked((window == reference).float() * 2 - 1, mask), vectors.flatten(-2)]
+        return [_masked((window == reference).float() * 2 - 1, mask), vectors.mT.flatten(-2)]
 
 
 class Angles(Encoding):
@@ -120,7 +120,7 @@ class Angles(Encoding):
 
     def relative(self, window: Tensor, reference: Tensor, mask: Tensor | None) -> list[Tensor]:
         turn = window - reference
-        sine, cosine = turn.sin() / self.step, (turn.cos() - 1) / self.step**2 + 1
+        sine, cosine = turn.sin().div_(self.step), turn.cos_().sub_(1).div_(self.step**2)
         return [_masked(sine, mask), _masked(cosine, mask)]
 
     def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
@@ -134,7 +134,7 @@ class Reals(Encoding):
     per_site = channels = 1
 
     def relative(self, window: Tensor, reference: Tensor, mask: Tensor | None) -> list[Tensor]:
-        return [_masked((window - reference) / self.step, mask)]
+        return [_masked((window - reference).div_(self.step), mask)]
 
 
 def encoding_for(sites: Sites) -> Encoding:

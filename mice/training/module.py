@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import partial
 from typing import Any
 
 import pytorch_lightning as pl
@@ -35,7 +36,7 @@ class BoundModule(pl.LightningModule):
         super().__init__()
         self.network, self.settings, self.steps = network, training, steps
         self.register_buffer("average", torch.zeros(()))
-        self.done, self.stopped = 0, False
+        self.done, self.stopped, self.peak_rate = 0, False, training.learning_rate
         self.curve: list[dict[str, float]] = []
         self.kept: dict[str, dict[str, Tensor]] = {}
         self.optimizer_state: dict[str, Any] | None = None
@@ -58,7 +59,7 @@ class BoundModule(pl.LightningModule):
                 target.zero_()[common] = source[common].to(target.device)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        kind = Soap if self.settings.optimizer == "soap" else torch.optim.Adam
+        kind: Any = Soap if self.settings.optimizer == "soap" else partial(torch.optim.Adam, betas=(0.9, 0.99), fused=True)
         self.optimizer = kind(
             self.network.parameters(),
             lr=self.settings.learning_rate,
@@ -74,7 +75,7 @@ class BoundModule(pl.LightningModule):
         self.average.lerp_(self.latest, AVERAGE_RATE)
         if self.settings.stop == "schedule":
             progress = (self.done + 0.5) / self.steps
-            rate = self.settings.learning_rate * min(progress / 0.05, (1 - progress) / 0.95)
+            rate = self.peak_rate * min(progress / 0.05, (1 - progress) / 0.95)
             self.optimizer.param_groups[0]["lr"] = rate
         self.done += 1
         return loss
@@ -117,6 +118,7 @@ class BoundModule(pl.LightningModule):
             "optimizer_states": [self.optimizer.state_dict()],
             "global_step": self.done,
             "steps": self.steps,
+            "peak_rate": self.peak_rate,
             "stopped": self.stopped,
             "curve": self.curve,
             "kept": self.kept,
@@ -126,5 +128,5 @@ class BoundModule(pl.LightningModule):
         self.load_state_dict(checkpoint["state_dict"])
         self.optimizer_state = checkpoint["optimizer_states"][0]
         self.done, self.steps = checkpoint["global_step"], checkpoint["steps"]
-        self.stopped = checkpoint["stopped"]
+        self.stopped, self.peak_rate = checkpoint["stopped"], checkpoint["peak_rate"]
         self.curve, self.kept = checkpoint["curve"], checkpoint["kept"]

@@ -19,6 +19,9 @@ __all__ = ["Stage", "Weights", "run_stage"]
 
 Weights = dict[str, Tensor]
 
+WARM_RATE = float(__import__("os").environ.get("WR", 0.6))
+"""The factor on the peak learning rate after a warm start, so that less is unlearnt."""
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -28,6 +31,7 @@ class Stage:
         build: Makes the module with fresh weights.
         measure: The module's bound on a split, at a fraction of the full precision.
         starts: Weights from which training may start, by name. The best on validation is taken.
+        warm_fraction: The share of the steps that follows such a start.
         reuse: How many times over a full training sees each independent training sample.
         header: Stored in the checkpoint beside the measurement.
     """
@@ -39,6 +43,7 @@ class Stage:
     measure: Callable[[Any, str, float], Measurement]
     reuse: float
     starts: dict[str, Weights] = field(default_factory=dict)
+    warm_fraction: float = 1.0
     header: dict[str, Any] = field(default_factory=dict)
 
 
@@ -87,6 +92,7 @@ def _start(
     if hotter:
         module.adopt(hotter[1]["weights"])
         module.steps = math.ceil(module.steps * module.settings.transfer_fraction)
+        module.peak_rate *= WARM_RATE
         return hotter[0]
     if settings.transfer == "none" or not stage.starts:
         return "scratch"
@@ -97,6 +103,8 @@ def _start(
             scores[name] = module.eval().held_out(validation) if len(stage.starts) > 1 else 0.0
     best = max(scores, key=lambda name: scores[name])
     module.train().adopt(stage.starts[best])
+    module.steps = math.ceil(module.steps * stage.warm_fraction)
+    module.peak_rate *= WARM_RATE
     return best
 
 

@@ -1,6 +1,8 @@
 """Batches that are a function of (seed, stage, step), so that a resumed run sees the same ones."""
 
 import hashlib
+import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +12,7 @@ from torch import Tensor
 
 from mice.data.splits import Splits
 
-__all__ = ["Batch", "Stream", "derive_seed", "random_integers"]
+__all__ = ["Batch", "Stream", "derive_seed", "random_integers", "scatter"]
 
 Batch = dict[str, Tensor]
 
@@ -29,6 +31,12 @@ def random_integers(key: int, rows: int, columns: int, device: torch.device) -> 
     x = (x ^ ((x >> 30) & (2**34 - 1))) * -0x40A7B892E31B1A47
     x = (x ^ ((x >> 27) & (2**37 - 1))) * -0x6B2FB644ECCEEE15
     return ((x >> 24) & (2**40 - 1)).view(rows, columns)
+
+
+def scatter(turn: Tensor, count: int) -> Tensor:
+    """A permutation of range(count), repeated, in which any run of turns is evenly spread."""
+    stride = next(s for s in itertools.count(int(0.618 * count)) if math.gcd(s, count) == 1)
+    return turn % count * stride % count
 
 
 class Stream(pl.LightningDataModule):
@@ -58,7 +66,7 @@ class Stream(pl.LightningDataModule):
         if split == "train":
             return members[random % len(members)]
         turn = torch.arange(index * size, (index + 1) * size, device=self.device)
-        return members[turn % len(members) * 2_147_483_659 % len(members)]
+        return members[scatter(turn, len(members))]
 
     def train_dataloader(self) -> Iterator[Batch]:
         return (self.draw("train", self.batch_size, step) for step in self.steps)

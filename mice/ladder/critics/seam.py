@@ -63,13 +63,13 @@ class SeamCritic(nn.Module):
         inputs, reference = self.windows(torch.stack([left, right]))
         shape = (*inputs.shape[:3], -1)
         inputs = inputs.flatten(1, 2)
-        hidden = (inputs @ self.first).view(shape) + (self.windows.places @ self.place)[:, None]
-        hidden = silu(hidden)
+        rows, place = self.windows.rows, (self.windows.places @ self.place)[:, None]
+        hidden = silu((inputs @ self.first.index_select(1, rows)).view(shape) + place)
         overall = hidden.mean(2) @ self.pooled + self.bias
         hidden = silu((hidden.flatten(1, 2) @ self.second).view(shape) + overall[:, :, None])
         outputs = hidden.flatten(1, 2) @ self.last
         if self.skip is not None:
-            outputs = outputs + inputs @ self.skip
+            outputs = outputs.baddbmm(inputs, self.skip.index_select(1, rows))
         outputs, alone = outputs.view(shape).float().split([self.windows.outputs, 1], -1)
 
         local, extra = self.windows.couple(outputs, reference)

@@ -50,11 +50,12 @@ class LatticeWindows(nn.Module):
 
     Attributes:
         inputs, outputs: The network's sizes at one seam site.
+        rows: Which of those inputs a block of this size has.
         places: Shape (seam sites, K + 1): which sites of each window exist, and a constant.
     """
 
     index: Tensor
-    mask: Tensor
+    rows: Tensor
     places: Tensor
     signs: Tensor
 
@@ -62,11 +63,15 @@ class LatticeWindows(nn.Module):
         super().__init__()
         wraps = [level.wraps[axis] for axis in level.order[1:]]
         index, mask = _window_table(level.crop, wraps, _window(len(level.block), reach, depth, arm))
-        self.register_buffer("index", index.flatten(), persistent=False)
-        self.register_buffer("mask", mask, persistent=False)
         self.register_buffer("places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False)
+        # A missing site reads as the seam site, and one that is always missing is not read.
+        read = mask.any(0) & (torch.arange(mask.shape[1]) != (index[0] == 0).float().mul(mask[0]).argmax())
+        index = torch.where(mask > 0, index, torch.arange(len(mask))[:, None])
+        self.register_buffer("index", index[:, read], persistent=False)
         self.encoding = encoding = encoding_for(sites)
-        self.inputs = mask.shape[1] * encoding.per_site + encoding.own + encoding.channels
+        rows = torch.cat([read.repeat(encoding.per_site), torch.ones(encoding.own + encoding.channels)])
+        self.register_buffer("rows", rows.nonzero()[:, 0], persistent=False)
+        self.inputs = len(rows)
         self.rank = rank
         self.outputs = encoding.channels + rank + {"angle": 0, "real": 6}.get(sites.kind, 0)
 
@@ -82,12 +87,13 @@ class LatticeWindows(nn.Module):
 
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
         """Blocks (2, N, depth, *seam) → inputs (2, N, S, inputs) and seam sites (2, N, S, 1)."""
-        encoding, seam = self.encoding, len(self.mask)
+        encoding, seam = self.encoding, len(self.index)
         values = encoding.lift(blocks.flatten(2))
-        window = values.flatten(0, 1).index_select(1, self.index).view(2, -1, *self.mask.shape)
+        index = self.index.flatten().expand(*values.shape[:2], -1)
+        window = values.gather(2, index).view(*values.shape[:2], *self.index.shape)
         reference = values[:, :, :seam, None]
         mean = encoding.vector(values[:, :, :256]).mean(2, keepdim=True)
-        inputs = encoding.inputs(window, reference, self.mask)
+        inputs = encoding.inputs(window, reference, None)
         return torch.cat([*inputs, encoding.relative_vector(mean, reference)], -1), reference
 
     def couple(self, outputs: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
@@ -134,6 +140,7 @@ class RasterWindows(nn.Module):
     index: Tensor
     mask: Tensor
     places: Tensor
+    rows: Tensor
     occupancy: Tensor
     moments: Tensor
 
@@ -158,6 +165,7 @@ class RasterWindows(nn.Module):
         moments = torch.stack([torch.ones_like(along), across, along]).flatten(1).T
         self.register_buffer("moments", moments * spacing / 2, persistent=False)
         self.inputs = 3 * len(sites.occupancy[0]) * mask.shape[1]
+        self.register_buffer("rows", torch.arange(self.inputs), persistent=False)
         self.outputs = rank
 
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:

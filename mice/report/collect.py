@@ -1,0 +1,130 @@
+"""Stored runs as rows, with the ladder's entropies composed afresh from the checkpoints."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from mice.estimate import Estimate, LevelEstimate
+from mice.ladder.checkpoints import read_climb, read_levels
+from mice.ladder.composition import compose
+from mice.runs.stored import StoredRun, find_runs
+
+__all__ = ["Choices", "Row", "collect"]
+
+
+@dataclass(frozen=True)
+class Choices:
+    """How to recompose the ladders. None keeps each run's own choice."""
+
+    largest: int | None = None
+    extrapolation: str | None = None
+    smallest_block: bool | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A finished run.
+
+    Attributes:
+        settings: Those that change its result, by their dotted keys.
+        stages: The training details of each trained stage.
+    """
+
+    run: StoredRun
+    result: dict[str, Any]
+    estimate: Estimate
+    settings: dict[str, Any]
+    stages: dict[str, dict[str, Any]]
+
+    @property
+    def system(self) -> str:
+        return str(self.run.about["system"])
+
+    @property
+    def method(self) -> str:
+        return str(self.settings["method"])
+
+    @property
+    def has_entropy(self) -> bool:
+        return math.isfinite(self.estimate.entropy)
+
+    @property
+    def is_particles(self) -> bool:
+        return self.estimate.entropy_per_volume is not None
+
+    def value(self, key: str) -> Any:
+        """A setting of the system, or what its file said of it."""
+        given = self.settings.get(f"system.{key}")
+        if key == "resolution":
+            return self.estimate.resolution
+        return self.result["observables"].get(key) if given is None else given
+
+
+def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[str, str]]]:
+    """The finished runs, and each incomplete one's name with what is wrong."""
+    runs, unreadable = find_runs(directory)
+    rows, incomplete = [], [("unreadable", problem) for problem in unreadable]
+    for run in runs:
+        checkpoints, problems = run.checkpoints()
+        finished = {name for name, each in checkpoints.items() if "measurement" in each}
+        if run.result is None:
+            state = f"failed: {run.failure}" if run.failure else "running or stopped."
+            incomplete.append((run.folder.name, f"{state} Stages finished: {len(finished)}."))
+        elif lost := set(run.result["checkpoints"]) - finished:
+            problem = " ".join(problems) or f"Missing checkpoints: {', '.join(sorted(lost))}."
+            incomplete.append((run.folder.name, f"{problem} Run its command again."))
+        else:
+            rows.append(_row(run, run.result, checkpoints, choices))
+    return rows, incomplete
+
+
+def _row(
+    run: StoredRun, result: dict[str, Any], checkpoints: dict[str, Any], choices: Choices
+) -> Row:
+    settings = _dotted(run.about["settings"])
+    estimate = _stored_estimate(result)
+    if climb := read_climb(checkpoints):
+        own = settings["ladder.extrapolation"], settings["ladder.smallest_block"]
+        about_data = [w for w in estimate.warnings if w not in compose(climb, *own).warnings]
+        fresh = compose(
+            read_climb(checkpoints, choices.largest) or climb,
+            choices.extrapolation or own[0],
+            own[1] if choices.smallest_block is None else choices.smallest_block,
+        )
+        per_volume = estimate.entropy_per_volume
+        estimate = replace(
+            fresh,
+            warnings=(*about_data, *fresh.warnings),
+            notes=estimate.notes,
+            effective_snapshots=estimate.effective_snapshots,
+            resolution=estimate.resolution,
+            entropy_per_volume=per_volume and per_volume * fresh.entropy / estimate.entropy,
+        )
+    order = [level.name for level, _ in read_levels(checkpoints)] + ["chain", "audit"]
+    stages = {
+        name: checkpoints[name]["measurement"]["details"]
+        for name in order
+        if "weights" in checkpoints.get(name, {})
+    }
+    return Row(run, result, estimate, settings, stages)
+
+
+def _stored_estimate(result: dict[str, Any]) -> Estimate:
+    def numbers(content: dict[str, Any], *keys: str) -> dict[str, Any]:
+        return {**content, **{key: math.nan for key in keys if content[key] is None}}
+
+    content = {field.name: result[field.name] for field in fields(Estimate)}
+    content["levels"] = tuple(
+        LevelEstimate(**{**numbers(level, "entropy"), "shape": tuple(level["shape"])})
+        for level in result["levels"]
+    )
+    return Estimate(**numbers(content, "entropy", "error", "bulk_entropy"))
+
+
+def _dotted(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        nested = isinstance(value, dict)
+        flat |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat

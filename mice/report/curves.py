@@ -1,0 +1,106 @@
+"""Runs that differ in one setting alone, in the order of that setting."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mice.estimate import LevelEstimate
+from mice.report.collect import Row
+
+__all__ = ["Curve", "by_system", "curves_along", "labels_for", "measured_levels", "shape_name"]
+
+SHORT = {"system.size": "L", "system.field": "H", "system.temperature": "T", "system.packing_fraction": "φ"}
+QUIET = ("fingerprint", "revision", "system._target_")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`label` gives the settings in which this curve differs from the others of its system."""
+
+    label: str
+    x: np.ndarray
+    rows: list[Row]
+
+    @property
+    def first(self) -> Row:
+        return self.rows[0]
+
+    def entropy(self) -> tuple[np.ndarray, np.ndarray]:
+        values = np.array([(row.estimate.entropy, row.estimate.error) for row in self.rows])
+        return values[:, 0], values[:, 1]
+
+    def information(self) -> dict[tuple[int, ...], np.ndarray]:
+        """For each block shape that was measured: rows of x, M and its error."""
+        found: dict[tuple[int, ...], list[tuple[float, float, float]]] = {}
+        for x, row in zip(self.x, self.rows, strict=True):
+            for level in measured_levels(row):
+                found.setdefault(level.shape, []).append((x, level.information, level.error))
+        return {shape: np.array(found[shape]).T for shape in sorted(found, key=np.prod)}
+
+
+def measured_levels(row: Row) -> list[LevelEstimate]:
+    return [level for level in row.estimate.levels if level.status in ("counted", "trained")]
+
+
+def shape_name(shape: Sequence[float]) -> str:
+    return "x".join(f"{side:g}" for side in shape)
+
+
+def by_system(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    """Rows by the name of their system or file."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        path = row.settings.get("system.path")
+        groups.setdefault(Path(str(path)).name if path else row.system, []).append(row)
+    return groups
+
+
+def curves_along(rows: Sequence[Row], key: str) -> list[Curve]:
+    """Group the runs by everything but `system.<key>`. Those without that setting are left out."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        if isinstance(row.value(key), int | float):
+            others = {k: v for k, v in row.settings.items() if k != f"system.{key}"}
+            groups.setdefault(json.dumps(others, sort_keys=True), []).append(row)
+    members = [
+        list({row.value(key): row for row in sorted(group, key=lambda r: r.value(key))}.values())
+        for group in groups.values()
+    ]
+    labels = labels_for([group[0] for group in members], ignore=f"system.{key}")
+    curves = [
+        Curve(label, np.array([row.value(key) for row in group], float), group)
+        for label, group in zip(labels, members, strict=True)
+    ]
+    order = ("ladder", "chain", "compression", "naive")
+    return sorted(curves, key=lambda c: (order.index(c.first.method), c.first.value("field") or 0, c.label))
+
+
+def labels_for(rows: Sequence[Row], ignore: str = "") -> list[str]:
+    """For each run, its method and the few settings that tell it from the others."""
+    shown: list[str] = []
+    keys = list(dict.fromkeys(key for row in rows for key in row.settings))
+    keys.sort(key=lambda key: (key in QUIET, key not in SHORT, key != "critic._target_"))
+
+    def label(row: Row, chosen: list[str]) -> str:
+        parts = [_setting(row, key) for key in chosen if key in row.settings]
+        return ", ".join([row.method, *parts])
+
+    for key in keys:
+        values = {json.dumps(row.settings[key]) for row in rows if key in row.settings}
+        if key in (ignore, "method") or len(values) < 2:
+            continue
+        distinct = [len({label(row, chosen) for row in rows}) for chosen in (shown, [*shown, key])]
+        if key in SHORT or distinct[1] > distinct[0]:
+            shown.append(key)
+    return [label(row, shown) for row in rows]
+
+
+def _setting(row: Row, key: str) -> str:
+    value: Any = row.settings[key]
+    if key == "critic._target_":
+        return f"critic = {row.run.about['critic']}"
+    return f"{SHORT.get(key) or key.removeprefix('system.')} = {str(value)[-24:]}"

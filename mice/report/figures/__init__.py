@@ -1,0 +1,29 @@
+"""The report's figures."""
+
+from collections.abc import Iterator
+
+from mice.report.collect import Row
+from mice.report.curves import by_system
+from mice.report.figures import information, particles, thermal, training
+from mice.report.figures.style import STYLE, Plate
+
+__all__ = ["STYLE", "Plate", "build_plates"]
+
+
+def build_plates(rows: list[Row], flagged: set[str]) -> Iterator[tuple[str, Plate]]:
+    """Every figure that the runs allow, with its system. `flagged` runs disagree with the chain."""
+    for system, members in by_system(rows).items():
+        for plates in (
+            thermal.entropy_plates(members, flagged),
+            thermal.capacity_plates(members),
+            particles.jamming_plates(members),
+            particles.packing_plates(members),
+            particles.resolution_plates(members),
+            information.temperature_plates(members),
+            information.field_plates(members),
+            information.area_plates(members),
+            training.transfer_plates(members),
+            training.curve_plates(members),
+        ):
+            for plate in plates:
+                yield system, plate

@@ -1,0 +1,98 @@
+"""Mutual information against temperature, field and block size."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mice import theory
+from mice.report.collect import Row
+from mice.report.curves import curves_along, labels_for, measured_levels, shape_name
+from mice.report.exact import high_temperature_law, model
+from mice.report.figures.style import DOTS, EXACT, Plate, legend, logarithmic, panels, shades
+from mice.report.tables import field_records
+from mice.report.thermodynamics import derivative, peak
+
+__all__ = ["area_plates", "field_plates", "temperature_plates"]
+
+MOST_LINES = 8
+
+
+def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
+    for curve in curves_along(rows, "temperature"):
+        measured = {s: m for s, m in curve.information().items() if m.shape[1] >= 3}
+        squares = {shape: m for shape, m in measured.items() if len(set(shape)) == 1}
+        measured = squares if len(squares) > 1 else measured
+        if not measured:
+            continue
+        figure, (left, right) = panels(("T", "M (nats)"), ("T", "dM/dT"))
+        for colour, (shape, (x, value, error)) in zip(shades(len(measured)), measured.items(), strict=True):
+            left.errorbar(x, value, error, **DOTS, color=colour, label=shape_name(shape))
+            slope, slope_error = derivative(x, value, error)
+            right.errorbar(x, slope, slope_error, **DOTS, color=colour)
+            hot = np.linspace(max(x[0], 0.6 * x[-1]), x[-1], 50)
+            law = high_temperature_law(curve.first, max(shape), hot)
+            if law is not None and not curve.first.value("field") and x[-1] >= 3:
+                left.plot(hot, law, "--", color=colour, linewidth=0.8)
+                left.plot([], [], "--", **EXACT, label="high-T law")
+        caption = f"M between two blocks of each shape, and its slope ({curve.label})."
+        if top := peak(x, np.abs(slope), slope_error):
+            right.axvline(top[0], **EXACT, ls=":", label="steepest, largest block")
+            caption += f" The largest block's is steepest at T = {top[0]:.3f} ± {top[1]:.3f}."
+        legend(figure)
+        yield Plate("information", caption, figure)
+
+
+def field_plates(rows: list[Row]) -> Iterator[Plate]:
+    """One figure for each set of XY sweeps that differ in the field alone."""
+    sweeps = [curve for curve in curves_along(rows, "temperature") if field_records(curve)]
+    by_row = {row: curve for curve in sweeps for row in curve.rows[:1]}
+    for fields in curves_along(list(by_row), "field"):
+        curves = [by_row[row] for row in fields.rows]
+        if len(curves) < 2 or model(fields.first) != "XY":
+            continue
+        records = [field_records(curve)[0] for curve in curves]
+        figure, axes = panels(("T", "M (nats)"), ("H", "M at the lowest T (nats)"), ("H", "T at the peak of M"), ("T", "M of two lone spins (nats)"))
+        for colour, curve, field in zip(shades(len(curves)), curves, fields.x, strict=True):
+            x, value, error = list(curve.information().values())[-1]
+            axes[0].errorbar(x, value, error, **DOTS, color=colour, label=f"H = {field:g}")
+            dense = np.linspace(min(x[0], 0.05), max(x[-1], 1), 60)
+            axes[3].plot(dense, [theory.two_spin_information(t, abs(field)) for t in dense], color=colour)
+        column = {key: [record[key] for record in records] for key in records[0]}
+        axes[1].errorbar(fields.x, column["plateau"], column["plateau_error"], **DOTS, ls="none", label="measured")
+        axes[1].plot(fields.x, column["harmonic"], **EXACT, label="harmonic")
+        axes[2].errorbar(fields.x, column["peak_temperature"], column["peak_error"], **DOTS)
+        legend(figure)
+        caption = f"M between {records[0]['shape']} blocks in a field, its plateau and its peak; and the exact M of two spins ({fields.label})."
+        yield Plate("field", caption, figure)
+
+
+def area_plates(rows: list[Row]) -> Iterator[Plate]:
+    rows = [row for row in rows if len(measured_levels(row)) > 1]
+    if not rows:
+        return
+    key = "packing_fraction" if rows[0].is_particles else "temperature"
+    curves = curves_along(rows, key)
+    groups = [(curve.label, curve.rows) for curve in curves if len(curve.rows) > 1]
+    alone = [row for row in rows if not any(row in members for _, members in groups)]
+    groups += [("", alone[start : start + MOST_LINES]) for start in range(0, len(alone), MOST_LINES)]
+    for label, members in groups:
+        members = members[:: math.ceil(len(members) / MOST_LINES)]
+        unit = "pixels" if members[0].is_particles else "sites"
+        area = f"area of a block ({unit})"
+        figure, axes = panels((area, "M / ℓ"), (area, "M / area"))
+        for colour, row, name in zip(shades(len(members)), members, labels_for(members), strict=True):
+            levels = [level for level in row.estimate.levels if level.status != "unresolved"]
+            volume, depth, value, error = np.array(
+                [(math.prod(v.shape), v.shape[v.axis], v.information, v.error) for v in levels]
+            ).T
+            count, name = len(measured_levels(row)), name.removeprefix("ladder, ")
+            for each, size in zip(axes, (volume / depth, volume), strict=True):
+                each.errorbar(volume[:count], (value / size)[:count], (error / size)[:count], **DOTS, color=colour, label=name)
+                each.plot(volume[count - 1 :], (value / size)[count - 1 :], "--", color=colour)
+        for each in axes:
+            logarithmic(each)
+        axes[0].plot([], [], "--", **EXACT, label="extrapolated")
+        legend(figure)
+        caption = "M per site of the seam, which tends to a constant, and per site of the block, which tends to zero"
+        yield Plate("area_law", caption + (f" ({label})." if label else "."), figure)

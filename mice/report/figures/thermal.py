@@ -1,0 +1,75 @@
+"""Entropy and heat capacity against temperature."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mice.report.collect import Row
+from mice.report.curves import Curve, curves_along
+from mice.report.exact import exact_thermodynamics
+from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels
+from mice.report.tables import capacity_records
+
+__all__ = ["capacity_plates", "entropy_plates"]
+
+
+def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
+    curves = curves_along([row for row in rows if row.has_entropy], "temperature")
+    if not curves or (len(curves) == 1 and len(curves[0].x) == 1):
+        return
+    known = any(row.result["reference"] is not None for row in rows)
+    figure, axes = panels(("T", "s (nats)"), *[("T", "s − reference (nats)")] * known)
+    for index, curve in enumerate(curves):
+        (entropy, error), style = curve.entropy(), {**DOTS, "color": f"C{index}"}
+        exact = _exact(curve)
+        axes[0].errorbar(curve.x, entropy, error, **style, ls="none" if exact else "-", label=curve.label)
+        if exact:
+            axes[0].plot(exact[0], exact[1][0], **EXACT, label="exact")
+        shown = entropy
+        if known:
+            shown = entropy - np.array([row.result["reference"] for row in curve.rows], float)
+            there = np.isfinite(shown)
+            axes[1].errorbar(curve.x[there], shown[there], error[there], **style)
+        marks = [row.run.folder.name in flagged for row in curve.rows]
+        if any(marks):
+            label = "ladder and chain disagree"
+            axes[-1].plot(curve.x[marks], shown[marks], "ko", mfc="none", ms=8, label=label)
+    if known:
+        axes[1].axhline(0, **EXACT)
+        if max(np.abs(axes[1].get_ylim())) > 0.01:
+            axes[1].set_yscale("symlog", linthresh=0.001)
+            axes[1].yaxis.set_major_formatter("{x:g}")
+    legend(figure)
+    yield Plate("entropy", "The entropy, and its deviation from the reference where one is known.", figure)
+
+
+def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
+    curves = [curve for curve in curves_along(rows, "temperature") if capacity_records(curve)]
+    curves = [curve for curve in curves if curve.first.method in ("ladder", "chain")] or curves
+    if not curves:
+        return
+    simulated = "heat_capacity" in curves[0].first.result["observables"]
+    figure, axes = panels(("T", "c"), *[("T", "integrated s − estimated s (nats)")] * simulated)
+    for index, curve in enumerate(curves):
+        records, colour = capacity_records(curve), f"C{index}"
+        column = {key: np.array([record[key] for record in records]) for key in records[0]}
+        exact = _exact(curve)
+        axes[0].errorbar(curve.x, column["heat_capacity"], column["error"], **DOTS, color=colour, ls="none" if exact else "-", label=curve.label)
+        if exact:
+            axes[0].plot(exact[0], exact[1][2], **EXACT, label="exact")
+        if simulated:
+            axes[0].errorbar(curve.x, column["fluctuation"], column["fluctuation_error"], fmt="x", color="0.45", ms=4, elinewidth=0.6, zorder=1, label="energy fluctuations")
+            difference = column["integrated_entropy"] - column["entropy"]
+            axes[1].errorbar(curve.x, difference, curve.entropy()[1], **DOTS, color=colour)
+            axes[1].axhline(0, **EXACT)
+    legend(figure)
+    caption = "The heat capacity c = T ds/dT."
+    if simulated:
+        caption += " Right: the entropy integrated down from the hottest run with the energy fluctuations, less the estimate."
+    yield Plate("heat_capacity", caption, figure)
+
+
+def _exact(curve: Curve) -> tuple[np.ndarray, np.ndarray] | None:
+    temperatures = np.linspace(curve.x[0], curve.x[-1], 150)
+    values = exact_thermodynamics(curve.first, temperatures)
+    return None if values is None else (temperatures, values)

@@ -1,0 +1,48 @@
+"""How the networks learnt."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mice.report.collect import Row
+from mice.report.curves import curves_along, labels_for
+from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, shades
+
+__all__ = ["curve_plates", "transfer_plates"]
+
+MOST_RUNS = 3
+
+
+def curve_plates(rows: list[Row]) -> Iterator[Plate]:
+    """A few runs, spread over the sweep. Every run's curves are in its own curves.csv."""
+    rows = [row for row in rows if row.stages]
+    labels = labels_for(rows)
+    for index in np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_RUNS)).astype(int)):
+        stages = {name: each for name, each in rows[index].stages.items() if name != "audit"}
+        figure, (left, right) = panels(("step", "bound in training (nats)"), ("step", "validation score, less its best (nats)"))
+        for colour, (name, details) in zip(shades(len(stages)), stages.items(), strict=True):
+            column = {key: np.array([p[key] for p in details["curve"]]) for key in details["curve"][0]}
+            left.plot(column["step"], column["smoothed"], color=colour, label=name.removeprefix("level_"))
+            left.plot(column["step"], column["raw"], ".", color=colour, markersize=3)
+            score = column["validation"]
+            right.plot(column["step"], score - score.max(), ".-", color=colour, markersize=3)
+        legend(figure)
+        caption = f"Training ({labels[index]}). Dots on the left are single batches, and lines their exponential average."
+        yield Plate("training", caption, figure)
+
+
+def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
+    curves = [c for c in curves_along(rows, "temperature") if c.first.stages and c.first.has_entropy]
+    if len({curve.first.settings["transfer"] for curve in curves}) < 2:
+        return
+    figure, (left, right) = panels(("T", "training time (s)"), ("T", "s − reference (nats)"))
+    for curve in curves:
+        seconds = [row.result["seconds"]["training"] for row in curve.rows]
+        left.plot(curve.x, seconds, "o-", markersize=3, label=curve.label)
+        entropy, error = curve.entropy()
+        reference = np.array([row.result["reference"] for row in curve.rows], float)
+        right.errorbar(curve.x, entropy - reference, error, **DOTS)
+    left.set_ylim(bottom=0)
+    right.axhline(0, **EXACT)
+    legend(figure)
+    yield Plate("transfer", "The cost and the accuracy of each way to start a level.", figure)

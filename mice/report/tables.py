@@ -1,0 +1,209 @@
+"""The report's tables: lists of records, one for each CSV file."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mice import theory
+from mice.report.collect import Row
+from mice.report.curves import Curve, by_system, curves_along, shape_name
+from mice.report.exact import exact_thermodynamics, model
+from mice.report.thermodynamics import derivative, heat_capacity, integrated_entropy, kink, peak
+
+__all__ = ["Table", "as_csv", "build_tables", "capacity_records", "field_records", "jamming_kink"]
+
+Table = list[dict[str, Any]]
+
+
+def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str, Table]:
+    tables: dict[str, Table] = {
+        "entropy": [_entropy_record(row) for row in rows],
+        "levels": [record for row in rows for record in _level_records(row)],
+        "heat_capacity": [],
+        "features": [],
+        "field": [],
+        "disagreements": list(_disagreements(rows)),
+        "incomplete": [{"run": name, "state": state} for name, state in incomplete],
+    }
+    for system, members in by_system(rows).items():
+        for curve in curves_along(members, "temperature"):
+            name = {"system": system, "curve": curve.label}
+            tables["heat_capacity"] += [name | record for record in capacity_records(curve)]
+            tables["features"] += [name | record for record in _thermal_features(curve)]
+            tables["field"] += [name | record for record in field_records(curve)]
+        for curve in curves_along(members, "packing_fraction"):
+            name = {"system": system, "curve": curve.label}
+            tables["features"] += [name | record for record in _jamming_features(curve)]
+    return tables
+
+
+def as_csv(table: Table, columns: tuple[str, ...] = ()) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(table[0]) if table else columns)
+    writer.writeheader()
+    writer.writerows({key: _cell(value) for key, value in record.items()} for record in table)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value  # A spreadsheet would run it as a formula.
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def _about(row: Row) -> dict[str, Any]:
+    shape = row.result["shape"]
+    return {
+        "system": row.system,
+        "method": row.method,
+        "critic": row.run.about["critic"],
+        "size": shape_name(shape[:1] if len(set(shape)) == 1 else shape),
+        **{key: row.value(key) for key in ("temperature", "field", "packing_fraction", "resolution")},
+        "seed": row.settings["seed"],
+    }
+
+
+def _entropy_record(row: Row) -> dict[str, Any]:
+    estimate = row.estimate
+    return {
+        **_about(row),
+        "entropy": estimate.entropy,
+        "error": estimate.error,
+        "bulk_entropy": estimate.bulk_entropy,
+        "reference": row.result["reference"],
+        "bulk_error": estimate.bulk_error,
+        **{f"{p}_error": estimate.error_parts.get(p) for p in ("sampling", "training", "extrapolation")},
+        "entropy_per_volume": estimate.entropy_per_volume,
+        "effective_snapshots": estimate.effective_snapshots,
+        "transfer": row.settings.get("transfer"),
+        "training_seconds": row.result["seconds"]["training"],
+        "path": row.settings.get("system.path"),
+        "run": row.run.folder.name,
+        "warnings": " | ".join(estimate.warnings),
+    }
+
+
+def _level_records(row: Row) -> Iterator[dict[str, Any]]:
+    for level in row.estimate.levels:
+        details = row.stages.get(f"level_{shape_name(level.shape)}", {})
+        yield {
+            **_about(row),
+            "shape": shape_name(level.shape),
+            "axis": level.axis,
+            "status": level.status,
+            "information": level.information,
+            "error": level.error,
+            "entropy": level.entropy,
+            **{key: details.get(key) for key in ("steps", "seconds", "start")},
+            "run": row.run.folder.name,
+        }
+
+
+def capacity_records(curve: Curve) -> Table:
+    """c from the entropies, beside c from energy fluctuations and the entropy that it implies."""
+    if len(curve.x) < 3 or curve.x[0] <= 0 or not curve.first.has_entropy:
+        return []
+    entropy, error = curve.entropy()
+    capacity, capacity_error = heat_capacity(curve.x, entropy, error)
+    fluctuation, fluctuation_error = (
+        np.array([row.result["observables"].get(key) for row in curve.rows], float)
+        for key in ("heat_capacity", "heat_capacity_error")
+    )
+    exact = exact_thermodynamics(curve.first, curve.x)
+    columns = {
+        "temperature": curve.x,
+        "heat_capacity": capacity,
+        "error": capacity_error,
+        "fluctuation": fluctuation,
+        "fluctuation_error": fluctuation_error,
+        "exact": np.full(len(curve.x), np.nan) if exact is None else exact[2],
+        "entropy": entropy,
+        "integrated_entropy": integrated_entropy(curve.x, fluctuation, entropy[-1]),
+    }
+    return [{key: float(column[i]) for key, column in columns.items()} for i in range(len(curve.x))]
+
+
+def _feature(name: str, found: tuple[float, float] | None) -> Table:
+    return [{"feature": name, "position": found[0], "error": found[1]}] if found else []
+
+
+def _thermal_features(curve: Curve) -> Table:
+    features: Table = []
+    if capacity_records(curve):
+        features += _feature("peak of c", peak(curve.x, *heat_capacity(curve.x, *curve.entropy())))
+    for shape, (x, information, error) in list(curve.information().items())[-3:]:
+        if len(x) >= 3:
+            slope, slope_error = derivative(x, information, error)
+            name = f"peak of |dM/dT|, {shape_name(shape)}"
+            features += _feature(name, peak(x, np.abs(slope), slope_error))
+            features += _feature(f"peak of M, {shape_name(shape)}", peak(x, information, error))
+    return features
+
+
+def field_records(curve: Curve) -> Table:
+    """For XY in a field, at the largest block: M at the lowest temperature, and where M peaks."""
+    field, measured = curve.first.value("field"), curve.information()
+    if model(curve.first) != "XY" or not field or not measured:
+        return []
+    shape, (x, information, error) = list(measured.items())[-1]
+    top = peak(x, information, error) or (math.nan, math.nan)
+    size = curve.first.value("size")
+    return [
+        {
+            "field": field,
+            "shape": shape_name(shape),
+            "lowest_temperature": float(x[0]),
+            "plateau": float(information[0]),
+            "plateau_error": float(error[0]),
+            "harmonic": theory.harmonic_information((min(shape), max(shape)), abs(field), size),
+            "peak_temperature": top[0],
+            "peak_error": top[1],
+        }
+    ]
+
+
+def jamming_kink(curve: Curve) -> Any:
+    """The kink of s(φ). The training error is nearly common to a sweep, so sampling weighs it."""
+    if not curve.first.has_entropy or model(curve.first) == "HardDisks":
+        return None
+    errors = np.array([row.estimate.error_parts["sampling"] for row in curve.rows])
+    return kink(curve.x, curve.entropy()[0], errors)
+
+
+def _jamming_features(curve: Curve) -> Table:
+    found = jamming_kink(curve)
+    features = _feature("kink of the entropy", found and (found.position, found.error))
+    jammed = np.array([row.result["observables"].get("jammed_fraction") for row in curve.rows], float)
+    for i in np.flatnonzero((jammed[:-1] < 0.5) & (jammed[1:] >= 0.5))[:1]:
+        crossing = float(np.interp(0.5, jammed[i : i + 2], curve.x[i : i + 2]))
+        features += _feature("half the packings jammed", (crossing, (curve.x[i + 1] - curve.x[i]) / 2))
+    return features
+
+
+def _disagreements(rows: list[Row]) -> Iterator[dict[str, Any]]:
+    """Both methods bound the entropy from above, so the lower one is the tighter."""
+
+    def data(row: Row) -> dict[str, Any]:
+        keys = (k for k in row.settings if k.startswith(("system.", "seed", "fingerprint")))
+        return {key: row.settings[key] for key in keys}
+
+    chains = [row for row in rows if row.method == "chain"]
+    for ladder in (row for row in rows if row.method == "ladder" and row.has_entropy):
+        for chain in (row for row in chains if data(row) == data(ladder)):
+            difference = ladder.estimate.entropy - chain.estimate.entropy
+            error = math.hypot(ladder.estimate.error, chain.estimate.error)
+            if abs(difference) > error:
+                pixels = ladder.estimate.resolution != chain.estimate.resolution
+                yield {
+                    **{k: v for k, v in _about(ladder).items() if k not in ("method", "critic")},
+                    "ladder": ladder.estimate.entropy,
+                    "chain": chain.estimate.entropy,
+                    "joint_error": error,
+                    "tighter": "chain" if difference > 0 else "ladder",
+                    "remark": "only the ladder has pixels" if pixels else "",
+                    "run": ladder.run.folder.name,
+                }
