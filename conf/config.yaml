@@ -15,7 +15,7 @@ output_dir: outputs
 
 # mice/settings.py explains each key of ladder, chain and split.
 ladder:
-  steps: 300
+  steps: 400
   batch_size: 256
   learning_rate: 0.01
   weight_decay: 0.0
@@ -32,7 +32,7 @@ ladder:
   smallest_block: true
 
 chain:
-  steps: 1500
+  steps: 1800
   batch_size: 1024
   learning_rate: 0.005
   weight_decay: 0.0
@@ -40,7 +40,7 @@ chain:
   stop: schedule
   transfer_fraction: 0.25
   audit_steps: 200
-  noise: 3.0e-4
+  noise: 2.5e-4
   width: 64
   context: 56
 

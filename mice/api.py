@@ -110,7 +110,9 @@ def estimate(
         result = _on_lattice(ensemble, method, settings, seed, workspace)
     else:
         result = _on_particles(data, resolution, method, settings, seed, workspace, findings)
-    return replace(result, notes=tuple(findings.notes), warnings=(*findings.warnings, *result.warnings))
+    return replace(
+        result, notes=tuple(findings.notes), warnings=(*findings.warnings, *result.warnings)
+    )
 
 
 def _is_auto(value: object) -> bool:

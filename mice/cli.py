@@ -52,7 +52,9 @@ def _job(config: DictConfig) -> None:
 
 def _arranged(arguments: list[str]) -> list[str]:
     """Name a sweep by its command, and order it hot to cold if it transfers that way."""
-    sweep = " ".join(each for each in arguments if "=" in each and not each.startswith(("logger", "hydra")))
+    sweep = " ".join(
+        each for each in arguments if "=" in each and not each.startswith(("logger", "hydra"))
+    )
     os.environ["MICE_SWEEP"] = sweep or "sweep"
     if "transfer=temperature" not in arguments and "experiment=paper_recipe" not in arguments:
         return arguments
@@ -60,7 +62,9 @@ def _arranged(arguments: list[str]) -> list[str]:
     for argument in arguments:
         if argument.startswith("system.temperature="):
             override = OverridesParser.create().parse_override(argument)
-            values: list[Any] = list(override.sweep_iterator()) if override.is_discrete_sweep() else []
+            values: list[Any] = (
+                list(override.sweep_iterator()) if override.is_discrete_sweep() else []
+            )
             if values and all(isinstance(value, int | float) for value in values):
                 argument = "system.temperature=" + ",".join(map(str, sorted(values, reverse=True)))
         arranged.append(argument)

@@ -46,7 +46,7 @@ class Training:
         noise: Evaluation goes on until it adds less than this to the error of the entropy.
     """
 
-    steps: int = 300
+    steps: int = 400
     batch_size: int = 256
     learning_rate: float = 0.01
     weight_decay: float = 0.0
@@ -113,10 +113,10 @@ class Chain(Training):
         context: About how many earlier sites the network sees.
     """
 
-    steps: int = 1500
+    steps: int = 1800
     batch_size: int = 1024
     learning_rate: float = 0.005
-    noise: float = 3e-4
+    noise: float = 2.5e-4
     width: int = 64
     context: int = 56
 

@@ -1,7 +1,7 @@
 # Small networks that slide along the seam between the two blocks.
 _target_: mice.ladder.critics.SeamCritic
-width: 48
+width: 32
 rank: 8
-reach: 3
-depth: 3
+reach: 2
+depth: 2
 arm: 8

@@ -1,8 +1,7 @@
 # @package _global_
-# A first look: fewer steps, smaller blocks and a shorter evaluation.
+# A first look: fewer steps and a shorter evaluation.
 ladder:
   steps: 120
-  largest: 128
   audit_steps: 0
   noise: 3.0e-4
 chain:

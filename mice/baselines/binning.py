@@ -21,7 +21,9 @@ def bin_sites(ensemble: Ensemble, bins: int) -> tuple[Ensemble, float]:
     return replace(ensemble, values=values, sites=sites), math.log(width)
 
 
-def baseline_estimate(ensemble: Ensemble, entropy: float, influence: np.ndarray, bias: str) -> Estimate:
+def baseline_estimate(
+    ensemble: Ensemble, entropy: float, influence: np.ndarray, bias: str
+) -> Estimate:
     coding, pull = ensemble.coding(np.arange(len(ensemble.values)))
     error = ensemble.box.scale * sampling_error(influence + pull, ensemble.splits.widen)
     value = ensemble.box.report(entropy + coding)
@@ -29,4 +31,6 @@ def baseline_estimate(ensemble: Ensemble, entropy: float, influence: np.ndarray,
         f"This is a baseline: its error bar covers sampling alone, and not {bias}. "
         "Use method=ladder or method=chain for a result."
     )
-    return Estimate(value, error, value, warnings=(warning,), error_parts={"sampling": error}, bulk_error=error)
+    return Estimate(
+        value, error, value, warnings=(warning,), error_parts={"sampling": error}, bulk_error=error
+    )

@@ -8,8 +8,8 @@ import numpy as np
 from mice.baselines.binning import baseline_estimate, bin_sites
 from mice.baselines.hilbert import hilbert_order
 from mice.data.ensemble import Ensemble
-from mice.estimate import Estimate
 from mice.data.measurement import group_mean
+from mice.estimate import Estimate
 
 __all__ = ["estimate_compression"]
 
@@ -30,7 +30,11 @@ def estimate_compression(ensemble: Ensemble, seed: int) -> Estimate:
     def spread(sites: int) -> np.ndarray:
         return np.linspace(0, count - 1, min(count, max(2, sites // len(order)))).astype(int)
 
-    codings = [(ensemble, 0.0)] if ensemble.sites.kind == "discrete" else [bin_sites(ensemble, b) for b in BINS]
+    codings = (
+        [(ensemble, 0.0)]
+        if ensemble.sites.kind == "discrete"
+        else [bin_sites(ensemble, b) for b in BINS]
+    )
     trials = []
     for coded, log_width in codings:
         states = max(2, coded.sites.states)

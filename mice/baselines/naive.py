@@ -29,4 +29,6 @@ def estimate_naive(ensemble: Ensemble, seed: int) -> Estimate:
     assert block is not None
     volume = math.prod(shape)
     bias = f"the correlations that reach beyond {volume} sites"
-    return baseline_estimate(ensemble, block.value / volume + log_width, np.array(block.influence) / volume, bias)
+    return baseline_estimate(
+        ensemble, block.value / volume + log_width, np.array(block.influence) / volume, bias
+    )

@@ -47,7 +47,8 @@ class ContextDataModule(Stream):
         fits = np.all(2 * np.abs(past).max(axis=0) < sides)
         self.masked = not (all(wraps) and fits and lattice.volume >= LARGE)
         offsets = _with_future(past, ensemble) if self.masked else past
-        self.size, self.past = len(offsets), int(np.sum([tuple(o) < (0,) * len(o) for o in offsets]))
+        self.past = int(np.sum([tuple(o) < (0,) * len(o) for o in offsets]))
+        self.offsets = offsets
         self.near = min(self.past, 2 * len(sides))
         self.tables, self.ranks = [], []
         for axis, side in enumerate(sides):
@@ -56,7 +57,9 @@ class ContextDataModule(Stream):
             outside = (position != position % side) & (not wraps[axis])
             position = (position % side).to(self.device)
             self.tables.append(lattice.offsets[axis][:, position].flatten(0, 1))
-            rank = position * math.prod(sides[axis + 1 :]) + outside.to(self.device) * lattice.volume
+            rank = (
+                position * math.prod(sides[axis + 1 :]) + outside.to(self.device) * lattice.volume
+            )
             self.ranks.append(rank)
 
     def draw(self, split: str, size: int, index: int) -> Batch:
@@ -77,7 +80,9 @@ class ContextDataModule(Stream):
         batch = {"target": values[:, 0], "context": values[:, 1:], "group": self.group[pieces]}
         if isinstance(rank, torch.Tensor):
             batch["mask"] = rank[:, 1:] < rank[:, :1]
-            batch["inner"] = batch["mask"][:, : self.past].all(1) & ~batch["mask"][:, self.past :].any(1)
+            batch["inner"] = batch["mask"][:, : self.past].all(1) & ~batch["mask"][
+                :, self.past :
+            ].any(1)
         return batch
 
     def _sweep(self, split: str, size: int, index: int) -> tuple[torch.Tensor, torch.Tensor]:

@@ -31,7 +31,9 @@ def estimate_chain(
         stream = ContextDataModule(lattice, chain.context, seed)
 
         def build() -> ChainModule:
-            model = SiteModel(ensemble.sites, stream.size, stream.near, stream.masked, chain.width)
+            model = SiteModel(
+                ensemble.sites, stream.offsets, stream.near, stream.masked, chain.width
+            )
             return ChainModule(model, chain, chain.steps)
 
         return Stage(
@@ -39,14 +41,18 @@ def estimate_chain(
             build,
             stream,
             validation_size=32768,
-            measure=lambda module, split, effort: measure_chain(module, stream, split, settings.chain.noise / effort),
+            measure=lambda module, split, effort: measure_chain(
+                module, stream, split, settings.chain.noise / effort
+            ),
             reuse=chain.steps * chain.batch_size / (splits.independent_training * lattice.volume),
         )
 
     result = run_stage(stage("chain", settings.chain), settings, workspace)[0]
     audit = None
     if settings.chain.audit_steps:
-        audit = run_stage(stage("audit", Chain(steps=settings.chain.audit_steps)), settings, workspace)[0]
+        audit = run_stage(
+            stage("audit", Chain(steps=settings.chain.audit_steps)), settings, workspace
+        )[0]
     shortfall = Shortfall.of(result, audit)
 
     coding, coding_pull = ensemble.coding(splits.test)

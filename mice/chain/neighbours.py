@@ -65,7 +65,9 @@ def gather_neighbourhoods(
     for name, most in SAMPLES.items():
         members = getattr(splits, name)
         chosen = members if slabs == 1 else range(frames)
-        total = sum(len(particles.positions[i]) for i in chosen) * (1 if slabs == 1 else len(members) / slabs)
+        total = sum(len(particles.positions[i]) for i in chosen) * (
+            1 if slabs == 1 else len(members) / slabs
+        )
         copies = min(len(moves) if name == "train" else min(len(moves), 2), most / max(total, 1))
         found = []
         for index in chosen:
@@ -88,7 +90,9 @@ def gather_neighbourhoods(
         if sum(len(each) for each, _ in found) < 10:
             raise InputError("Too little data: too few particles lie clear of the open edges.")
         order = rng.permutation(sum(len(each) for each, _ in found))
-        vectors[name], group[name] = (np.concatenate(part)[order] for part in zip(*found, strict=True))
+        vectors[name], group[name] = (
+            np.concatenate(part)[order] for part in zip(*found, strict=True)
+        )
     return Neighbourhoods(vectors, group, splits)
 
 

@@ -2,9 +2,10 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import logsigmoid, silu
+from torch.nn.functional import linear, logsigmoid, silu
 
 from mice.data.sites import Sites
 from mice.training.encoding import Angles, Labels, Spins, encoding_for
@@ -21,19 +22,34 @@ class SiteModel(nn.Module):
     Inputs and outputs are relative to the nearest visible site of the context.
     """
 
-    def __init__(self, sites: Sites, context: int, near: int, masked: bool, width: int) -> None:
+    gains: Tensor
+    usual: Tensor
+
+    def __init__(
+        self, sites: Sites, offsets: np.ndarray, near: int, masked: bool, width: int
+    ) -> None:
         super().__init__()
         self.encoding = encoding = encoding_for(sites)
         self.near = near
-        inputs = context * (encoding.per_site + masked) + encoding.own
+        inputs = len(offsets) * (encoding.per_site + masked) + encoding.own
         outputs = 3 * COMPONENTS
         if sites.kind == "discrete":
             outputs = sites.states + near if isinstance(encoding, Labels) else 1
-        self.first, self.second = nn.Linear(inputs, width), nn.Linear(width, width)
-        self.last, self.skip = nn.Linear(width, outputs), nn.Linear(inputs, outputs, bias=False)
+        # The first layer also has a part that skips straight to the outputs.
+        self.first, self.second = nn.Linear(inputs, width + outputs), nn.Linear(width, width)
+        self.last = nn.Linear(width, outputs, bias=False)
         with torch.no_grad():
             self.last.weight *= 0.3
-            self.skip.weight.zero_()
+            self.first.weight[width:] = 0
+        # Far sites matter less, so their weights start smaller and pick up less noise.
+        each = 2 / torch.as_tensor(np.linalg.norm(offsets, axis=1)).float()
+        gains = [each.repeat(encoding.per_site), torch.ones(encoding.own), each.repeat(int(masked))]
+        self.register_buffer("gains", torch.cat(gains), persistent=False)
+        self.register_buffer(
+            "usual",
+            torch.tensor([float(tuple(o) < (0,) * len(o)) for o in offsets]),
+            persistent=False,
+        )
 
     def forward(self, batch: Batch) -> Tensor:
         encoding = self.encoding
@@ -46,10 +62,11 @@ class SiteModel(nn.Module):
             fixed = int(isinstance(encoding, Spins))
             visible = batch["mask"].gather(1, nearest)
             reference = torch.where(visible, context.gather(1, nearest), fixed)
-            inputs = [mask - (torch.arange(mask.shape[1], device=mask.device) < mask.shape[1] // 2).float()]
+            inputs = [mask - self.usual]
         features = torch.cat([*encoding.inputs(context, reference, mask), *inputs], -1)
-        hidden = silu(self.second(silu(self.first(features))))
-        outputs = (self.last(hidden) + self.skip(features)).float()
+        first = linear(features, self.first.weight * self.gains, self.first.bias)
+        hidden, skip = first.split([self.last.in_features, self.last.out_features], -1)
+        outputs = (self.last(silu(self.second(silu(hidden)))) + skip).float()
 
         if isinstance(encoding, Spins):
             return logsigmoid(2 * outputs[:, 0] * target * reference[:, 0])
@@ -58,9 +75,9 @@ class SiteModel(nn.Module):
             copies = copies if mask is None else copies * mask[:, : self.near]
             logits = logits.scatter_add(1, context[:, : self.near].long(), copies)
             return logits.log_softmax(1).gather(1, target.long()[:, None])[:, 0]
-        weights, first, second = outputs.chunk(3, -1)
+        weights, centre, shape = outputs.chunk(3, -1)
         density = _von_mises if isinstance(encoding, Angles) else _gaussian
-        log_p = density(target[:, None] - reference, first, second, encoding.step)
+        log_p = density(target[:, None] - reference, centre, shape, encoding.step)
         return (weights.log_softmax(1) + log_p).logsumexp(1)
 
 

@@ -10,12 +10,12 @@ from torch.nn.functional import silu, softplus
 
 from mice.chain.neighbours import NEIGHBOURS, Neighbourhoods, gather_neighbourhoods
 from mice.data.findings import Findings
+from mice.data.measurement import Measurement, group_mean
 from mice.data.splits import sampling_error
 from mice.estimate import Estimate
 from mice.settings import Chain, Settings
 from mice.snapshots import Particles
 from mice.training.fit import choose_device
-from mice.data.measurement import Measurement, group_mean
 from mice.training.module import BoundModule
 from mice.training.shortfall import Shortfall
 from mice.training.stage import Stage, run_stage
@@ -87,7 +87,9 @@ class PointModule(BoundModule):
         return loss, real.mean() - probe.logsumexp(0) + math.log(len(probe))
 
 
-def measure_points(module: PointModule, stream: PointStream, split: str, share: float) -> Measurement:
+def measure_points(
+    module: PointModule, stream: PointStream, split: str, share: float
+) -> Measurement:
     """⟨f⟩_real − ln⟨e^f⟩_probe, which is at most minus the excess entropy per particle."""
     count = min(len(stream.vectors[split]), max(32768, int(share * len(stream.vectors["test"]))))
     scores = torch.cat([module.network(part) for part in stream.vectors[split][:count].split(4096)])
@@ -110,8 +112,13 @@ def estimate_particle_chain(
 ) -> Estimate:
     """With a `resolution`, each particle is first moved at random within its pixel."""
     if resolution:
-        rng, pixel = np.random.default_rng(seed), particles.box / np.ceil(particles.box * resolution - 1e-9)
-        frames = [(f // pixel + rng.random(f.shape) * 0.999999) * pixel for f in particles.positions]
+        rng, pixel = (
+            np.random.default_rng(seed),
+            particles.box / np.ceil(particles.box * resolution - 1e-9),
+        )
+        frames = [
+            (f // pixel + rng.random(f.shape) * 0.999999) * pixel for f in particles.positions
+        ]
         particles = replace(particles, positions=frames)
     workspace.progress("finding neighbours")
     found = gather_neighbourhoods(particles, settings.split, seed, findings)
@@ -130,7 +137,9 @@ def estimate_particle_chain(
     result = run_stage(stage("chain", settings.chain), settings, workspace)[0]
     audit = None
     if settings.chain.audit_steps:
-        audit = run_stage(stage("audit", Chain(steps=settings.chain.audit_steps)), settings, workspace)[0]
+        audit = run_stage(
+            stage("audit", Chain(steps=settings.chain.audit_steps)), settings, workspace
+        )[0]
     shortfall = Shortfall.of(result, audit)
     sampling = sampling_error(np.array(result.influence), found.splits.widen)
     parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": 0.0}

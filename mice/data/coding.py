@@ -73,7 +73,9 @@ def code_reals(values: np.ndarray, symmetries: set[str], findings: Findings, see
     sample = spread_sample(values).astype(np.float64)
     centre = 0.0 if "flip" in symmetries else float(np.median(sample))
     scale = float(np.abs(sample - centre).mean()) or 1.0
-    coded = _standardise(_undo_rounding(values, findings, seed, centre, scale), centre == 0 and "flip" in symmetries)
+    coded = _standardise(
+        _undo_rounding(values, findings, seed, centre, scale), centre == 0 and "flip" in symmetries
+    )
     return Coded(coded.values, "real", 0, coded.log_jacobian + np.log(scale))
 
 
@@ -110,7 +112,9 @@ def _undo_rounding(
     result = np.empty(values.shape, np.float32)
     for part in _parts(values):
         exact = values[part].astype(np.float64) - centre
-        result[part] = (exact + step * (rng.random(exact.shape) - 0.5) if rounded else exact) / scale
+        result[part] = (
+            exact + step * (rng.random(exact.shape) - 0.5) if rounded else exact
+        ) / scale
     return result
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from mice.data.ensemble import Ensemble
-from mice.data.symmetry import apply_move
 from mice.data.measurement import Measurement
+from mice.data.symmetry import apply_move
 
 __all__ = ["count_block", "site_entropy"]
 

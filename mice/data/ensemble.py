@@ -88,7 +88,10 @@ def prepare_lattice(snapshots: Snapshots, split: Split, seed: int, findings: Fin
     values = _checked(snapshots)
     names = symmetry_names(snapshots.symmetries)
     coded = _code(values, snapshots, names, findings, seed)
-    keep = distinct_snapshots(coded if coded.kind == "discrete" else Coded(values, "real", 0, coded.log_jacobian), findings)
+    keep = distinct_snapshots(
+        coded if coded.kind == "discrete" else Coded(values, "real", 0, coded.log_jacobian),
+        findings,
+    )
     if not keep.all():
         coded = Coded(coded.values[keep], coded.kind, coded.states, coded.log_jacobian[keep])
     periodic = resolve_boundaries(coded.values, coded.kind, snapshots.periodic, findings)

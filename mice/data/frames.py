@@ -29,7 +29,11 @@ def checked_particles(particles: Particles, findings: Findings) -> Particles:
     dim, total = frames[0].shape[1], sum(map(len, frames))
     if dim not in (2, 3):
         raise InputError(f"The particles have {dim} coordinates; give 2 or 3.")
-    if box.dtype.kind not in "iuf" or box.shape not in ((), (dim,)) or not np.all((box > 0) & np.isfinite(box)):
+    if (
+        box.dtype.kind not in "iuf"
+        or box.shape not in ((), (dim,))
+        or not np.all((box > 0) & np.isfinite(box))
+    ):
         raise InputError(f"box is {particles.box!r}; give {dim} positive side lengths.")
     if not MIN_PARTICLES <= total <= MAX_PARTICLES:
         amount = "Too little" if total < MIN_PARTICLES else "Too much"

@@ -16,7 +16,7 @@ class Measurement:
         influence: How far each group of snapshots pulls the value. The squares add up to its
             variance, and the influences of a sum are the sums of the influences.
         status: "counted", "trained" or "unresolved".
-        unfinished: How far the bound was still moving late in training.
+        unfinished: How much further training would be likely to raise the bound.
         overfit: How much of the bound was lost to learning the training snapshots by heart.
         residual: For a count, the bias that its correction may have left.
         details: Steps, seconds, training curves, and where the weights started.

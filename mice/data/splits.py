@@ -48,7 +48,12 @@ class Splits:
 
 
 def make_splits(
-    family: np.ndarray, memory: Memory, snapshots: int, size: float, split: Split, findings: Findings
+    family: np.ndarray,
+    memory: Memory,
+    snapshots: int,
+    size: float,
+    split: Split,
+    findings: Findings,
 ) -> Splits:
     """Deal runs of consecutive families to the three splits.
 
@@ -66,7 +71,9 @@ def make_splits(
     training = max(2, round(shares[0] * groups))
     validating = max(2, round(shares[1] * groups)) if shares[1] else 0
     if groups - training - validating < 3:
-        raise InputError("Too little is left to evaluate on. Lower split.train or split.validation.")
+        raise InputError(
+            "Too little is left to evaluate on. Lower split.train or split.validation."
+        )
     turns = max(1, groups // 10)
     counts = np.array([training, validating, groups - training - validating])
     dealt = np.diff([np.round(counts * turn / turns) for turn in range(turns + 1)], axis=0)
@@ -84,7 +91,9 @@ def make_splits(
     _report(memory, snapshots, effective, findings)
     student = float(stdtrit(counts[2] - 1, 0.97725)) / 2
     widen = student * float(np.sqrt(1 + (memory.inefficiency - 1) / length))
-    return Splits(train, validation if validating else train, test, group, family, gap, widen, effective)
+    return Splits(
+        train, validation if validating else train, test, group, family, gap, widen, effective
+    )
 
 
 def sampling_error(influence: np.ndarray, widen: float) -> float:

@@ -55,7 +55,9 @@ class Symmetries:
             for signs in itertools.product((False, True), repeat=len(axes))
             if "mirror" in names or not any(signs) or ("half_turn" in names and all(signs))
         ]
-        return cls("flip" in names, "rotation" in names, tuple(itertools.product(orders, reversals)))
+        return cls(
+            "flip" in names, "rotation" in names, tuple(itertools.product(orders, reversals))
+        )
 
 
 def apply_move(values: np.ndarray, move: Move) -> np.ndarray:

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from mice.data.ensemble import Box
+from mice.data.measurement import Measurement
 from mice.ladder.composition import Climb
 from mice.ladder.levels import Level
-from mice.data.measurement import Measurement
 
 __all__ = ["level_header", "read_climb", "read_levels"]
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mice.data.ensemble import Box
+from mice.data.measurement import Measurement, paired_gain
 from mice.data.splits import sampling_error
 from mice.estimate import Estimate, LevelEstimate
 from mice.ladder.extrapolation import (
@@ -17,7 +18,6 @@ from mice.ladder.extrapolation import (
     measured_weights,
 )
 from mice.ladder.levels import Level, doublings
-from mice.data.measurement import Measurement, paired_gain
 from mice.training.shortfall import Shortfall, noticeable
 
 __all__ = ["Climb", "box_weights", "compose", "probe"]
@@ -65,7 +65,7 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
         return {
             "sampling": sampling_error(weights @ influences, climb.widen),
             "training": _shortfall(climb, levels, measured, weights).total / box.scale,
-            "extrapolation": 0.0 if exact else abs(change @ values) / 3,
+            "extrapolation": 0.0 if exact else abs(change @ values) / 4,
         }
 
     def fitted_bulk(some: Sequence[Level]) -> np.ndarray:
@@ -89,12 +89,19 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
         volume, shortfall = math.prod(box.shape), Shortfall()
         entropy = climb.whole.value / volume
         sampling = sampling_error(np.array(climb.whole.influence), climb.widen)
-        errors = {"sampling": math.hypot(sampling, climb.whole.residual) / volume, "training": 0.0, "extrapolation": 0.0}
+        errors = {
+            "sampling": math.hypot(sampling, climb.whole.residual) / volume,
+            "training": 0.0,
+            "extrapolation": 0.0,
+        }
 
     errors = {name: float(error * box.scale) for name, error in errors.items()}
     warnings = shortfall.warnings("ladder", errors["sampling"], box.scale != 1)
     if resolved < len(statuses):
-        warnings.append(_unresolved(climb.levels[resolved][0]) + " It is left out, and the entropy is extrapolated from the levels below. Compare with method=chain, or raise ladder.batch_size.")
+        warnings.append(
+            _unresolved(climb.levels[resolved][0])
+            + " It is left out, and the entropy is extrapolated from the levels below. Compare with method=chain, or raise ladder.batch_size."
+        )
     if noticeable(errors["extrapolation"], errors["sampling"], box.scale != 1):
         warnings.append(
             f"Area law not reached: extrapolating to the box is uncertain by "
@@ -116,7 +123,9 @@ def probe(level: Level, measured: Measurement, widen: float) -> Estimate:
     """The result of one level run alone: M, and no entropy."""
     error = sampling_error(np.array(measured.influence), widen)
     row = LevelEstimate(level.block, level.axis, measured.value, error, measured.status, math.nan)
-    warnings = [_unresolved(level) + " Choose a smaller ladder.only."] * (measured.status == "unresolved")
+    warnings = [_unresolved(level) + " Choose a smaller ladder.only."] * (
+        measured.status == "unresolved"
+    )
     if measured.unfinished > max(0.03 * measured.value, 2 * error):
         warnings.append("M was still improving when training ended. Raise ladder.steps.")
     return Estimate(math.nan, math.nan, math.nan, (row,), tuple(warnings))
@@ -173,6 +182,8 @@ def _rows(
             information, influence, status = tried.value, np.array(tried.influence), "unresolved"
         running = box.report(pair @ values / (2 * level.volume))
         error = sampling_error(influence, climb.widen)
-        rows.append(LevelEstimate(level.block, level.axis, float(information), error, status, running))
+        rows.append(
+            LevelEstimate(level.block, level.axis, float(information), error, status, running)
+        )
         block = pair
     return rows

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from mice.data.counting import count_block, site_entropy
 from mice.data.ensemble import Ensemble
+from mice.data.measurement import Measurement
 from mice.estimate import Estimate
 from mice.ladder.checkpoints import level_header
 from mice.ladder.composition import Climb, box_weights, compose, probe
-from mice.data.counting import count_block, site_entropy
 from mice.ladder.critics import SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.evaluation import measure_level
@@ -22,7 +23,6 @@ from mice.ladder.module import LevelModule
 from mice.settings import Ladder, Settings
 from mice.training.fit import choose_device
 from mice.training.lattice import DeviceLattice
-from mice.data.measurement import Measurement
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
 
@@ -76,7 +76,12 @@ class _Climber:
     def __init__(
         self, ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
     ) -> None:
-        self.ensemble, self.settings, self.seed, self.workspace = ensemble, settings, seed, workspace
+        self.ensemble, self.settings, self.seed, self.workspace = (
+            ensemble,
+            settings,
+            seed,
+            workspace,
+        )
         self.lattice = DeviceLattice(ensemble, choose_device(settings.device))
         self.below: dict[int, tuple[str, Weights]] = {}
         self.counts = settings.ladder.count and ensemble.sites.kind == "discrete"
@@ -103,7 +108,9 @@ class _Climber:
                 return None
             # What the coding took out of a site, it took out of each site of the pair.
             pulls = np.add(pair.influence, 2 * level.volume * coding)
-            return replace(pair, value=2 * entropy - pair.value, influence=(2 * influence - pulls).tolist())
+            return replace(
+                pair, value=2 * entropy - pair.value, influence=(2 * influence - pulls).tolist()
+            )
 
         coding = self.ensemble.coding(self.ensemble.splits.test)[1]
         for level in plan if self.counts else []:
@@ -120,11 +127,15 @@ class _Climber:
         if not self.counts or ensemble.sides != shape or math.prod(shape) > 24:
             return None
         everything = np.arange(len(ensemble.values))
-        return self._counted("whole", {}, lambda: count_block(ensemble, shape, everything, UNSEEN_IN_BOX))
+        return self._counted(
+            "whole", {}, lambda: count_block(ensemble, shape, everything, UNSEEN_IN_BOX)
+        )
 
     def train(self, level: Level, tolerance: float, ladder: Ladder) -> Measurement:
         starts = dict(self.below.values())
         critic = self.settings.critic or SeamCritic
+        if level.volume <= 2 and ladder.stop == "schedule":
+            ladder = replace(ladder, steps=math.ceil(ladder.steps / 2))  # So few sites learn fast.
         stage = self._stage(level.name, level, critic, ladder, tolerance, starts)
         measured, weights = run_stage(stage, self.settings, self.workspace)
         if len(self.ensemble.symmetries.moves) > 1 and self.ensemble.symmetries.moves[-1][0][0]:
@@ -135,7 +146,7 @@ class _Climber:
     def audit(self, level: Level, tolerance: float) -> Measurement:
         """One level again, with a critic and a training that no setting can weaken."""
         standard = Ladder(steps=self.settings.ladder.audit_steps)
-        stage = self._stage("audit", level, partial(SeamCritic, width=64), standard, tolerance, {})
+        stage = self._stage("audit", level, partial(SeamCritic, width=48), standard, tolerance, {})
         return run_stage(stage, self.settings, self.workspace)[0]
 
     def _stage(
@@ -155,10 +166,10 @@ class _Climber:
             lambda: LevelModule(critic(level=level, sites=ensemble.sites), ladder, ladder.steps),
             crops,
             validation_size=2048,
-            measure=lambda module, split, effort: measure_level(module, crops, split, tolerance / effort),
+            measure=lambda module, split, effort: measure_level(
+                module, crops, split, tolerance / effort
+            ),
             starts=starts,
-            # A cube's seam is no larger than that of the level below, so there is less to learn.
-            warm_fraction=0.5 if len(set(level.block)) == 1 < len(level.block) and ladder.stop == "schedule" else 1.0,
             reuse=seen / (splits.independent_training * self.lattice.volume),
             header=level_header(level),
         )

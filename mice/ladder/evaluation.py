@@ -1,67 +1,117 @@
 """The Donsker–Varadhan bound of a trained critic, pooled over many batches."""
 
+import itertools
 import math
+from collections.abc import Hashable
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from mice.data.measurement import Measurement, group_mean
 from mice.ladder.crops import CropDataModule
 from mice.ladder.module import LevelModule, pair_scores
-from mice.data.measurement import Measurement, group_mean
+from mice.training.controls import Controls
+from mice.training.stream import Batch
 
 __all__ = ["measure_level"]
 
 FEWEST_CROPS = 4096
-MOST_WORK = 600
-"""Bounds the seam sites evaluated, which would otherwise be millions for the first levels."""
-
-FEWEST_PAIRS = 30
+FEWEST_CARRIERS = 30
 """A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩."""
+
+MOST_WORK = 500
+"""Bounds the crops of the first levels, which could otherwise run to tens of millions."""
 
 
 def measure_level(
     module: LevelModule, crops: CropDataModule, split: str, tolerance: float
 ) -> Measurement:
     """M on a split, from enough crops that drawing them adds about `tolerance` to its error."""
-    critic, level, groups = module.network, crops.level, crops.splits.groups
-    separable = hasattr(critic, "embed")
-    pilot = pair_scores(critic, crops.draw("validation", 1024, 0), 1)[0]
+    critic, controls = module.network, _seam_controls(crops)
+    pilot = crops.draw("validation", 2048, 0, pools=16)
+    joint = pair_scores(critic, pilot, 0)[0]
     # min(f, ceiling) is a critic too, so the bound holds, and no stray score can spoil it.
-    ceiling = pilot.max() + 1 + pilot.std()
-    wanted = (max(float(pilot.std()), 0.02) / tolerance) ** 2
-    available = 4 * len(crops.members[split]) * crops.lattice.volume * crops.lattice.moves
-    cost = level.volume / level.crop[0] if separable else 4 * level.volume
-    count = max(FEWEST_CROPS, min(wanted, available, MOST_WORK / tolerance / math.sqrt(cost)))
-    # ⟨e^f⟩ needs about e^M marginal pairs for each joint crop, and more would be wasted.
-    guess = float(np.clip(module.curve[-1]["smoothed"], 0, 10))
-    pool = int(np.clip(2 ** round(4 + 1.6 * guess), 32, 2048)) if separable else 64
-    pools = max(1, int(4096 / cost / pool))
+    ceiling = joint.max() + 1 + joint.std()
+    spread = controls.fit(_seam_layers(pilot), joint)
+    batches, pools, pool = _effort(module, crops, split, tolerance, spread, float(joint.std()))
 
-    sums = torch.zeros(4, groups, dtype=torch.float64, device=crops.device)
+    sums = torch.zeros(4, crops.splits.groups, dtype=torch.float64, device=crops.device)
     squares, joints = sums.new_zeros(()), []
-    for index in range(math.ceil(count / pool / pools)):
-        batch = crops.draw(split, pool * pools, index, pools)
+    for index in range(batches):
+        batch = crops.draw(split, pools * pool, index, pools)
         joint, scores, marginal = pair_scores(critic, batch, 3)
         joint, present = (joint - ceiling).clamp(max=0), marginal.float()
         weights = scores.sub_(ceiling).clamp_(-40, 0).exp_().mul_(present)
         both = [(each.sum(1) + each.sum(2)).flatten() for each in (weights, present)]
-        terms = torch.stack([joint, torch.ones_like(joint), *both])
+        residual = joint - controls.predict(_seam_layers(batch))
+        terms = torch.stack([residual, torch.ones_like(joint), *both])
         sums.index_add_(1, batch["group"], terms.double())
         squares += weights.square_().sum()
         joints.append(joint)
 
     score, samples, weight, pairs = sums.cpu().numpy()
-    mean_score, score_pull = group_mean(score, samples)
+    mean_score, score_pull = group_mean(score + samples * controls.expected(split), samples)
     mean_weight, weight_pull = group_mean(weight, pairs)
     # Each pair has two members, and so two chances to be pulled by a group.
     influence = score_pull - 2 * weight_pull / mean_weight
     carriers = float((weight.sum() / 2) ** 2 / float(squares))
     # Joint crops show where e^f has its mass. This share lies where no marginal pair reached.
     beyond = float((torch.cat(joints) > math.log(weight.sum() / 2)).float().mean())
-    resolved = carriers >= FEWEST_PAIRS and beyond < 0.02
     return Measurement(
         mean_score - math.log(mean_weight),
         influence.tolist(),
-        "trained" if resolved else "unresolved",
+        "trained" if carriers >= FEWEST_CARRIERS and beyond < 0.02 else "unresolved",
         details={"crops": int(samples.sum()), "carriers": carriers},
     )
+
+
+def _effort(
+    module: LevelModule,
+    crops: CropDataModule,
+    split: str,
+    tolerance: float,
+    spread: float,
+    score_spread: float,
+) -> tuple[int, int, int]:
+    """How many batches, pools in a batch, and crops in a pool."""
+    level, lattice = crops.level, crops.lattice
+    separable = hasattr(module.network, "embed")
+    cost = level.volume / level.crop[0] if separable else 4 * level.volume
+    # The variance of e^f over marginal pairs, if f is about normal over joint ones.
+    information = max(module.curve[-1]["smoothed"], 0.0)
+    pairs = 2 * math.expm1(min(information + score_spread**2 / 2, 30)) / tolerance**2
+    wanted = max(
+        (spread / tolerance) ** 2, min(pairs / 1024, 8 / tolerance**1.5) if separable else pairs / 3
+    )
+    available = 4 * len(crops.members[split]) * lattice.volume * lattice.moves
+    count = max(FEWEST_CROPS, min(wanted, available, MOST_WORK / tolerance / math.sqrt(cost)))
+    pool = 64
+    if separable:
+        pool = int(
+            np.clip(2 ** round(math.log2(pairs / count + 1)), 32, 2048 if information > 5 else 1024)
+        )
+    pools = max(1, min(int(4096 / cost / pool), 2**19 // pool**2))
+    return math.ceil(count / pool / pools), pools, pool
+
+
+def _seam_layers(batch: Batch) -> Tensor:
+    """The two layers of sites on each side of the seam, flat."""
+    return torch.cat([batch["left"][:, :2].flatten(1), batch["right"][:, :2].flatten(1)], 1)
+
+
+def _seam_controls(crops: CropDataModule) -> Controls:
+    """One control for each kind of pair, up to two sites apart, in those layers."""
+    level = crops.level
+    layers = list(np.ndindex(min(level.crop[0], 2), *level.crop[1:]))
+    sites = [(-1 - depth, *along) for depth, *along in layers] + layers
+    classes: dict[Hashable, list[tuple[int, int]]] = {}
+    for i, j in itertools.combinations_with_replacement(
+        range(len(sites) if len(sites) <= 64 else 0), 2
+    ):
+        step = tuple(b - a for a, b in zip(sites[i], sites[j], strict=True))
+        if sum(s * s for s in step) <= 4 and (
+            i != j or crops.lattice.ensemble.sites.kind == "real"
+        ):
+            classes.setdefault((sites[i][0], step), []).append((i, j))
+    return Controls(crops.lattice, np.array(sites)[:, np.argsort(level.order)], classes)

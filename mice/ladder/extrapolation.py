@@ -27,7 +27,9 @@ def measured_weights(count: int, total: int) -> np.ndarray:
 
 def area_law_weights(levels: Sequence[Level]) -> np.ndarray:
     """The paper's Eq. 10, per site: s = s(X) − d M(X) / V, for the last square X in d axes."""
-    squares = [k for k, level in enumerate(levels) if len(set(level.block)) == 1 and not any(level.wraps)]
+    squares = [
+        k for k, level in enumerate(levels) if len(set(level.block)) == 1 and not any(level.wraps)
+    ]
     if not squares:
         return measured_weights(0, len(levels))
     last = squares[-1]
@@ -83,7 +85,11 @@ def _fit(levels: Sequence[Level], count: int, axes: int) -> tuple[np.ndarray, np
     Each level gives one equation, M = 2 S(X) − S(pair); in 2D that is M = αℓ + c, with one α per
     axis. The largest levels that fix the coefficients are used.
     """
-    top, wraps = (levels[count - 1].pair, levels[count - 1].wraps) if count else ((1,) * axes, (False,) * axes)
+    top, wraps = (
+        (levels[count - 1].pair, levels[count - 1].wraps)
+        if count
+        else ((1,) * axes, (False,) * axes)
+    )
     rows: list[np.ndarray] = []
     used = []
     for index in reversed(range(count)):

@@ -9,7 +9,7 @@ from mice.errors import InputError
 
 __all__ = ["Level", "doublings", "plan_levels", "single_level"]
 
-LARGEST = {1: 32, 2: 256, 3: 128}
+LARGEST = {1: 32, 2: 128, 3: 128}
 """Sites in the largest block by default, for each number of axes."""
 
 CLOSED = {1: 64, 2: 16, 3: 4}
@@ -57,7 +57,9 @@ class Level:
         return "level_" + "x".join(map(str, self.block))
 
 
-def _level(block: Sequence[int], axis: int, sides: Sequence[int], periodic: Sequence[bool]) -> Level:
+def _level(
+    block: Sequence[int], axis: int, sides: Sequence[int], periodic: Sequence[bool]
+) -> Level:
     pair = Level(tuple(block), axis, ()).pair
     wraps = (flag and 1 < a == b for flag, a, b in zip(periodic, pair, sides, strict=True))
     return Level(tuple(block), axis, tuple(wraps))

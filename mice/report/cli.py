@@ -17,11 +17,37 @@ def main(argv: list[str] | None = None) -> None:
         description="Write DIR/report: tables, figures and index.html, from the runs stored below "
         "DIR. It trains nothing, and may be run while a sweep is going on.",
     )
-    parser.add_argument("directory", metavar="DIR", nargs="?", type=Path, default="outputs", help="an output_dir of mice (default: outputs)")
-    parser.add_argument("--last-level", type=_sites, metavar="SHAPE", help="recompose with no block larger than this, such as 8x8")
-    parser.add_argument("--extrapolation", choices=("fit", "area"), help="recompose with M = αℓ + c (fit) or with the paper's Eq. 10 (area)")
-    parser.add_argument("--drop-smallest-block", action="store_true", help="recompose as the paper's Eq. 8, without the entropy of one site")
-    parser.add_argument("--wandb", nargs="?", const="mice", metavar="PROJECT", help="also log the tables and figures to wandb (offline, if not logged in)")
+    parser.add_argument(
+        "directory",
+        metavar="DIR",
+        nargs="?",
+        type=Path,
+        default="outputs",
+        help="an output_dir of mice (default: outputs)",
+    )
+    parser.add_argument(
+        "--last-level",
+        type=_sites,
+        metavar="SHAPE",
+        help="recompose with no block larger than this, such as 8x8",
+    )
+    parser.add_argument(
+        "--extrapolation",
+        choices=("fit", "area"),
+        help="recompose with M = αℓ + c (fit) or with the paper's Eq. 10 (area)",
+    )
+    parser.add_argument(
+        "--drop-smallest-block",
+        action="store_true",
+        help="recompose as the paper's Eq. 8, without the entropy of one site",
+    )
+    parser.add_argument(
+        "--wandb",
+        nargs="?",
+        const="mice",
+        metavar="PROJECT",
+        help="also log the tables and figures to wandb (offline, if not logged in)",
+    )
     try:
         _report(parser.parse_args(argv))
     except (MiceError, OSError) as error:
@@ -37,7 +63,9 @@ def _sites(shape: str) -> int:
 
 def _report(options: argparse.Namespace) -> None:
     if not any(options.directory.glob("**/run.json")):
-        raise InputError(f"There are no runs below {options.directory}. Give an output_dir of mice.")
+        raise InputError(
+            f"There are no runs below {options.directory}. Give an output_dir of mice."
+        )
     # Imported late, so that help and a wrong folder answer at once.
     from filelock import FileLock
 
@@ -45,7 +73,9 @@ def _report(options: argparse.Namespace) -> None:
     from mice.report.page import write_report
     from mice.report.tables import build_tables
 
-    choices = Choices(options.last_level, options.extrapolation, False if options.drop_smallest_block else None)
+    choices = Choices(
+        options.last_level, options.extrapolation, False if options.drop_smallest_block else None
+    )
     changed = [f"{name} = {value}" for name, value in vars(choices).items() if value is not None]
     remark = f"The ladders are recomposed with {', '.join(changed)}." if changed else ""
     rows, incomplete = collect(options.directory, choices)
@@ -60,9 +90,13 @@ def _report(options: argparse.Namespace) -> None:
     for name, state in incomplete:
         print(f"incomplete: {name}: {state}")
     for each in tables["disagreements"]:
-        print(f"ladder and chain disagree: {each['run']}; the {each['tighter']} is the tighter bound.")
+        print(
+            f"ladder and chain disagree: {each['run']}; the {each['tighter']} is the tighter bound."
+        )
     for each in tables["features"]:
-        print(f"{each['system']} ({each['curve']}): {each['feature']} at {each['position']:.3f} ± {each['error']:.3f}")
+        print(
+            f"{each['system']} ({each['curve']}): {each['feature']} at {each['position']:.3f} ± {each['error']:.3f}"
+        )
     print(f"{len(rows)} finished, {len(incomplete)} incomplete: {folder / 'index.html'}")
 
 

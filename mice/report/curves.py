@@ -13,7 +13,12 @@ from mice.report.collect import Row
 
 __all__ = ["Curve", "by_system", "curves_along", "labels_for", "measured_levels", "shape_name"]
 
-SHORT = {"system.size": "L", "system.field": "H", "system.temperature": "T", "system.packing_fraction": "φ"}
+SHORT = {
+    "system.size": "L",
+    "system.field": "H",
+    "system.temperature": "T",
+    "system.packing_fraction": "φ",
+}
 QUIET = ("fingerprint", "revision", "system._target_")
 
 
@@ -76,7 +81,9 @@ def curves_along(rows: Sequence[Row], key: str) -> list[Curve]:
         for label, group in zip(labels, members, strict=True)
     ]
     order = ("ladder", "chain", "compression", "naive")
-    return sorted(curves, key=lambda c: (order.index(c.first.method), c.first.value("field") or 0, c.label))
+    return sorted(
+        curves, key=lambda c: (order.index(c.first.method), c.first.value("field") or 0, c.label)
+    )
 
 
 def labels_for(rows: Sequence[Row], ignore: str = "") -> list[str]:

@@ -30,5 +30,9 @@ def high_temperature_law(row: Row, seam: int, temperatures: np.ndarray) -> np.nd
     name = model(row)
     if name not in ("Ising", "Triangular", "XY"):
         return None
-    law = theory.xy_high_temperature_information if name == "XY" else theory.ising_high_temperature_information
+    law = (
+        theory.xy_high_temperature_information
+        if name == "XY"
+        else theory.ising_high_temperature_information
+    )
     return np.array([law(2 * seam - 1 if name == "Triangular" else seam, t) for t in temperatures])

@@ -19,7 +19,20 @@ from mice.runs.files import atomic
 __all__ = ["write_report"]
 
 HEADERS = {
-    "entropy": ("system", "method", "critic", "size", "temperature", "field", "packing_fraction", "seed", "entropy", "error", "bulk_entropy", "reference"),
+    "entropy": (
+        "system",
+        "method",
+        "critic",
+        "size",
+        "temperature",
+        "field",
+        "packing_fraction",
+        "seed",
+        "entropy",
+        "error",
+        "bulk_entropy",
+        "reference",
+    ),
     "levels": ("system", "shape", "status", "information", "error", "entropy"),
 }
 """These two tables are written even when they are empty."""
@@ -27,7 +40,9 @@ HEADERS = {
 SETTINGS = ("temperature", "field", "packing_fraction", "resolution")
 
 
-def write_report(folder: Path, rows: list[Row], tables: dict[str, Table], remark: str) -> list[Path]:
+def write_report(
+    folder: Path, rows: list[Row], tables: dict[str, Table], remark: str
+) -> list[Path]:
     """Returns the paths of the PNG figures."""
     written = []
 
@@ -53,7 +68,9 @@ def write_report(folder: Path, rows: list[Row], tables: dict[str, Table], remark
                 written.append(f"{name}.{kind}")
             png = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
             width = round(110 * plate.figure.get_figwidth())
-            plates.setdefault(system, []).append({"name": name, "caption": plate.caption, "png": png, "width": width})
+            plates.setdefault(system, []).append(
+                {"name": name, "caption": plate.caption, "png": png, "width": width}
+            )
 
     warnings: dict[str, list[str]] = {}
     for row in rows:
@@ -62,7 +79,10 @@ def write_report(folder: Path, rows: list[Row], tables: dict[str, Table], remark
     source = (files("mice.report") / "page.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True).from_string(source)
     content = {"tables": tables, "plates": plates, "warnings": warnings, "remark": remark}
-    write("index.html", page.render(title=folder.resolve().parent.name, cell=_cell, filled=_filled, **content))
+    write(
+        "index.html",
+        page.render(title=folder.resolve().parent.name, cell=_cell, filled=_filled, **content),
+    )
     _remove_outdated(folder, written)
     return [folder / name for name in written if name.endswith(".png")]
 

@@ -62,7 +62,10 @@ def _about(row: Row) -> dict[str, Any]:
         "method": row.method,
         "critic": row.run.about["critic"],
         "size": shape_name(shape[:1] if len(set(shape)) == 1 else shape),
-        **{key: row.value(key) for key in ("temperature", "field", "packing_fraction", "resolution")},
+        **{
+            key: row.value(key)
+            for key in ("temperature", "field", "packing_fraction", "resolution")
+        },
         "seed": row.settings["seed"],
     }
 
@@ -76,7 +79,10 @@ def _entropy_record(row: Row) -> dict[str, Any]:
         "bulk_entropy": estimate.bulk_entropy,
         "reference": row.result["reference"],
         "bulk_error": estimate.bulk_error,
-        **{f"{p}_error": estimate.error_parts.get(p) for p in ("sampling", "training", "extrapolation")},
+        **{
+            f"{p}_error": estimate.error_parts.get(p)
+            for p in ("sampling", "training", "extrapolation")
+        },
         "entropy_per_volume": estimate.entropy_per_volume,
         "effective_snapshots": estimate.effective_snapshots,
         "transfer": row.settings.get("transfer"),
@@ -177,10 +183,14 @@ def jamming_kink(curve: Curve) -> Any:
 def _jamming_features(curve: Curve) -> Table:
     found = jamming_kink(curve)
     features = _feature("kink of the entropy", found and (found.position, found.error))
-    jammed = np.array([row.result["observables"].get("jammed_fraction") for row in curve.rows], float)
+    jammed = np.array(
+        [row.result["observables"].get("jammed_fraction") for row in curve.rows], float
+    )
     for i in np.flatnonzero((jammed[:-1] < 0.5) & (jammed[1:] >= 0.5))[:1]:
         crossing = float(np.interp(0.5, jammed[i : i + 2], curve.x[i : i + 2]))
-        features += _feature("half the packings jammed", (crossing, (curve.x[i + 1] - curve.x[i]) / 2))
+        features += _feature(
+            "half the packings jammed", (crossing, (curve.x[i + 1] - curve.x[i]) / 2)
+        )
     return features
 
 

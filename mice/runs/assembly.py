@@ -59,7 +59,9 @@ def _factory(group: str, config: dict[str, Any]) -> Callable[..., Any]:
         try:
             inspect.signature(target).bind(**arguments, **given)
         except TypeError as error:
-            raise InputError(f"The settings of {group} do not suit {config['_target_']}: {error}.") from error
+            raise InputError(
+                f"The settings of {group} do not suit {config['_target_']}: {error}."
+            ) from error
         return target(**arguments, **given)
 
     return build

@@ -18,7 +18,9 @@ class Display:
 
     def __init__(self, log: Path, progress: bool, live: bool) -> None:
         self.log, self.stage, self.shows_progress = log, "", progress
-        self.errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self.errors = Console(
+            stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
+        )
         self.bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -99,6 +101,8 @@ def _summary(result: dict[str, Any]) -> list[str]:
     lines.append(f"bulk     {result['bulk_entropy']:.5f} ± {result['bulk_error']:.5f}")
     if particles:
         pixels = f"resolution {result['resolution']:g}" if result["resolution"] else "no pixels"
-        lines.append(f"density  {result['entropy_per_volume']:.5f} per unit area or volume, {pixels}")
+        lines.append(
+            f"density  {result['entropy_per_volume']:.5f} per unit area or volume, {pixels}"
+        )
     parts = ", ".join(f"{name} {size:.5f}" for name, size in result["error_parts"].items())
     return [*lines, f"error    {parts}"]

@@ -87,4 +87,6 @@ def _checkpoint(folder: Path, stage: str) -> Path:
 
 
 def _family(settings: dict[str, Any]) -> str:
-    return digest({**settings, "transfer": None, "system": {**settings["system"], "temperature": None}})
+    return digest(
+        {**settings, "transfer": None, "system": {**settings["system"], "temperature": None}}
+    )

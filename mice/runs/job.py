@@ -86,7 +86,9 @@ class _Job:
             elif dashboard and not self.was_logged:
                 for row in self._curves():
                     stage = row.pop("stage")
-                    self.workspace.attached[0].log_metrics({f"{stage}/{k}": v for k, v in row.items()})
+                    self.workspace.attached[0].log_metrics(
+                        {f"{stage}/{k}": v for k, v in row.items()}
+                    )
             if dashboard:
                 keys = ("entropy", "error", "bulk_entropy", "reference", "warnings")
                 dashboard.summary.update({key: result[key] for key in keys})
@@ -159,7 +161,9 @@ class _Job:
         options["group"] = options["group"] or (sweep and f"{sweep[:100]} {digest(sweep)[:4]}")
         # The id follows the folder: a resumed job keeps it, and a run elsewhere has its own.
         name, unique = self.folder.name, digest(str(self.folder.resolve()))
-        run = stack.enter_context(wandb_run(self.folder, id=unique, name=name, config=self.config, **options))
+        run = stack.enter_context(
+            wandb_run(self.folder, id=unique, name=name, config=self.config, **options)
+        )
         self.workspace.attached.append(curve_logger(run))
         return run
 
@@ -174,7 +178,9 @@ class _Job:
         if isinstance(data, Particles) and not system.get("species"):
             data = replace(data, species=None)
         method, seed = self.config["method"], self.config["seed"]
-        found = estimate(data, method, seed, self.settings, self.workspace, system.get("resolution", "auto"))
+        found = estimate(
+            data, method, seed, self.settings, self.workspace, system.get("resolution", "auto")
+        )
 
         stages = self.workspace.stages
         result = {
@@ -202,7 +208,9 @@ class _Job:
 
     def _curves(self) -> list[dict[str, Any]]:
         stages = self.workspace.stages.items()
-        return [{"stage": stage, **point} for stage, details in stages for point in details["curve"]]
+        return [
+            {"stage": stage, **point} for stage, details in stages for point in details["curve"]
+        ]
 
     def _sample(self) -> Sample:
         self.display.progress("sampling" if self.cache else "reading", 0, None)

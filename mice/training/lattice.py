@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -20,6 +21,8 @@ class DeviceLattice:
         self.volume = math.prod(ensemble.sides)
         self.moves = len(ensemble.symmetries.moves)
         self.offsets = [self._offsets(axis) for axis in range(len(ensemble.sides))]
+        self._plain: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
+        self._moved: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
 
     def _offsets(self, axis: int) -> Tensor:
         """Shape (moves, 2 × side): what a coordinate along `axis` adds to a site's index.
@@ -51,3 +54,36 @@ class DeviceLattice:
         if symmetries.rotation:
             values = values + (turn % 2**20).float() * (2 * math.pi / 2**20)
         return values
+
+    def similarity(self, first: Tensor, second: Tensor) -> Tensor:
+        """A function of two sites that no flip or rotation changes."""
+        kind = self.ensemble.sites.kind
+        if kind == "discrete":
+            return (first == second).float()
+        return (first - second).cos_() if kind == "angle" else first * second
+
+    def mean_similarity(self, split: str, offset: tuple[int, ...]) -> np.ndarray:
+        """Of two sites of a periodic box, over all positions and moves, in each group."""
+        if (split, offset) not in self._moved:
+            steps = []
+            for order, reversals in self.ensemble.symmetries.moves:
+                step = np.zeros(len(offset), int)
+                step[list(order)] = np.where(reversals, -1, 1) * offset
+                steps.append(max(tuple(step.tolist()), tuple((-step).tolist())))
+            self._moved[split, offset] = np.mean([self._at(split, step) for step in steps], axis=0)
+        return self._moved[split, offset]
+
+    def _at(self, split: str, step: tuple[int, ...]) -> np.ndarray:
+        if (split, step) not in self._plain:
+            splits, sides = self.ensemble.splits, self.ensemble.sides
+            members, means = getattr(splits, split), []
+            for part in torch.as_tensor(members, device=self.device).split(
+                max(1, 2**18 // self.volume)
+            ):
+                values = self.values.view(-1, *sides)[part]
+                moved = values.roll(step, tuple(range(1, values.ndim)))
+                means.append(self.similarity(values, moved).flatten(1).mean(1))
+            group = splits.group[members]
+            sums = np.bincount(group, torch.cat(means).cpu().numpy(), splits.groups)
+            self._plain[split, step] = sums / np.bincount(group, minlength=splits.groups).clip(1)
+        return self._plain[split, step]

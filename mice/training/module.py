@@ -7,6 +7,7 @@ from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.utilities import move_data_to_device
 from torch import Tensor, nn
 
 from mice.errors import RunError
@@ -59,7 +60,11 @@ class BoundModule(pl.LightningModule):
                 target.zero_()[common] = source[common].to(target.device)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        kind: Any = Soap if self.settings.optimizer == "soap" else partial(torch.optim.Adam, betas=(0.9, 0.99), fused=True)
+        kind: Any = (
+            Soap
+            if self.settings.optimizer == "soap"
+            else partial(torch.optim.Adam, betas=(0.9, 0.99), fused=True)
+        )
         self.optimizer = kind(
             self.network.parameters(),
             lr=self.settings.learning_rate,
@@ -78,7 +83,20 @@ class BoundModule(pl.LightningModule):
             rate = self.peak_rate * min(progress / 0.05, (1 - progress) / 0.95)
             self.optimizer.param_groups[0]["lr"] = rate
         self.done += 1
+        self._average_midway()
         return loss
+
+    def _average_midway(self) -> None:
+        """Average the weights over a stretch halfway through, to judge later progress against.
+
+        Those of any one step would differ from the last mainly by the jitter of a high rate.
+        """
+        count = self.done - int(0.45 * self.steps)
+        if count == 1:
+            self.kept["midway"] = copy.deepcopy(self.network.state_dict())
+        elif count > 1 and self.done <= 0.6 * self.steps:
+            for name, parameter in self.network.named_parameters():
+                self.kept["midway"][name].lerp_(parameter.detach(), 1 / count)
 
     @property
     def validation_due(self) -> bool:
@@ -103,8 +121,7 @@ class BoundModule(pl.LightningModule):
             )
         if all(score > earlier["validation"] for earlier in self.curve):
             self.kept["best"] = copy.deepcopy(self.network.state_dict())
-        if self.done <= 0.65 * self.steps or "midway" not in self.kept:
-            self.kept["midway"] = self.kept["best"]
+        self.kept.setdefault("midway", copy.deepcopy(self.kept["best"]))
         self.curve.append(point)
         if self.settings.stop == "plateau":
             peak = max(self.curve, key=lambda each: each["smoothed"])
@@ -129,4 +146,7 @@ class BoundModule(pl.LightningModule):
         self.optimizer_state = checkpoint["optimizer_states"][0]
         self.done, self.steps = checkpoint["global_step"], checkpoint["steps"]
         self.stopped, self.peak_rate = checkpoint["stopped"], checkpoint["peak_rate"]
-        self.curve, self.kept = checkpoint["curve"], checkpoint["kept"]
+        self.curve, self.kept = (
+            checkpoint["curve"],
+            move_data_to_device(checkpoint["kept"], self.device),
+        )

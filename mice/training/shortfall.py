@@ -18,7 +18,7 @@ class Shortfall:
     """The parts of the training error, in the units of the estimate.
 
     Attributes:
-        unfinished: The gain over the last third of training, taken as what more would bring.
+        unfinished: What more training would bring, judged by the gain of its second half.
         overfit: Half the gap between the training and the held-out snapshots.
         weak: What an independent network gained over this one.
         counting: The bias left in the largest counted block.
@@ -41,8 +41,8 @@ class Shortfall:
     def warnings(self, method: str, sampling: float, particles: bool) -> list[str]:
         width = "critic.width" if method == "ladder" else "chain.width"
         causes = {
-            f"Still improving: the entropy fell by {self.unfinished:.2g} late in "
-            f"training. Raise {method}.steps.": self.unfinished,
+            f"Still improving: more training may lower the entropy by {self.unfinished:.2g}. "
+            f"Raise {method}.steps.": self.unfinished,
             f"Overfitted: learning the training snapshots by heart cost about "
             f"{self.overfit:.2g}. Give more snapshots, declare their symmetries, or lower "
             f"{method}.steps.": self.overfit,

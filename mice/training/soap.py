@@ -11,9 +11,9 @@ from torch import Tensor
 
 __all__ = ["Soap"]
 
-MOMENTUM, SCALE_MEMORY, BASIS_MEMORY = 0.9, 0.99, 0.98
+MOMENTUM, SCALE_MEMORY, BASIS_MEMORY = 0.9, 0.99, 0.96
 LARGEST_BASIS = 256
-REFRESH = 10
+REFRESH = 20
 
 
 class Soap(torch.optim.Optimizer):
@@ -50,10 +50,10 @@ def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
                     state[f"{side}_covariance"] = torch.zeros_like(state[side])
     count = state["count"] = state["count"] + 1
     for side, axis in (("rows", -2), ("columns", -1)):
-        if side in state:
+        if side in state and (count <= 3 or count % 2 == 0):
             lines = gradient if side == "rows" else gradient.mT
             state[f"{side}_covariance"].lerp_(lines @ lines.mT, 1 - BASIS_MEMORY)
-            if count <= 3 or count % REFRESH == 0:
+            if count <= 3 or count % (REFRESH if count > 60 else REFRESH // 2) == 0:
                 _refresh(state, side, axis)
 
     state["mean"].lerp_(gradient, 1 - MOMENTUM)

@@ -8,9 +8,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from mice.data.measurement import Measurement, paired_gain
 from mice.settings import Settings
 from mice.training.fit import fit
-from mice.data.measurement import Measurement, paired_gain
 from mice.training.module import BoundModule
 from mice.training.stream import Batch, Stream, derive_seed
 from mice.training.workspace import Workspace
@@ -19,7 +19,7 @@ __all__ = ["Stage", "Weights", "run_stage"]
 
 Weights = dict[str, Tensor]
 
-WARM_RATE = float(__import__("os").environ.get("WR", 0.6))
+WARM_RATE = 0.5
 """The factor on the peak learning rate after a warm start, so that less is unlearnt."""
 
 
@@ -31,7 +31,6 @@ class Stage:
         build: Makes the module with fresh weights.
         measure: The module's bound on a split, at a fraction of the full precision.
         starts: Weights from which training may start, by name. The best on validation is taken.
-        warm_fraction: The share of the steps that follows such a start.
         reuse: How many times over a full training sees each independent training sample.
         header: Stored in the checkpoint beside the measurement.
     """
@@ -43,7 +42,6 @@ class Stage:
     measure: Callable[[Any, str, float], Measurement]
     reuse: float
     starts: dict[str, Weights] = field(default_factory=dict)
-    warm_fraction: float = 1.0
     header: dict[str, Any] = field(default_factory=dict)
 
 
@@ -103,7 +101,6 @@ def _start(
             scores[name] = module.eval().held_out(validation) if len(stage.starts) > 1 else 0.0
     best = max(scores, key=lambda name: scores[name])
     module.train().adopt(stage.starts[best])
-    module.steps = math.ceil(module.steps * stage.warm_fraction)
     module.peak_rate *= WARM_RATE
     return best
 
@@ -121,4 +118,6 @@ def _measure(module: BoundModule, stage: Stage) -> Measurement:
     if stage.reuse > 0.5:
         # Fitting noise raises the training bound and lowers the held-out one about equally.
         overfit = paired_gain(stage.measure(module, "train", 0.5), result) / 2
-    return replace(result, unfinished=paired_gain(final, midway), overfit=overfit)
+    # A shortfall that goes as 1/√steps is about twice what the second half of training gained.
+    unfinished = 2 * max(0.0, final.value - midway.value)
+    return replace(result, unfinished=unfinished, overfit=overfit)

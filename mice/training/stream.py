@@ -71,5 +71,7 @@ class Stream(pl.LightningDataModule):
     def train_dataloader(self) -> Iterator[Batch]:
         return (self.draw("train", self.batch_size, step) for step in self.steps)
 
-    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+    def transfer_batch_to_device(
+        self, batch: Any, device: torch.device, dataloader_idx: int
+    ) -> Any:
         return batch

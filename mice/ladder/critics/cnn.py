@@ -48,5 +48,7 @@ class CnnCritic(nn.Module):
         hidden = self.encoding.vector(pair).movedim(-1, 1)
         for convolution in self.convolutions:
             hidden = convolution(hidden).relu()
-        hidden = nn.functional.linear(self.pool(hidden).flatten(1), self.dense.flatten(1), self.bias)
+        hidden = nn.functional.linear(
+            self.pool(hidden).flatten(1), self.dense.flatten(1), self.bias
+        )
         return self.last(hidden.relu()).squeeze(-1)

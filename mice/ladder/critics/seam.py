@@ -1,7 +1,5 @@
 """The seam critic."""
 
-import math
-
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
@@ -24,7 +22,7 @@ class SeamCritic(nn.Module):
     No weight depends on the size of the block.
 
     Args:
-        width: Units in each hidden layer; twice as many for a raster of particles.
+        width: Units in each hidden layer; three times as many for a raster of particles.
         rank: Outputs at each seam site; four times as many for a raster.
         reach: How many sites a window extends to each side along the seam (half as many in 3D).
         depth: How many sites it extends into the block (2 at most in 3D).
@@ -32,49 +30,68 @@ class SeamCritic(nn.Module):
     """
 
     def __init__(
-        self, level: Level, sites: Sites, width: int = 48, rank: int = 8, reach: int = 3, depth: int = 3, arm: int = 8
+        self,
+        level: Level,
+        sites: Sites,
+        width: int = 32,
+        rank: int = 8,
+        reach: int = 2,
+        depth: int = 2,
+        arm: int = 8,
     ) -> None:
         super().__init__()
-        for name, value in {"width": width, "rank": rank, "reach": reach, "depth": depth, "arm": arm}.items():
+        for name, value in {
+            "width": width,
+            "rank": rank,
+            "reach": reach,
+            "depth": depth,
+            "arm": arm,
+        }.items():
             require_integer(f"critic.{name}", value, 1, 1024 if name in ("width", "rank") else 32)
         self.two_seams = level.two_seams
         self.windows: LatticeWindows | RasterWindows
         if sites.spacing:
-            self.windows, width = RasterWindows(level, sites, 4 * rank), 2 * width
+            self.windows, width = RasterWindows(level, sites, 4 * rank), 3 * width
         else:
             self.windows = LatticeWindows(level, sites, rank, reach, depth, arm)
         inputs, outputs = self.windows.inputs, self.windows.outputs + 1
 
-        def weights(rows: int, columns: int, gain: float) -> nn.Parameter:
-            return nn.Parameter(torch.randn(2, rows, columns) * gain / math.sqrt(rows))
+        def weights(columns: int, *parts: tuple[int, float]) -> nn.Parameter:
+            """One matrix for all the inputs of a layer, given as (rows, initial gain)."""
+            blocks = [
+                torch.randn(2, rows, columns) * gain / max(rows, 1) ** 0.5 for rows, gain in parts
+            ]
+            return nn.Parameter(torch.cat(blocks, 1))
 
-        self.first = weights(inputs, width, 1.0)
-        self.place = weights(self.windows.places.shape[-1], width, 0.5)
-        self.second = weights(width, width, 1.4)
-        self.pooled = weights(width, width, 0.2)
-        self.bias = weights(1, width, 0.1)
-        self.last = weights(width, outputs, 0.1)
-        self.skip = weights(inputs, outputs, 0.05) if sites.kind != "discrete" else None
+        # Continuous sites couple almost linearly, so their inputs also skip to the output.
+        self.skips = 0 if sites.kind == "discrete" else inputs
+        self.first = weights(width, (inputs, 1.0), (self.windows.places.shape[-1], 0.5))
+        self.second = weights(width, (width, 1.4), (width, 0.2), (1, 0.1))
+        self.last = weights(outputs, (width, 0.1), (self.skips, 0.05))
 
     def embed(self, left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:
         if self.two_seams:
             # At the far seam the right block lies on the left.
             left, right = torch.cat([left, right.flip(1)]), torch.cat([right, left.flip(1)])
-        inputs, reference = self.windows(torch.stack([left, right]))
-        shape = (*inputs.shape[:3], -1)
-        inputs = inputs.flatten(1, 2)
-        rows, place = self.windows.rows, (self.windows.places @ self.place)[:, None]
-        hidden = silu((inputs @ self.first.index_select(1, rows)).view(shape) + place)
-        overall = hidden.mean(2) @ self.pooled + self.bias
-        hidden = silu((hidden.flatten(1, 2) @ self.second).view(shape) + overall[:, :, None])
-        outputs = hidden.flatten(1, 2) @ self.last
-        if self.skip is not None:
-            outputs = outputs.baddbmm(inputs, self.skip.index_select(1, rows))
+        windows, width = self.windows, self.second.shape[-1]
+        near, place = self.first.split([windows.inputs, windows.places.shape[-1]], 1)
+        middle, pooled, bias = self.second.split([width, width, 1], 1)
+        last, skip = self.last.split([width, self.skips], 1)
+
+        inputs, reference = windows(torch.stack([left, right]))
+        shape, inputs = (*inputs.shape[:3], -1), inputs.flatten(1, 2)
+        hidden = inputs.bmm(windows.gains * near.index_select(1, windows.rows)).view(shape)
+        hidden = silu(hidden + (windows.places @ place)[:, None])
+        overall = bias.baddbmm(hidden.sum(2), pooled, alpha=1 / shape[2])
+        hidden = silu(hidden.flatten(1, 2).bmm(middle).view(shape) + overall[:, :, None])
+        outputs = hidden.flatten(1, 2).bmm(last)
+        if self.skips:
+            outputs = outputs.baddbmm(inputs, windows.gains * skip.index_select(1, windows.rows))
         outputs, alone = outputs.view(shape).float().split([self.windows.outputs, 1], -1)
 
         local, extra = self.windows.couple(outputs, reference)
         alone = (alone + extra).sum(2)
-        vectors = torch.cat([local.flatten(2), local[..., -OVERALL:].mean(2)], -1)
+        vectors = torch.cat([local.flatten(2), local.sum(2)[..., -OVERALL:] / shape[2]], -1)
         one = torch.ones_like(alone[0])
         first = torch.cat([vectors[0], alone[0], one], -1)
         second = torch.cat([vectors[1], one, alone[1]], -1)

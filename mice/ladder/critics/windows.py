@@ -35,7 +35,7 @@ def _window(axes: int, reach: int, depth: int, arm: int) -> list[tuple[int, ...]
     if axes == 1:
         arm *= 2
     elif axes == 3:
-        reach, depth, arm = max(1, reach // 2), min(depth, 2), arm // 2
+        reach, depth, arm = max(1, reach // 2), min(depth, 2), max(1, arm // 2)
     box = itertools.product(range(depth), *[range(-reach, reach + 1)] * (axes - 1))
     arms = (
         tuple(step * (a == axis) for a in range(axes))
@@ -51,27 +51,45 @@ class LatticeWindows(nn.Module):
     Attributes:
         inputs, outputs: The network's sizes at one seam site.
         rows: Which of those inputs a block of this size has.
+        gains: The factor on each one's weights. Far sites matter less, so theirs start smaller
+            and pick up less noise.
         places: Shape (seam sites, K + 1): which sites of each window exist, and a constant.
     """
 
     index: Tensor
     rows: Tensor
+    gains: Tensor
     places: Tensor
     signs: Tensor
 
-    def __init__(self, level: Level, sites: Sites, rank: int, reach: int, depth: int, arm: int) -> None:
+    def __init__(
+        self, level: Level, sites: Sites, rank: int, reach: int, depth: int, arm: int
+    ) -> None:
         super().__init__()
         wraps = [level.wraps[axis] for axis in level.order[1:]]
-        index, mask = _window_table(level.crop, wraps, _window(len(level.block), reach, depth, arm))
-        self.register_buffer("places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False)
+        offsets = _window(len(level.block), reach, depth, arm)
+        index, mask = _window_table(level.crop, wraps, offsets)
+        self.register_buffer(
+            "places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False
+        )
+        distance = torch.tensor(offsets).float().norm(dim=1)
         # A missing site reads as the seam site, and one that is always missing is not read.
-        read = mask.any(0) & (torch.arange(mask.shape[1]) != (index[0] == 0).float().mul(mask[0]).argmax())
+        read = mask.any(0) & (distance > 0)
         index = torch.where(mask > 0, index, torch.arange(len(mask))[:, None])
         self.register_buffer("index", index[:, read], persistent=False)
         self.encoding = encoding = encoding_for(sites)
-        rows = torch.cat([read.repeat(encoding.per_site), torch.ones(encoding.own + encoding.channels)])
+        rows = torch.cat(
+            [read.repeat(encoding.per_site), torch.ones(encoding.own + encoding.channels)]
+        )
         self.register_buffer("rows", rows.nonzero()[:, 0], persistent=False)
         self.inputs = len(rows)
+        gains = torch.cat(
+            [
+                distance.clamp(min=1).reciprocal().repeat(encoding.per_site),
+                torch.ones(encoding.own + encoding.channels),
+            ]
+        )
+        self.register_buffer("gains", 1.5 * gains[self.rows, None], persistent=False)
         self.rank = rank
         self.outputs = encoding.channels + rank + {"angle": 0, "real": 6}.get(sites.kind, 0)
 
@@ -108,7 +126,9 @@ class LatticeWindows(nn.Module):
         if isinstance(encoding, Angles):
             lead = _turn(shift[..., :1] + self.strength, shift[..., 1:], reference)
             pairs = self.rank // 4
-            x1, y1, x2, y2, plain = rest.split([pairs, pairs, pairs // 2, pairs // 2, self.rank - 2 * pairs - 2 * (pairs // 2)], -1)
+            x1, y1, x2, y2, plain = rest.split(
+                [pairs, pairs, pairs // 2, pairs // 2, self.rank - 2 * pairs - 2 * (pairs // 2)], -1
+            )
             rest = torch.cat([_turn(x2, y2, 2 * reference), plain, _turn(x1, y1, reference)], -1)
         elif isinstance(encoding, Spins):
             lead = (shift + self.strength) * reference
@@ -141,6 +161,7 @@ class RasterWindows(nn.Module):
     mask: Tensor
     places: Tensor
     rows: Tensor
+    gains: Tensor
     occupancy: Tensor
     moments: Tensor
 
@@ -166,14 +187,19 @@ class RasterWindows(nn.Module):
         self.register_buffer("moments", moments * spacing / 2, persistent=False)
         self.inputs = 3 * len(sites.occupancy[0]) * mask.shape[1]
         self.register_buffer("rows", torch.arange(self.inputs), persistent=False)
+        self.register_buffer("gains", torch.ones(()), persistent=False)
         self.outputs = rank
 
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
         (rows, columns), cell = self.grid, self.cell
         near = blocks.flatten(0, 1)[:, : rows * cell]
-        near = nn.functional.pad(near, (0, columns * cell - near.shape[2], 0, rows * cell - near.shape[1]))
+        near = nn.functional.pad(
+            near, (0, columns * cell - near.shape[2], 0, rows * cell - near.shape[1])
+        )
         cells = near.view(-1, rows, cell, columns, cell).transpose(2, 3).flatten(3).flatten(1, 2)
-        counts = [column.take(cells.long()) @ self.moments for column in self.occupancy.T.contiguous()]
+        counts = [
+            column.take(cells.long()) @ self.moments for column in self.occupancy.T.contiguous()
+        ]
         windows = torch.cat(counts, -1).mT.flatten(0, 1).index_select(1, self.index)
         windows = windows.view(2, blocks.shape[1], -1, *self.mask.shape) * self.mask
         return windows.transpose(2, 3).flatten(3), blocks

@@ -26,7 +26,9 @@ def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
         if not measured:
             continue
         figure, (left, right) = panels(("T", "M (nats)"), ("T", "dM/dT"))
-        for colour, (shape, (x, value, error)) in zip(shades(len(measured)), measured.items(), strict=True):
+        for colour, (shape, (x, value, error)) in zip(
+            shades(len(measured)), measured.items(), strict=True
+        ):
             left.errorbar(x, value, error, **DOTS, color=colour, label=shape_name(shape))
             slope, slope_error = derivative(x, value, error)
             right.errorbar(x, slope, slope_error, **DOTS, color=colour)
@@ -52,14 +54,28 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
         if len(curves) < 2 or model(fields.first) != "XY":
             continue
         records = [field_records(curve)[0] for curve in curves]
-        figure, axes = panels(("T", "M (nats)"), ("H", "M at the lowest T (nats)"), ("H", "T at the peak of M"), ("T", "M of two lone spins (nats)"))
+        figure, axes = panels(
+            ("T", "M (nats)"),
+            ("H", "M at the lowest T (nats)"),
+            ("H", "T at the peak of M"),
+            ("T", "M of two lone spins (nats)"),
+        )
         for colour, curve, field in zip(shades(len(curves)), curves, fields.x, strict=True):
             x, value, error = list(curve.information().values())[-1]
             axes[0].errorbar(x, value, error, **DOTS, color=colour, label=f"H = {field:g}")
             dense = np.linspace(min(x[0], 0.05), max(x[-1], 1), 60)
-            axes[3].plot(dense, [theory.two_spin_information(t, abs(field)) for t in dense], color=colour)
+            axes[3].plot(
+                dense, [theory.two_spin_information(t, abs(field)) for t in dense], color=colour
+            )
         column = {key: [record[key] for record in records] for key in records[0]}
-        axes[1].errorbar(fields.x, column["plateau"], column["plateau_error"], **DOTS, ls="none", label="measured")
+        axes[1].errorbar(
+            fields.x,
+            column["plateau"],
+            column["plateau_error"],
+            **DOTS,
+            ls="none",
+            label="measured",
+        )
         axes[1].plot(fields.x, column["harmonic"], **EXACT, label="harmonic")
         axes[2].errorbar(fields.x, column["peak_temperature"], column["peak_error"], **DOTS)
         legend(figure)
@@ -75,20 +91,31 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
     curves = curves_along(rows, key)
     groups = [(curve.label, curve.rows) for curve in curves if len(curve.rows) > 1]
     alone = [row for row in rows if not any(row in members for _, members in groups)]
-    groups += [("", alone[start : start + MOST_LINES]) for start in range(0, len(alone), MOST_LINES)]
+    groups += [
+        ("", alone[start : start + MOST_LINES]) for start in range(0, len(alone), MOST_LINES)
+    ]
     for label, members in groups:
         members = members[:: math.ceil(len(members) / MOST_LINES)]
         unit = "pixels" if members[0].is_particles else "sites"
         area = f"area of a block ({unit})"
         figure, axes = panels((area, "M / ℓ"), (area, "M / area"))
-        for colour, row, name in zip(shades(len(members)), members, labels_for(members), strict=True):
+        for colour, row, name in zip(
+            shades(len(members)), members, labels_for(members), strict=True
+        ):
             levels = [level for level in row.estimate.levels if level.status != "unresolved"]
             volume, depth, value, error = np.array(
                 [(math.prod(v.shape), v.shape[v.axis], v.information, v.error) for v in levels]
             ).T
             count, name = len(measured_levels(row)), name.removeprefix("ladder, ")
             for each, size in zip(axes, (volume / depth, volume), strict=True):
-                each.errorbar(volume[:count], (value / size)[:count], (error / size)[:count], **DOTS, color=colour, label=name)
+                each.errorbar(
+                    volume[:count],
+                    (value / size)[:count],
+                    (error / size)[:count],
+                    **DOTS,
+                    color=colour,
+                    label=name,
+                )
                 each.plot(volume[count - 1 :], (value / size)[count - 1 :], "--", color=colour)
         for each in axes:
             logarithmic(each)

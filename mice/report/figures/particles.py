@@ -20,7 +20,9 @@ VIEW, CLOSE_UP = 20.0, 5.0
 
 
 def jamming_plates(rows: list[Row]) -> Iterator[Plate]:
-    curves = [c for c in curves_along(rows, "packing_fraction") if len(c.x) > 1 and c.first.has_entropy]
+    curves = [
+        c for c in curves_along(rows, "packing_fraction") if len(c.x) > 1 and c.first.has_entropy
+    ]
     if not curves:
         return
     kinks = [jamming_kink(curve) for curve in curves]
@@ -71,8 +73,13 @@ def packing_plates(rows: list[Row]) -> Iterator[Plate]:
         side = min(side, particles.box.min())
         near = np.all(centres < side + 1, axis=1)
         disks = EllipseCollection(
-            diameters[near], diameters[near], 0, units="xy", offsets=centres[near],
-            offset_transform=each.transData, alpha=0.85 if side > CLOSE_UP else 0.3,
+            diameters[near],
+            diameters[near],
+            0,
+            units="xy",
+            offsets=centres[near],
+            offset_transform=each.transData,
+            alpha=0.85 if side > CLOSE_UP else 0.3,
             facecolors=np.where(large[near] > 0, "#0072B2", "#E69F00").tolist(),
         )
         each.add_collection(disks)
@@ -85,11 +92,15 @@ def packing_plates(rows: list[Row]) -> Iterator[Plate]:
 
 
 def resolution_plates(rows: list[Row]) -> Iterator[Plate]:
-    curves = [c for c in curves_along(rows, "resolution") if len(c.x) > 1 and c.first.estimate.levels]
+    curves = [
+        c for c in curves_along(rows, "resolution") if len(c.x) > 1 and c.first.estimate.levels
+    ]
     if not curves:
         return
     pixels = "R (pixels per unit length)"
-    figure, (left, right) = panels((pixels, "M (nats)"), (pixels, "excess entropy per particle (nats)"))
+    figure, (left, right) = panels(
+        (pixels, "M (nats)"), (pixels, "excess entropy per particle (nats)")
+    )
     for index, curve in enumerate(curves):
         right.errorbar(curve.x, *curve.entropy(), **DOTS, color=f"C{index}", label=curve.label)
         if curve.first.result["reference"] is not None:
@@ -104,7 +115,9 @@ def resolution_plates(rows: list[Row]) -> Iterator[Plate]:
 
 
 def _information_at(row: Row, side: float) -> float:
-    squares = [v for v in row.estimate.levels if len(set(v.shape)) == 1 and v.status != "unresolved"]
+    squares = [
+        v for v in row.estimate.levels if len(set(v.shape)) == 1 and v.status != "unresolved"
+    ]
     if len(measured_levels(row)) < 2:
         return np.nan
     sides = np.array([level.shape[0] for level in squares]) / row.value("resolution")

@@ -22,7 +22,9 @@ def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
     for index, curve in enumerate(curves):
         (entropy, error), style = curve.entropy(), {**DOTS, "color": f"C{index}"}
         exact = _exact(curve)
-        axes[0].errorbar(curve.x, entropy, error, **style, ls="none" if exact else "-", label=curve.label)
+        axes[0].errorbar(
+            curve.x, entropy, error, **style, ls="none" if exact else "-", label=curve.label
+        )
         if exact:
             axes[0].plot(exact[0], exact[1][0], **EXACT, label="exact")
         shown = entropy
@@ -40,7 +42,9 @@ def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
             axes[1].set_yscale("symlog", linthresh=0.001)
             axes[1].yaxis.set_major_formatter("{x:g}")
     legend(figure)
-    yield Plate("entropy", "The entropy, and its deviation from the reference where one is known.", figure)
+    yield Plate(
+        "entropy", "The entropy, and its deviation from the reference where one is known.", figure
+    )
 
 
 def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
@@ -54,11 +58,29 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
         records, colour = capacity_records(curve), f"C{index}"
         column = {key: np.array([record[key] for record in records]) for key in records[0]}
         exact = _exact(curve)
-        axes[0].errorbar(curve.x, column["heat_capacity"], column["error"], **DOTS, color=colour, ls="none" if exact else "-", label=curve.label)
+        axes[0].errorbar(
+            curve.x,
+            column["heat_capacity"],
+            column["error"],
+            **DOTS,
+            color=colour,
+            ls="none" if exact else "-",
+            label=curve.label,
+        )
         if exact:
             axes[0].plot(exact[0], exact[1][2], **EXACT, label="exact")
         if simulated:
-            axes[0].errorbar(curve.x, column["fluctuation"], column["fluctuation_error"], fmt="x", color="0.45", ms=4, elinewidth=0.6, zorder=1, label="energy fluctuations")
+            axes[0].errorbar(
+                curve.x,
+                column["fluctuation"],
+                column["fluctuation_error"],
+                fmt="x",
+                color="0.45",
+                ms=4,
+                elinewidth=0.6,
+                zorder=1,
+                label="energy fluctuations",
+            )
             difference = column["integrated_entropy"] - column["entropy"]
             axes[1].errorbar(curve.x, difference, curve.entropy()[1], **DOTS, color=colour)
             axes[1].axhline(0, **EXACT)

@@ -19,10 +19,16 @@ def curve_plates(rows: list[Row]) -> Iterator[Plate]:
     labels = labels_for(rows)
     for index in np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_RUNS)).astype(int)):
         stages = {name: each for name, each in rows[index].stages.items() if name != "audit"}
-        figure, (left, right) = panels(("step", "bound in training (nats)"), ("step", "validation score, less its best (nats)"))
+        figure, (left, right) = panels(
+            ("step", "bound in training (nats)"), ("step", "validation score, less its best (nats)")
+        )
         for colour, (name, details) in zip(shades(len(stages)), stages.items(), strict=True):
-            column = {key: np.array([p[key] for p in details["curve"]]) for key in details["curve"][0]}
-            left.plot(column["step"], column["smoothed"], color=colour, label=name.removeprefix("level_"))
+            column = {
+                key: np.array([p[key] for p in details["curve"]]) for key in details["curve"][0]
+            }
+            left.plot(
+                column["step"], column["smoothed"], color=colour, label=name.removeprefix("level_")
+            )
             left.plot(column["step"], column["raw"], ".", color=colour, markersize=3)
             score = column["validation"]
             right.plot(column["step"], score - score.max(), ".-", color=colour, markersize=3)
@@ -32,7 +38,9 @@ def curve_plates(rows: list[Row]) -> Iterator[Plate]:
 
 
 def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
-    curves = [c for c in curves_along(rows, "temperature") if c.first.stages and c.first.has_entropy]
+    curves = [
+        c for c in curves_along(rows, "temperature") if c.first.stages and c.first.has_entropy
+    ]
     if len({curve.first.settings["transfer"] for curve in curves}) < 2:
         return
     figure, (left, right) = panels(("T", "training time (s)"), ("T", "s − reference (nats)"))
