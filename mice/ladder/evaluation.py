@@ -7,6 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import one_hot
 
 from mice.data.measurement import Measurement, group_mean
 from mice.ladder.crops import CropDataModule
@@ -37,6 +38,7 @@ def measure_level(
     batches, pools, pool = _effort(module, crops, split, tolerance, spread, float(joint.std()))
 
     sums = torch.zeros(4, crops.splits.groups, dtype=torch.float64, device=crops.device)
+    triples = torch.zeros_like(sums[:2]) if _is_rebalanced(module, crops, pool) else None
     squares, joints = sums.new_zeros(()), []
     for index in range(batches):
         batch = crops.draw(split, pools * pool, index, pools)
@@ -47,6 +49,9 @@ def measure_level(
         residual = joint - controls.predict(_seam_layers(batch))
         terms = torch.stack([residual, torch.ones_like(joint), *both])
         sums.index_add_(1, batch["group"], terms.double())
+        if triples is not None:
+            member = one_hot(batch["group"], crops.splits.groups).view(pools, pool, -1).float()
+            triples += torch.stack([_triples(each, member) for each in (weights, present)])
         squares += weights.square_().sum()
         joints.append(joint)
 
@@ -55,15 +60,46 @@ def measure_level(
     mean_weight, weight_pull = group_mean(weight, pairs)
     # Each pair has two members, and so two chances to be pulled by a group.
     influence = score_pull - 2 * weight_pull / mean_weight
+    information = mean_score - math.log(mean_weight)
+    if triples is not None:
+        mean_triple, triple_pull = group_mean(*triples.cpu().numpy())
+        information += math.log(mean_triple / mean_weight**2) / 2
+        influence += 1.5 * triple_pull / mean_triple - 2 * weight_pull / mean_weight
     carriers = float((weight.sum() / 2) ** 2 / float(squares))
     # Joint crops show where e^f has its mass. This share lies where no marginal pair reached.
     beyond = float((torch.cat(joints) > math.log(weight.sum() / 2)).float().mean())
     return Measurement(
-        mean_score - math.log(mean_weight),
+        information,
         influence.tolist(),
         "trained" if carriers >= FEWEST_CARRIERS and beyond < 0.02 else "unresolved",
         details={"crops": int(samples.sum()), "carriers": carriers},
     )
+
+
+def _is_rebalanced(module: LevelModule, crops: CropDataModule, pool: int) -> bool:
+    """Whether to add what the bound gains from refitting u(A) to the evaluated snapshots.
+
+    In an ordered phase whose symmetry is undeclared, n snapshots favour some direction by chance.
+    The count of one site follows that and a fixed critic does not, which leaves noise of order 1/n
+    in the entropy. The gain, ½ ln(⟨Z_A²⟩ / ⟨Z_A⟩²) with Z_A = ⟨e^f(A,B)⟩_B, cancels it. It matters
+    in the small levels alone, and needs pools that resolve each Z_A.
+    """
+    return (
+        hasattr(module.network, "embed")
+        and not crops.lattice.ensemble.sites.invariant
+        and crops.level.volume <= 16
+        and math.log(pool) > module.curve[-1]["smoothed"] + 1.5
+    )
+
+
+def _triples(weights: Tensor, member: Tensor) -> Tensor:
+    """Σ w(A,B) w(A,B'), with B and B' from different groups, credited to the group of all three."""
+    total = weights.new_zeros(member.shape[-1])
+    for each in (weights, weights.mT):
+        by_group = each @ member
+        products = by_group * (by_group.sum(2, keepdim=True) - by_group)
+        total += (2 * products + member * products.sum(2, keepdim=True)).sum((0, 1))
+    return total
 
 
 def _effort(

@@ -80,7 +80,7 @@ def plan_levels(ensemble: Ensemble, largest: int | str) -> list[Level]:
     sides, wraps = ensemble.sides, ensemble.wraps
     axes = sum(side > 1 for side in sides)
     reach: Sequence[float] = sides
-    if largest == "auto":
+    if automatic := largest == "auto":
         # A pair that nearly spans a periodic axis feels itself round the back.
         reach = [
             side if not wrap or (side <= CLOSED[axes] and side.bit_count() == 1) else 0.7 * side
@@ -90,6 +90,10 @@ def plan_levels(ensemble: Ensemble, largest: int | str) -> list[Level]:
         largest = 4 ** max(2, round(math.log2(2.7 * spacing))) if spacing else LARGEST[axes]
     limit = math.inf if largest == "box" else int(largest)
     levels = doublings([1] * len(sides), reach, sides, wraps)
+    if automatic and levels and levels[-1].pair != sides:
+        # Large blocks that the data can barely teach would add more error than they remove.
+        taught = len(ensemble.splits.train) * math.prod(sides) * len(ensemble.symmetries.moves)
+        limit = min(limit, max(taught / 600, 16 * (ensemble.sites.spacing or 1) ** 2))
     return [_sized(level) for level in levels if level.volume <= limit]
 
 

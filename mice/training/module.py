@@ -38,6 +38,8 @@ class BoundModule(pl.LightningModule):
         self.network, self.settings, self.steps = network, training, steps
         self.register_buffer("average", torch.zeros(()))
         self.done, self.stopped, self.peak_rate = 0, False, training.learning_rate
+        self.prior = 0.0
+        """The strength of a Gaussian prior on the weights, per training sample."""
         self.curve: list[dict[str, float]] = []
         self.kept: dict[str, dict[str, Tensor]] = {}
         self.optimizer_state: dict[str, Any] | None = None
@@ -73,6 +75,11 @@ class BoundModule(pl.LightningModule):
         if self.optimizer_state:
             self.optimizer.load_state_dict(self.optimizer_state)
         return self.optimizer
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        for parameter in self.network.parameters() if self.prior else ():
+            if parameter.grad is not None:
+                parameter.grad.add_(parameter.detach(), alpha=self.prior)
 
     def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
         loss, bound = self.objective(batch)

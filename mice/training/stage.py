@@ -19,6 +19,9 @@ __all__ = ["Stage", "Weights", "run_stage"]
 
 Weights = dict[str, Tensor]
 
+PRIOR = 60
+"""The inverse variance of the prior on the weights, which tells once data is seen repeatedly."""
+
 WARM_RATE = 0.5
 """The factor on the peak learning rate after a warm start, so that less is unlearnt."""
 
@@ -61,6 +64,10 @@ def run_stage(
             stage.stream.draw("validation", size, index)
             for index in range(math.ceil(stage.validation_size / size))
         ]
+    if stage.reuse > 1 and module.settings.stop == "schedule":
+        # Scarce data is soon learnt by heart: hold the weights back, and train for less.
+        module.prior = PRIOR * (stage.reuse - 1) / (module.steps * size)
+        module.steps = math.ceil(module.steps * min(1, max(0.25, 2 / math.sqrt(stage.reuse))))
     if stored:
         module.restore(stored)
         details = stored["details"]
@@ -119,5 +126,6 @@ def _measure(module: BoundModule, stage: Stage) -> Measurement:
         # Fitting noise raises the training bound and lowers the held-out one about equally.
         overfit = paired_gain(stage.measure(module, "train", 0.5), result) / 2
     # A shortfall that goes as 1/√steps is about twice what the second half of training gained.
-    unfinished = 2 * max(0.0, final.value - midway.value)
+    best = max(module.curve, key=lambda point: point["validation"])
+    unfinished = 2 * max(0.0, final.value - midway.value) * (best["step"] > 0.6 * module.steps)
     return replace(result, unfinished=unfinished, overfit=overfit)
