@@ -12,7 +12,10 @@ POINTS = [
 options = arguments(__doc__, methods="ladder,chain,compression,naive", seed=0)
 methods = options.methods.split(",")
 commands = [
-    f"system={system} system.field={field} system.temperature={temperature} method={method} seed={options.seed}"
+    (
+        f"system={system} system.field={field} system.temperature={temperature} method={method} "
+        f"seed={options.seed}"
+    )
     for method in methods
     for system, field, temperature in POINTS
 ]

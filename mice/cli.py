@@ -45,6 +45,8 @@ def _job(config: DictConfig) -> None:
     workers = 1
     if sweeping and choices["hydra/launcher"] == "joblib":
         workers = state.launcher.n_jobs if state.launcher.n_jobs > 0 else os.cpu_count() or 1
+    elif sweeping and choices["hydra/launcher"] == "submitit_local":
+        workers = os.cpu_count() or 1  # It starts every job at once.
     sweep = os.environ.get("MICE_SWEEP") if sweeping else None
     overrides = " ".join(state.overrides.task) if sweeping else None
     run_job(settings, Launch(choices["system"], choices["critic"], workers, sweep, overrides))

@@ -155,6 +155,7 @@ class Settings:
             stored run, failing that a level below) or "none".
         device: "auto", "cpu", "cuda" or "cuda:N".
         precision: "32-true", or "bf16-mixed" for training in mixed precision.
+        threads: Of torch, or "auto" for its own number up to four, past which they do not help.
     """
 
     ladder: Ladder = field(default_factory=Ladder)
@@ -164,8 +165,11 @@ class Settings:
     transfer: str = "size"
     device: str = "auto"
     precision: str = "32-true"
+    threads: int | str = "auto"
 
     def __post_init__(self) -> None:
         require_choice("transfer", self.transfer, ("size", "temperature", "none"))
         require_choice("device", str(self.device).split(":")[0], ("auto", "cpu", "cuda"))
+        if self.threads != "auto":
+            require_integer("threads", self.threads, 1, 4096)
         require_choice("precision", self.precision, ("32-true", "bf16-mixed"))

@@ -70,7 +70,7 @@ class ContextDataModule(Stream):
         else:
             pieces, place = self._sweep(split, size, index)
         move = random[1] % lattice.moves
-        sites, rank = pieces[:, None] * lattice.volume, 0
+        sites, rank = pieces[:, None] * lattice.volume, pieces.new_zeros(())
         for axis, side in enumerate(sides):
             along = place // math.prod(sides[axis + 1 :]) % side
             sites = sites + self.tables[axis].index_select(0, move * side + along)
@@ -78,7 +78,7 @@ class ContextDataModule(Stream):
                 rank = rank + self.ranks[axis].index_select(0, along)
         values = lattice.read(sites, random[2])
         batch = {"target": values[:, 0], "context": values[:, 1:], "group": self.group[pieces]}
-        if isinstance(rank, torch.Tensor):
+        if self.masked:
             batch["mask"] = rank[:, 1:] < rank[:, :1]
             batch["inner"] = batch["mask"][:, : self.past].all(1) & ~batch["mask"][
                 :, self.past :
@@ -101,7 +101,7 @@ def _with_future(past: np.ndarray, ensemble: Ensemble) -> np.ndarray:
     """The past offsets, then their opposites where those can wrap, each site listed once."""
     sides, wraps = np.array(ensemble.sides), np.array(ensemble.wraps)
     future = [-offset for offset in past if np.any(wraps & (offset != 0))]
-    distinct = {}
+    distinct: dict[tuple[int, ...], np.ndarray] = {}
     for offset in [*past, *future]:
         distinct.setdefault(tuple(np.where(wraps, offset % sides, offset)), offset)
     distinct.pop((0,) * len(sides), None)

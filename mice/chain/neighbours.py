@@ -117,7 +117,7 @@ def _around(
 
 
 def _behind(vectors: np.ndarray, moves: np.ndarray, count: int) -> np.ndarray:
-    """Turn each neighbourhood by its move, and keep the nearest with a negative first coordinate."""
+    """Turn each neighbourhood by its move, and keep the nearest particles behind the point."""
     axes, signs = moves[:, 0], (1 - 2 * moves[:, 1]).astype(np.float32)
     rows = np.arange(len(vectors))
     ahead = vectors[rows, :, axes[:, 0]] * signs[:, :1] >= 0

@@ -31,7 +31,7 @@ def count_block(
     found: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
     for group in np.unique(groups):
         for values in _images(ensemble, pieces[groups == group], len(pieces), int(group)):
-            keys, counts = np.unique(_hashes(values, shape, ensemble.wraps), return_counts=True)
+            keys, counts = _tally(values, shape, ensemble.wraps, ensemble.sites.states)
             if np.count_nonzero(counts == 1) > max(20 * unseen * counts.sum(), 4096):
                 return None
             found.setdefault(int(group), []).append((keys, counts))
@@ -112,17 +112,35 @@ def _images(ensemble: Ensemble, pieces: np.ndarray, total: int, seed: int) -> It
         yield np.concatenate(waiting)
 
 
-def _hashes(values: np.ndarray, shape: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
-    """A 64-bit hash of the state of the block at each position, built by doubling."""
-    keys, joins = values.astype(np.uint64), 0
+def _tally(
+    values: np.ndarray, shape: Sequence[int], wraps: Sequence[bool], states: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A key for each state that the block takes at some position, and how often it does.
+
+    Keys are built by joining shorter blocks. They are the states' own numbers while those fit in 16
+    bits, which is fast, and 64-bit hashes otherwise.
+    """
+    volume = math.prod(shape)
+    exact = volume.bit_count() == 1 and volume * math.log2(max(states, 2)) <= 16
+    keys, joins = values.astype(np.uint16 if exact else np.uint64), 0
     for axis, (side, wrap) in enumerate(zip(shape, wraps, strict=True), start=1):
         length = 1
         while length < side:
             shift = min(length, side - length)
             lines = np.moveaxis(keys, axis, 0)
             ahead = np.roll(lines, -shift, axis=0) if wrap else lines[shift:]
-            mixed = lines[: len(ahead)] * np.uint64(0x9E3779B97F4A7C15)
-            mixed ^= mixed >> np.uint64(29)
-            keys = np.moveaxis(mixed * np.uint64(0xBF58476D1CE4E5B9 + 2 * joins) + ahead, 0, axis)
+            behind = lines[: len(ahead)]
+            behind = behind * np.uint16(states**2**joins) if exact else _mixed(behind, joins)
+            keys = np.moveaxis(behind + ahead, 0, axis)
             length, joins = length + shift, joins + 1
-    return keys.ravel(order="K")
+    if not exact:
+        return np.unique(keys.ravel(order="K"), return_counts=True)
+    counts = np.bincount(keys.ravel(order="K"))
+    return np.flatnonzero(counts), counts[counts > 0]
+
+
+def _mixed(keys: np.ndarray, salt: int) -> np.ndarray:
+    mixed = keys * np.uint64(0x9E3779B97F4A7C15)
+    mixed ^= mixed >> np.uint64(29)
+    mixed *= np.uint64(0xBF58476D1CE4E5B9 + 2 * salt)
+    return mixed

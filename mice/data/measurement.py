@@ -36,7 +36,7 @@ class Measurement:
 
 def group_mean(sums: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray]:
     """A mean and its influences, from the sum and the number of terms in each group."""
-    mean, groups = sums.sum() / counts.sum(), max(2, np.count_nonzero(counts))
+    mean, groups = sums.sum() / counts.sum(), max(2, int(np.count_nonzero(counts)))
     return float(mean), (sums - mean * counts) / counts.sum() * np.sqrt(groups / (groups - 1))
 
 

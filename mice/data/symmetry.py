@@ -64,4 +64,4 @@ def apply_move(values: np.ndarray, move: Move) -> np.ndarray:
     """A view of snapshots (n, *lattice) after a spatial operation."""
     order, reversals = move
     turned = values.transpose(0, *(axis + 1 for axis in order))
-    return np.flip(turned, [axis + 1 for axis, reverse in enumerate(reversals) if reverse])
+    return np.flip(turned, tuple(axis + 1 for axis, reverse in enumerate(reversals) if reverse))

@@ -100,7 +100,10 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
     if resolved < len(statuses):
         warnings.append(
             _unresolved(climb.levels[resolved][0])
-            + " It is left out, and the entropy is extrapolated from the levels below. Compare with method=chain, or raise ladder.batch_size."
+            + (
+                "It is left out, and the entropy is extrapolated from the levels below. Compare "
+                "with method=chain, or raise ladder.batch_size."
+            )
         )
     if noticeable(errors["extrapolation"], errors["sampling"], box.scale != 1):
         warnings.append(

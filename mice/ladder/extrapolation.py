@@ -68,7 +68,8 @@ def _unwrapped(levels: Sequence[Level]) -> int:
 def _boundary_terms(shape: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
     """What S − sV is linear in: the size of each kind of face, then of edge, then a constant.
 
-    In 2D these are the two side lengths and 1. An axis that wraps has no faces and no edges.
+    In 2D these are the two side lengths and 1. An axis that wraps has no faces and no edges. In
+    1D the constant belongs to the two ends, so a ring lacks it.
     """
     axes = range(len(shape))
     cuts = [cut for n in range(1, len(shape)) for cut in itertools.combinations(axes, n)]
@@ -76,7 +77,7 @@ def _boundary_terms(shape: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
         0 if any(wraps[a] for a in cut) else math.prod(shape[a] for a in axes if a not in cut)
         for cut in cuts
     ]
-    return np.array([*sizes, 1], float)
+    return np.array([*sizes, len(shape) > 1 or not wraps[0]], float)
 
 
 def _fit(levels: Sequence[Level], count: int, axes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ DENOMINATOR_RATE = 0.01
 
 
 def pair_scores(critic: Any, batch: Batch, shuffles: int) -> tuple[Tensor, Tensor, Tensor]:
-    """The critic's scores f: of joint crops (N,), of pairings (pools, n, n), and which are marginal.
+    """The scores f: of joint crops (N,), of pairings (pools, n, n), and which are marginal.
 
     A critic with `embed` scores all pairings in one product. Any other is called on the joint
     crops and on `shuffles` shuffles of them.

@@ -95,7 +95,8 @@ def _report(options: argparse.Namespace) -> None:
         )
     for each in tables["features"]:
         print(
-            f"{each['system']} ({each['curve']}): {each['feature']} at {each['position']:.3f} ± {each['error']:.3f}"
+            f"{each['system']} ({each['curve']}): {each['feature']} at {each['position']:.3f} "
+            f"± {each['error']:.3f}"
         )
     print(f"{len(rows)} finished, {len(incomplete)} incomplete: {folder / 'index.html'}")
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hydra.utils import get_object
+from joblib import cpu_count
 
 from mice.errors import InputError
 from mice.settings import METHODS, Chain, Ladder, Settings, Split, require_choice, require_integer
@@ -24,11 +25,13 @@ def build_source(config: dict[str, Any]) -> Source:
     return _factory("system", source_settings(config))()
 
 
-def build_settings(config: dict[str, Any]) -> Settings:
+def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
+    """`workers` jobs share this machine's cores."""
     require_choice("method", config["method"], METHODS)
     require_integer("seed", config["seed"], 0, 2**63 - 1)
-    if config["threads"] != "auto":
-        require_integer("threads", config["threads"], 1, 4096)
+    threads = config["threads"]
+    if threads == "auto" and workers > 1:
+        threads = min(4, max(1, cpu_count() // workers))
     try:
         return Settings(
             Ladder(**config["ladder"]),
@@ -38,6 +41,7 @@ def build_settings(config: dict[str, Any]) -> Settings:
             config["transfer"],
             config["device"],
             config["precision"],
+            threads,
         )
     except TypeError as error:
         raise InputError(f"Unknown setting: {error}.") from error

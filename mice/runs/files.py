@@ -42,7 +42,7 @@ def versions() -> dict[str, str]:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """Write a sibling file and rename it, so that `path` is always whole. Hold the folder's lock."""
+    """Write a sibling file and rename it, so that `path` is always whole. Needs a lock held."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:

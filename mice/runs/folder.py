@@ -7,7 +7,7 @@ from typing import Any
 
 from mice.errors import RunError
 from mice.runs.console import Display
-from mice.runs.files import DamagedFileError, read_checkpoint, set_aside, write_checkpoint
+from mice.runs.files import DamagedFileError, atomic, read_checkpoint, set_aside, write_checkpoint
 from mice.runs.identity import digest
 from mice.runs.stored import StoredRun, find_runs
 from mice.training.workspace import Workspace
@@ -37,19 +37,38 @@ class RunFolder(Workspace):
         except DamagedFileError as error:
             self.display.say(f"{error} It is set aside as {set_aside(path).name}, and redone.")
             return None
-        if "global_step" in checkpoint:
-            self.display.say(f"Resuming {stage} from step {checkpoint['global_step']}.")
         self._note(stage, checkpoint)
         return checkpoint
 
     def save(self, stage: str, checkpoint: dict[str, Any]) -> None:
         write_checkpoint(_checkpoint(self.folder, stage), checkpoint)
         self._note(stage, checkpoint)
+        if "weights" in checkpoint:
+            columns = ("step", "raw", "smoothed", "validation")
+            rows = [(name, *(point[key] for key in columns)) for name, point in self._curves()]
+            with atomic(self.folder / "curves.csv") as file:
+                for row in [("stage", *columns), *rows]:
+                    file.write((",".join(map(str, row)) + "\n").encode())
 
-    def is_intact(self) -> bool:
-        """Whether every checkpoint can be read. Those that cannot are set aside."""
-        paths = sorted((self.folder / "checkpoints").glob("*.ckpt"))
-        return None not in [self.load(path.stem) for path in paths]
+    def finished_stages(self) -> set[str]:
+        """Read every checkpoint, setting aside those that are damaged."""
+        finished = set()
+        for path in sorted((self.folder / "checkpoints").glob("*.ckpt")):
+            checkpoint = self.load(path.stem) or {}
+            if "measurement" in checkpoint:
+                finished.add(path.stem)
+            elif checkpoint:
+                self.display.say(f"Resuming {path.stem} from step {checkpoint['global_step']}.")
+        return finished
+
+    def attach(self, logger: Any, replay: bool) -> None:
+        """Send curves to a logger from now on, and with `replay` those of finished stages too."""
+        self.attached.append(logger)
+        for stage, point in self._curves() if replay else ():
+            logger.log_metrics({f"{stage}/{name}": value for name, value in point.items()})
+
+    def _curves(self) -> list[tuple[str, dict[str, float]]]:
+        return [(stage, point) for stage, each in self.stages.items() for point in each["curve"]]
 
     def warm_start(self, stage: str) -> tuple[str, dict[str, Any]] | None:
         for run in self._hotter:

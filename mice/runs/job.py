@@ -62,7 +62,7 @@ def run_job(config: dict[str, Any], launch: Launch) -> None:
 class _Job:
     def __init__(self, config: dict[str, Any], launch: Launch) -> None:
         self.config, self.launch = config, launch
-        self.settings: Settings = build_settings(config)
+        self.settings: Settings = build_settings(config, launch.workers)
         self.source: Source = build_source(config)
         fingerprint = getattr(self.source, "fingerprint", lambda: None)()
         self.identity = identity(config, fingerprint)
@@ -83,12 +83,6 @@ class _Job:
             if result is None:
                 with self.display.running():
                     result = self._compute()
-            elif dashboard and not self.was_logged:
-                for row in self._curves():
-                    stage = row.pop("stage")
-                    self.workspace.attached[0].log_metrics(
-                        {f"{stage}/{k}": v for k, v in row.items()}
-                    )
             if dashboard:
                 keys = ("entropy", "error", "bulk_entropy", "reference", "warnings")
                 dashboard.summary.update({key: result[key] for key in keys})
@@ -121,7 +115,7 @@ class _Job:
             raise
 
     def _stored_result(self) -> dict[str, Any] | None:
-        path = self.folder / "result.json"
+        path, present = self.folder / "result.json", self.workspace.finished_stages()
         if not path.exists():
             return None
         try:
@@ -129,8 +123,6 @@ class _Job:
         except DamagedFileError as error:
             self.display.say(f"{error} It is set aside as {set_aside(path).name}, and redone.")
             return None
-        self.workspace.is_intact()
-        present = {each.stem for each in (self.folder / "checkpoints").glob("*.ckpt")}
         return result if present >= set(result["checkpoints"]) else None
 
     def _describe(self) -> None:
@@ -156,7 +148,7 @@ class _Job:
         options = dict(self.config["logger"])
         if options.pop("name") != "wandb":
             return None
-        self.was_logged = (self.folder / "wandb").exists()
+        is_new = not (self.folder / "wandb").exists()
         sweep = self.launch.sweep
         options["group"] = options["group"] or (sweep and f"{sweep[:100]} {digest(sweep)[:4]}")
         # The id follows the folder: a resumed job keeps it, and a run elsewhere has its own.
@@ -164,7 +156,7 @@ class _Job:
         run = stack.enter_context(
             wandb_run(self.folder, id=unique, name=name, config=self.config, **options)
         )
-        self.workspace.attached.append(curve_logger(run))
+        self.workspace.attach(curve_logger(run), replay=is_new)
         return run
 
     def _compute(self) -> dict[str, Any]:
@@ -173,7 +165,6 @@ class _Job:
         sampled = time.monotonic()
         from mice.api import estimate
 
-        self._share_threads()
         data, system = sample.data, self.config["system"]
         if isinstance(data, Particles) and not system.get("species"):
             data = replace(data, species=None)
@@ -199,18 +190,8 @@ class _Job:
             "checkpoints": sorted(p.stem for p in (self.folder / "checkpoints").glob("*.ckpt")),
             "versions": versions(),
         }
-        with atomic(self.folder / "curves.csv") as file:
-            columns = ("stage", "step", "raw", "smoothed", "validation")
-            rows = [columns, *([row[key] for key in columns] for row in self._curves())]
-            file.write("".join(",".join(map(str, row)) + "\n" for row in rows).encode())
         write_json(self.folder / "result.json", result)
         return read_json(self.folder / "result.json")
-
-    def _curves(self) -> list[dict[str, Any]]:
-        stages = self.workspace.stages.items()
-        return [
-            {"stage": stage, **point} for stage, details in stages for point in details["curve"]
-        ]
 
     def _sample(self) -> Sample:
         self.display.progress("sampling" if self.cache else "reading", 0, None)
@@ -218,11 +199,3 @@ class _Job:
         if self.cache is None:
             return self.source.sample(seed)
         return cached_sample(self.cache, lambda: self.source.sample(seed), self.display.say)
-
-    def _share_threads(self) -> None:
-        import torch
-
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-        # These networks are too small to gain from many threads.
-        share = min(4, max(1, cores // self.launch.workers))
-        torch.set_num_threads(share if self.config["threads"] == "auto" else self.config["threads"])

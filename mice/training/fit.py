@@ -18,7 +18,7 @@ from mice.training.module import BoundModule
 from mice.training.stream import Batch, Stream
 from mice.training.workspace import Workspace
 
-__all__ = ["choose_device", "fit"]
+__all__ = ["choose_device", "fit", "torch_threads"]
 
 CHECKPOINT_SECONDS = 2.0
 
@@ -34,6 +34,16 @@ def choose_device(name: str) -> torch.device:
     return torch.device("cuda", int(index))
 
 
+@contextmanager
+def torch_threads(threads: int | str) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(min(before, 4) if threads == "auto" else int(threads))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 class _Watch(pl.Callback):
     """After each step: validate, log, save and stop, each when it is due."""
 
@@ -45,7 +55,7 @@ class _Watch(pl.Callback):
         self.clock = self.saved = time.monotonic()
         self.signal: int | None = None
 
-    def on_train_batch_end(self, trainer: pl.Trainer, module: Any, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: pl.Trainer, module: Any, *_: Any) -> None:
         if module.validation_due:
             point = module.validate(self.validation)
             metrics = {f"{self.stage}/{name}": value for name, value in point.items()}

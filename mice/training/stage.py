@@ -10,7 +10,7 @@ from torch import Tensor
 
 from mice.data.measurement import Measurement, paired_gain
 from mice.settings import Settings
-from mice.training.fit import fit
+from mice.training.fit import fit, torch_threads
 from mice.training.module import BoundModule
 from mice.training.stream import Batch, Stream, derive_seed
 from mice.training.workspace import Workspace
@@ -55,7 +55,13 @@ def run_stage(
     stored = workspace.load(stage.name)
     if stored and "measurement" in stored:
         return Measurement(**stored["measurement"]), stored["weights"]
+    with torch_threads(settings.threads):
+        return _finish(stage, stored, settings, workspace)
 
+
+def _finish(
+    stage: Stage, stored: dict[str, Any] | None, settings: Settings, workspace: Workspace
+) -> tuple[Measurement, Weights]:
     with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
         torch.manual_seed(derive_seed(stage.stream.seed, stage.name))
         module = stage.build().to(stage.stream.device)

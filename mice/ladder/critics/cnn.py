@@ -36,7 +36,7 @@ class CnnCritic(nn.Module):
         )
         grid = tuple(min(side, pooled if axes < 3 else min(pooled, 4)) for side in pair)
         pool = (nn.AdaptiveAvgPool1d, nn.AdaptiveAvgPool2d, nn.AdaptiveAvgPool3d)[axes - 1]
-        self.pool = nn.Identity() if grid == pair else pool(grid)  # type: ignore[arg-type]
+        self.pool = nn.Identity() if grid == pair else pool(grid)
         # The grid keeps its own axes, so that a smaller level's weights can be padded with zeros.
         size = filters * torch.Size(grid).numel()
         self.dense = nn.Parameter(torch.randn(max(1, size // 2), filters, *grid) / size**0.5)

@@ -79,7 +79,10 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
         axes[1].plot(fields.x, column["harmonic"], **EXACT, label="harmonic")
         axes[2].errorbar(fields.x, column["peak_temperature"], column["peak_error"], **DOTS)
         legend(figure)
-        caption = f"M between {records[0]['shape']} blocks in a field, its plateau and its peak; and the exact M of two spins ({fields.label})."
+        caption = (
+            f"M between {records[0]['shape']} blocks in a field, its plateau and its peak; and "
+            f"the exact M of two spins ({fields.label})."
+        )
         yield Plate("field", caption, figure)
 
 
@@ -121,5 +124,8 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
             logarithmic(each)
         axes[0].plot([], [], "--", **EXACT, label="extrapolated")
         legend(figure)
-        caption = "M per site of the seam, which tends to a constant, and per site of the block, which tends to zero"
+        caption = (
+            "M per site of the seam, which tends to a constant, and per site of the block, which "
+            "tends to zero"
+        )
         yield Plate("area_law", caption + (f" ({label})." if label else "."), figure)

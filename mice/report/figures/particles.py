@@ -87,7 +87,10 @@ def packing_plates(rows: list[Row]) -> Iterator[Plate]:
     edges = np.arange(0, CLOSE_UP + 1, particles.box[0] / round(particles.box[0] * resolution))
     image = np.histogram2d(centres[:, 1], centres[:, 0], (edges, edges))[0]
     axes[1].pcolormesh(edges, edges, image > 0, cmap="Greys", edgecolors="0.9", lw=0.1, zorder=0)
-    caption = f"A corner of one packing at φ = {row.value('packing_fraction'):g}, and a close-up of its raster at R = {resolution:g}: a pixel is black if it holds a centre."
+    caption = (
+        f"A corner of one packing at φ = {row.value('packing_fraction'):g}, and a close-up of its "
+        f"raster at R = {resolution:g}: a pixel is black if it holds a centre."
+    )
     yield Plate("packing", caption, figure)
 
 
@@ -110,7 +113,10 @@ def resolution_plates(rows: list[Row]) -> Iterator[Plate]:
             left.plot(curve.x, values, marker=marker, ms=4, color=f"C{index}")
             left.plot([], [], marker=marker, ms=4, color="0.3", label=f"{side:g} x {side:g} blocks")
     legend(figure)
-    caption = "M between square blocks of a fixed real size, interpolated between levels, and the entropy, as the pixels shrink."
+    caption = (
+        "M between square blocks of a fixed real size, interpolated between levels, and the "
+        "entropy, as the pixels shrink."
+    )
     yield Plate("resolution", caption, figure)
 
 

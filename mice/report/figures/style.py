@@ -46,14 +46,16 @@ def panels(*labels: tuple[str, str]) -> tuple[Figure, list[Any]]:
 
 def legend(figure: Figure) -> None:
     """One legend below the panels, where it hides no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
         columns = max(1, int(13 * figure.get_figwidth() / (max(map(len, entries)) + 7)))
         figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(entries) // columns))
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
+        )
 
 
 def shades(count: int) -> list[Any]:

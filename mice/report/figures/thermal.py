@@ -87,7 +87,10 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     legend(figure)
     caption = "The heat capacity c = T ds/dT."
     if simulated:
-        caption += " Right: the entropy integrated down from the hottest run with the energy fluctuations, less the estimate."
+        caption += (
+            "Right: the entropy integrated down from the hottest run with the energy "
+            "fluctuations, less the estimate."
+        )
     yield Plate("heat_capacity", caption, figure)
 
 

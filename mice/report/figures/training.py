@@ -33,7 +33,10 @@ def curve_plates(rows: list[Row]) -> Iterator[Plate]:
             score = column["validation"]
             right.plot(column["step"], score - score.max(), ".-", color=colour, markersize=3)
         legend(figure)
-        caption = f"Training ({labels[index]}). Dots on the left are single batches, and lines their exponential average."
+        caption = (
+            f"Training ({labels[index]}). Dots on the left are single batches, and lines their "
+            "exponential average."
+        )
         yield Plate("training", caption, figure)
 
 

@@ -1,0 +1,90 @@
+import subprocess
+import sys
+from dataclasses import asdict
+
+import known
+import numpy as np
+import pytest
+from helpers import command, results, succeed
+from hydra import compose, initialize_config_module
+from omegaconf import OmegaConf
+
+import mice
+from mice.runs.assembly import build_settings
+from mice.runs.identity import identity, normalised, run_name
+
+
+def config(*overrides):
+    with initialize_config_module("mice.conf", version_base="1.3"):
+        return normalised(OmegaConf.to_container(compose("config", list(overrides)), resolve=True))
+
+
+def name(*overrides):
+    return run_name("ising", identity(config(*overrides), None))
+
+
+def test_the_config_has_the_defaults_of_the_functions():
+    assert asdict(build_settings(config())) | {"critic": None} == asdict(mice.Settings())
+
+
+@pytest.mark.parametrize("experiment", ["fast", "precise", "paper_recipe"])
+def test_presets_are_valid_and_change_the_run(experiment):
+    assert build_settings(config(f"experiment={experiment}")).ladder != mice.Ladder()
+
+
+def test_a_folder_follows_the_settings_that_change_the_result():
+    assert name("system.temperature=2") == name("system.temperature=2.0")
+    assert name("system.temperature=0.3") == name("system.temperature=0.30000000000000004")
+    assert name() == name("logger=wandb", "progress=false", "output_dir=x", "chain.steps=5")
+    changes = ["seed=1", "critic.width=8", "ladder.steps=9", "system.snapshots=99", "transfer=none"]
+    assert len({name(), *map(name, changes)}) == 6
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, mice.cli; print({'torch', 'numba', 'numpy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert "system.temperature" in succeed("--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["system.temprature=2"], "temprature"),
+        (["system=potts"], "triangular"),
+        (["system.temperature=-1"], "temperature"),
+        (["method=guess"], "choose from"),
+        (["ladder.steps=0"], "ladder.steps"),
+        (["system=file"], "system.path"),
+        (["system=file", "system.path=nowhere.npy"], "nowhere.npy"),
+        (["system=file", "system.path=T=2.npy"], "inner quotes"),
+        (["system.temperature=1,2"], "multirun"),
+    ],
+)
+def test_a_mistake_gets_a_short_error(words, message, tmp_path):
+    done = command(*words, cwd=tmp_path)
+    assert done.returncode == 1
+    assert message in done.stderr
+    assert len(done.stderr.splitlines()) <= 2
+
+
+def test_a_file_gives_what_the_function_gives_until_it_changes(tmp_path):
+    values, _ = known.markov_chain(500, 100)
+    np.savez(tmp_path / "runs.npz", X=values)
+    words = [
+        "system=file",
+        "system.path=runs.npz",
+        "system.key=X",
+        "ladder.largest=8",
+        "ladder.steps=20",
+        "ladder.audit_steps=0",
+    ]
+    shown = succeed(*words, cwd=tmp_path)
+    assert "Kind detected: discrete" in shown.stdout
+    assert "GPU" not in shown.stderr
+    (stored,) = results(tmp_path / "outputs").values()
+    settings = mice.Settings(mice.Ladder(largest=8, steps=20, audit_steps=0))
+    assert stored["entropy"] == mice.estimate_entropy(values, settings=settings).entropy
+
+    np.savez(tmp_path / "runs.npz", X=values > 0)
+    succeed(*words, cwd=tmp_path)
+    assert len({each["entropy"] for each in results(tmp_path / "outputs").values()}) == 2
