@@ -81,7 +81,7 @@ def test_a_trained_level_matches_the_counted_one(ising, options, tolerance):
     counted = mice.estimate_entropy(ising[0], settings=quick(largest=4)).levels[2]
     trained = mice.estimate_entropy(ising[0], settings=quick(only=(2, 2), **options)).levels[0]
     assert (counted.status, trained.status) == ("counted", "trained")
-    assert counted.information > 0.3
+    assert counted.information > 0.25
     assert trained.information == pytest.approx(counted.information, abs=tolerance)
 
 

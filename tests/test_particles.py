@@ -31,7 +31,9 @@ def test_the_entropy_of_an_ideal_pixel(mean):
 
 @pytest.mark.parametrize(("method", "dim"), [("ladder", 2), ("chain", 2), ("chain", 3)])
 def test_an_ideal_gas_has_no_excess(method, dim):
-    found = mice.estimate_excess_entropy(*gas(dim=dim), method=method, settings=quick(largest=128))
+    found = mice.estimate_excess_entropy(
+        *gas(150, dim=dim), method=method, settings=quick(largest=128)
+    )
     assert abs(found.entropy) < 0.02
     assert (found.resolution is None) == (method == "chain")
 

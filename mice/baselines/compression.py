@@ -22,8 +22,8 @@ BINS = (4, 8, 16, 32, 64, 128)
 def estimate_compression(ensemble: Ensemble, seed: int) -> Estimate:
     """s = η ln(states), with η = (C_data − C_zeros) / (C_random − C_zeros).
 
-    The estimate is high, so the tuning takes the lowest: over the number of sites packed in a
-    byte, LZMA's literal context, and for continuous sites the number of bins.
+    The tuning takes the shortest code, which is a true bound as η is not. It tries the number of
+    sites packed in a byte, LZMA's literal context, and for continuous sites the number of bins.
     """
     order, count = hilbert_order(ensemble.sides), len(ensemble.values)
 
@@ -42,7 +42,8 @@ def estimate_compression(ensemble: Ensemble, seed: int) -> Estimate:
         for packed in {1, max(1, int(4 / math.log2(states))), int(8 / math.log2(states))}:
             for context in (0, 4):
                 recipe = (states, packed, context)
-                trials.append((_entropy(scan, *recipe, seed) + log_width, recipe, coded, log_width))
+                length = _size(scan, *recipe) * math.log(256) / len(scan)
+                trials.append((length + log_width, recipe, coded, log_width))
     _, recipe, coded, log_width = min(trials, key=lambda trial: trial[:2])
 
     pieces, groups = spread(8 * SITES), ensemble.splits.groups

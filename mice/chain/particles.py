@@ -27,6 +27,9 @@ __all__ = ["PointModel", "PointModule", "PointStream", "estimate_particle_chain"
 TABLES = (32, 256, 2048)
 """Steps across the search radius of the learnt pair potential, coarse to fine."""
 
+UNSEEN = 0.01
+"""The share of the result that is allowed, as an error, for order beyond the search radius."""
+
 
 class PointStream(Stream):
     """Streams the neighbourhoods of real particles and of probe points, in pairs."""
@@ -142,7 +145,11 @@ def estimate_particle_chain(
         )[0]
     shortfall = Shortfall.of(result, audit)
     sampling = sampling_error(np.array(result.influence), found.splits.widen)
-    parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": 0.0}
+    parts = {
+        "sampling": sampling,
+        "training": shortfall.total,
+        "extrapolation": UNSEEN * abs(result.value),
+    }
     error = math.hypot(*parts.values())
     return Estimate(
         entropy=-result.value,

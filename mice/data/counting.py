@@ -42,10 +42,14 @@ def count_block(
     for row, parts in zip(table, found.values(), strict=True):
         for keys, counts in parts:
             row[np.searchsorted(states, keys)] += counts
-    lonely = table[:, np.count_nonzero(table, axis=0) == 1].sum() / table.sum()
+    witnesses = np.count_nonzero(table, axis=0)
+    lonely, paired = (table[:, witnesses == n].sum() / table.sum() for n in (1, 2))
     if lonely > unseen:
         return None
     entropy, pulls = _jackknife(table)
+    # The jackknife credits a state that was seen once with one nat more than its count gives.
+    # It deserves more if its expected count, λ ≈ paired / lonely by Good and Turing, is below 1.
+    entropy += float(lonely * np.log1p(lonely / (math.e * paired + 0.01 * lonely + 1e-300)))
     influence = np.zeros(ensemble.splits.groups)
     influence[list(found)] = pulls
     return Measurement(entropy, influence.tolist(), "counted", residual=float(lonely) / 2)

@@ -172,7 +172,10 @@ def _rows(
 ) -> list[LevelEstimate]:
     box, rows = climb.box, []
     top = levels[-1].pair if levels else (1,) * len(box.shape)
-    above = doublings(top, box.shape, box.shape, box.periodic)
+    # The fit says little of a single level that wraps round the box, so none is shown.
+    reach = [side - wrap for side, wrap in zip(box.shape, box.periodic, strict=True)]
+    above = doublings(top, reach, box.shape, box.periodic)
+    above = [level for level, _ in climb.levels[len(levels) :]] or above
     unresolved = {level.block: each for level, each in climb.levels[len(levels) :]}
     block = measured_weights(0, len(levels))
     for index, level in enumerate([*levels, *above]):

@@ -68,10 +68,13 @@ def measure_level(
     carriers = float((weight.sum() / 2) ** 2 / float(squares))
     # Joint crops show where e^f has its mass. This share lies where no marginal pair reached.
     beyond = float((torch.cat(joints) > math.log(weight.sum() / 2)).float().mean())
+    # Far above ln N every batch is easy, so training stalls below M and nothing else shows it.
+    stalled = information > math.log(module.settings.batch_size) + 2
+    resolved = carriers >= FEWEST_CARRIERS and beyond < 0.02 and not stalled
     return Measurement(
         information,
         influence.tolist(),
-        "trained" if carriers >= FEWEST_CARRIERS and beyond < 0.02 else "unresolved",
+        "trained" if resolved else "unresolved",
         details={"crops": int(samples.sum()), "carriers": carriers},
     )
 
