@@ -74,7 +74,7 @@ def _arranged(arguments: list[str]) -> list[str]:
 
 
 def _brief(error: Exception) -> str:
-    if isinstance(error, MiceError | OSError):
+    if not isinstance(error, HydraException | OmegaConfBaseException):
         return str(error)
     text = str(error).split("Config search path")[0].split("\nTo append")[0].split("\nSee http")[0]
     hint = " `mice --cfg job` lists the settings." if "Could not override" in text else ""

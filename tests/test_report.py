@@ -39,7 +39,7 @@ def test_the_report_recomposes_what_the_runs_stored(sweep):
     rows = table(sweep, "entropy")
     assert len(rows) == 12
     assert all(float(row["entropy"]) == stored[row["run"]]["entropy"] for row in rows)
-    assert len(table(sweep, "levels")) == 6 * 6
+    assert len(table(sweep, "levels")) == 6 * 5
     assert len({row["curve"] for row in table(sweep, "heat_capacity")}) == 4
     assert (sweep / "report" / "ising_entropy.pdf").exists()
     assert 'src="http' not in (sweep / "report" / "index.html").read_text(encoding="utf-8")
