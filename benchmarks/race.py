@@ -26,7 +26,6 @@ def race(point):
         seconds = result["seconds"]["total"] - result["seconds"]["sampling"]
         return seconds, abs(result["entropy"] - result["reference"]), settings, result
 
-    runs = {method: [run(each) for each in settings] for method, settings in OURS.items()}
     recipe = [run(f"experiment=paper_recipe ladder.steps={steps}") for steps in (100, 500)]
     # The longest run gets what is left of the cap.
     per_step = recipe[-1][3]["seconds"]["training"] / 500
@@ -34,6 +33,7 @@ def race(point):
     recipe.append(
         run(f"experiment=paper_recipe ladder.steps={max(600, int(left / per_step / 100) * 100)}")
     )
+    runs = {method: [run(each) for each in settings] for method, settings in OURS.items()}
     return {"paper's recipe": recipe, **runs}
 
 

@@ -21,6 +21,8 @@ __all__ = ["main"]
 def main() -> None:
     # Hydra then lets errors through, instead of printing its own traceback.
     os.environ["HYDRA_FULL_ERROR"] = "1"
+    # Idle OpenMP threads spin for milliseconds, which slows a shared machine tenfold.
+    os.environ.setdefault("GOMP_SPINCOUNT", "10000")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         sys.argv[1:] = _arranged(sys.argv[1:])

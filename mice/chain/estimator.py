@@ -44,7 +44,7 @@ def estimate_chain(
             measure=lambda module, split, effort: measure_chain(
                 module, stream, split, settings.chain.noise / effort
             ),
-            reuse=chain.steps * chain.batch_size / (splits.independent_training * lattice.volume),
+            reuse=chain.steps * chain.batch_size / lattice.training_sites,
         )
 
     result = run_stage(stage("chain", settings.chain), settings, workspace)[0]

@@ -41,11 +41,6 @@ class Splits:
     def groups(self) -> int:
         return int(self.group.max()) + 1
 
-    @property
-    def independent_training(self) -> float:
-        """About how many independent pieces the training split holds."""
-        return max(1.0, len(self.train) / (1 + self.gap))
-
 
 def make_splits(
     family: np.ndarray,

@@ -170,7 +170,7 @@ class _Climber:
                 module, crops, split, tolerance / effort
             ),
             starts=starts,
-            reuse=seen / (splits.independent_training * self.lattice.volume),
+            reuse=seen / (self.lattice.training_sites),
             header=level_header(level),
         )
 

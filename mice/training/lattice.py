@@ -24,6 +24,12 @@ class DeviceLattice:
         self._plain: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
         self._moved: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
 
+    @property
+    def training_sites(self) -> float:
+        """About how many independent sites there are to train on, symmetric copies included."""
+        splits = self.ensemble.splits
+        return max(1.0, len(splits.train) / (1 + splits.gap)) * self.volume * self.moves
+
     def _offsets(self, axis: int) -> Tensor:
         """Shape (moves, 2 × side): what a coordinate along `axis` adds to a site's index.
 

@@ -38,6 +38,7 @@ class BoundModule(pl.LightningModule):
         self.network, self.settings, self.steps = network, training, steps
         self.register_buffer("average", torch.zeros(()))
         self.done, self.stopped, self.peak_rate = 0, False, training.learning_rate
+        self.kept_step = 0
         self.prior = 0.0
         """The strength of a Gaussian prior on the weights, per training sample."""
         self.curve: list[dict[str, float]] = []
@@ -126,7 +127,11 @@ class BoundModule(pl.LightningModule):
                 f"Training diverged by step {self.done}: the loss is not finite. Lower "
                 f"{type(self.settings).__name__.lower()}.learning_rate."
             )
-        if all(score > earlier["validation"] for earlier in self.curve):
+        # Annealed weights are the better ones, unless validation shows otherwise beyond its noise.
+        samples = sum(len(next(iter(batch.values()))) for batch in batches)
+        slack = 6 / samples if self.settings.stop == "schedule" else 0.0
+        if all(score > earlier["validation"] - slack for earlier in self.curve):
+            self.kept_step = self.done
             self.kept["best"] = copy.deepcopy(self.network.state_dict())
         self.kept.setdefault("midway", copy.deepcopy(self.kept["best"]))
         self.curve.append(point)
@@ -146,11 +151,13 @@ class BoundModule(pl.LightningModule):
             "stopped": self.stopped,
             "curve": self.curve,
             "kept": self.kept,
+            "kept_step": self.kept_step,
         }
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
         self.load_state_dict(checkpoint["state_dict"])
         self.optimizer_state = checkpoint["optimizer_states"][0]
+        self.kept_step = checkpoint["kept_step"]
         self.done, self.steps = checkpoint["global_step"], checkpoint["steps"]
         self.stopped, self.peak_rate = checkpoint["stopped"], checkpoint["peak_rate"]
         self.curve, self.kept = (

@@ -132,6 +132,5 @@ def _measure(module: BoundModule, stage: Stage) -> Measurement:
         # Fitting noise raises the training bound and lowers the held-out one about equally.
         overfit = paired_gain(stage.measure(module, "train", 0.5), result) / 2
     # A shortfall that goes as 1/√steps is about twice what the second half of training gained.
-    best = max(module.curve, key=lambda point: point["validation"])
-    unfinished = 2 * max(0.0, final.value - midway.value) * (best["step"] > 0.6 * module.steps)
+    unfinished = 2 * max(0.0, final.value - midway.value) * (module.kept_step > 0.6 * module.steps)
     return replace(result, unfinished=unfinished, overfit=overfit)

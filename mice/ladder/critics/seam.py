@@ -5,7 +5,8 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from mice.data.sites import Sites
-from mice.ladder.critics.windows import LatticeWindows, RasterWindows
+from mice.ladder.critics.raster import PairPotential, RasterWindows
+from mice.ladder.critics.windows import LatticeWindows
 from mice.ladder.levels import Level
 from mice.settings import require_integer
 
@@ -49,6 +50,7 @@ class SeamCritic(nn.Module):
         }.items():
             require_integer(f"critic.{name}", value, 1, 1024 if name in ("width", "rank") else 32)
         self.two_seams = level.two_seams
+        self.pairs = PairPotential(level, sites) if sites.spacing else None
         self.windows: LatticeWindows | RasterWindows
         if sites.spacing:
             self.windows, width = RasterWindows(level, sites, 4 * rank), 3 * width
@@ -95,6 +97,9 @@ class SeamCritic(nn.Module):
         one = torch.ones_like(alone[0])
         first = torch.cat([vectors[0], alone[0], one], -1)
         second = torch.cat([vectors[1], one, alone[1]], -1)
+        if self.pairs:
+            field, particles = self.pairs(left, right)
+            first, second = torch.cat([first, field], -1), torch.cat([second, particles], -1)
         if self.two_seams:
             (near_a, far_b), (near_b, far_a) = first.chunk(2), second.chunk(2)
             return torch.cat([near_a, far_a], -1), torch.cat([near_b, far_b], -1)

@@ -11,10 +11,10 @@ from mice.data.sites import Sites
 from mice.ladder.levels import Level
 from mice.training.encoding import Angles, Labels, Spins, encoding_for
 
-__all__ = ["LatticeWindows", "RasterWindows"]
+__all__ = ["LatticeWindows", "window_table"]
 
 
-def _window_table(
+def window_table(
     shape: tuple[int, ...], wraps: list[bool], offsets: list[tuple[int, ...]], stride: int = 1
 ) -> tuple[Tensor, Tensor]:
     """For each point of the seam, the flat indices of its window, and which lie in the block."""
@@ -68,7 +68,7 @@ class LatticeWindows(nn.Module):
         super().__init__()
         wraps = [level.wraps[axis] for axis in level.order[1:]]
         offsets = _window(len(level.block), reach, depth, arm)
-        index, mask = _window_table(level.crop, wraps, offsets)
+        index, mask = window_table(level.crop, wraps, offsets)
         self.register_buffer(
             "places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False
         )
@@ -148,61 +148,3 @@ class LatticeWindows(nn.Module):
 def _turn(x: Tensor, y: Tensor, angle: Tensor) -> Tensor:
     cos, sin = angle.cos(), angle.sin()
     return torch.cat([x * cos - y * sin, x * sin + y * cos], -1)
-
-
-class RasterWindows(nn.Module):
-    """Windows of a particle image, in cells of about a fifth of the spacing between particles.
-
-    A cell gives its count of each species and their offset from its centre. That loses nothing
-    while a cell holds one particle, and makes the network's size independent of the resolution.
-    """
-
-    index: Tensor
-    mask: Tensor
-    places: Tensor
-    rows: Tensor
-    gains: Tensor
-    occupancy: Tensor
-    moments: Tensor
-
-    def __init__(self, level: Level, sites: Sites, rank: int) -> None:
-        super().__init__()
-        assert sites.spacing and sites.occupancy
-        self.cell = cell = 2 ** max(0, round(math.log2(sites.spacing / 5)))
-        spacing = max(sites.spacing / cell, 2.0)
-        reach, depth = round(1.05 * spacing), round(1.5 * spacing)
-        self.grid = (min(depth, -(-level.crop[0] // cell)), -(-level.crop[1] // cell))
-        wraps = [level.wraps[level.order[1]] and level.crop[1] % cell == 0]
-        offsets = list(itertools.product(range(depth), range(-reach, reach + 2), repeat=1))
-        index, mask = _window_table(self.grid, wraps, offsets, stride=2)
-        self.register_buffer("index", index.flatten(), persistent=False)
-        self.register_buffer("mask", mask, persistent=False)
-        edges = mask.view(len(mask), depth, -1)
-        places = torch.cat([1 - edges[:, 0], 1 - edges[:, :, reach], edges[:, :1, reach]], 1)
-        self.register_buffer("places", places, persistent=False)
-        self.register_buffer("occupancy", torch.tensor(sites.occupancy).float(), persistent=False)
-        offset = (torch.arange(cell) - (cell - 1) / 2) * 2 / cell
-        across, along = torch.meshgrid(offset, offset, indexing="ij")
-        moments = torch.stack([torch.ones_like(along), across, along]).flatten(1).T
-        self.register_buffer("moments", moments * spacing / 2, persistent=False)
-        self.inputs = 3 * len(sites.occupancy[0]) * mask.shape[1]
-        self.register_buffer("rows", torch.arange(self.inputs), persistent=False)
-        self.register_buffer("gains", torch.ones(()), persistent=False)
-        self.outputs = rank
-
-    def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
-        (rows, columns), cell = self.grid, self.cell
-        near = blocks.flatten(0, 1)[:, : rows * cell]
-        near = nn.functional.pad(
-            near, (0, columns * cell - near.shape[2], 0, rows * cell - near.shape[1])
-        )
-        cells = near.view(-1, rows, cell, columns, cell).transpose(2, 3).flatten(3).flatten(1, 2)
-        counts = [
-            column.take(cells.long()) @ self.moments for column in self.occupancy.T.contiguous()
-        ]
-        windows = torch.cat(counts, -1).mT.flatten(0, 1).index_select(1, self.index)
-        windows = windows.view(2, blocks.shape[1], -1, *self.mask.shape) * self.mask
-        return windows.transpose(2, 3).flatten(3), blocks
-
-    def couple(self, outputs: Tensor, reference: Tensor) -> tuple[Tensor, float]:
-        return outputs, 0.0

@@ -1,0 +1,116 @@
+"""The seam critic's parts for images of particles."""
+
+import itertools
+import math
+
+import torch
+from torch import Tensor, nn
+
+from mice.data.sites import Sites
+from mice.ladder.critics.windows import window_table
+from mice.ladder.levels import Level
+
+__all__ = ["PairPotential", "RasterWindows"]
+
+STEPS = 80
+
+
+class RasterWindows(nn.Module):
+    """Windows of a particle image, in cells of about a fifth of the spacing between particles.
+
+    A cell gives its count of each species and their offset from its centre. That loses nothing
+    while a cell holds one particle, and makes the network's size independent of the resolution.
+    """
+
+    index: Tensor
+    mask: Tensor
+    places: Tensor
+    rows: Tensor
+    gains: Tensor
+    occupancy: Tensor
+    moments: Tensor
+
+    def __init__(self, level: Level, sites: Sites, rank: int) -> None:
+        super().__init__()
+        assert sites.spacing and sites.occupancy
+        self.cell = cell = 2 ** max(0, round(math.log2(sites.spacing / 5)))
+        spacing = max(sites.spacing / cell, 2.0)
+        reach, depth = round(1.05 * spacing), round(1.5 * spacing)
+        self.grid = (min(depth, -(-level.crop[0] // cell)), -(-level.crop[1] // cell))
+        wraps = [level.wraps[level.order[1]] and level.crop[1] % cell == 0]
+        offsets = list(itertools.product(range(depth), range(-reach, reach + 2), repeat=1))
+        index, mask = window_table(self.grid, wraps, offsets, stride=2)
+        self.register_buffer("index", index.flatten(), persistent=False)
+        self.register_buffer("mask", mask, persistent=False)
+        edges = mask.view(len(mask), depth, -1)
+        places = torch.cat([1 - edges[:, 0], 1 - edges[:, :, reach], edges[:, :1, reach]], 1)
+        self.register_buffer("places", places, persistent=False)
+        self.register_buffer("occupancy", torch.tensor(sites.occupancy).float(), persistent=False)
+        offset = (torch.arange(cell) - (cell - 1) / 2) * 2 / cell
+        across, along = torch.meshgrid(offset, offset, indexing="ij")
+        moments = torch.stack([torch.ones_like(along), across, along]).flatten(1).T
+        self.register_buffer("moments", moments * spacing / 2, persistent=False)
+        self.inputs = 3 * len(sites.occupancy[0]) * mask.shape[1]
+        self.register_buffer("rows", torch.arange(self.inputs), persistent=False)
+        self.register_buffer("gains", torch.ones(()), persistent=False)
+        self.outputs = rank
+
+    def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
+        cells = _cells(blocks.flatten(0, 1), self.grid, self.cell)
+        counts = [column.take(cells) @ self.moments for column in self.occupancy.T.contiguous()]
+        windows = torch.cat(counts, -1).mT.flatten(0, 1).index_select(1, self.index)
+        windows = windows.view(2, blocks.shape[1], -1, *self.mask.shape) * self.mask
+        return windows.transpose(2, 3).flatten(3), blocks
+
+    def couple(self, outputs: Tensor, reference: Tensor) -> tuple[Tensor, float]:
+        return outputs, 0.0
+
+
+class PairPotential(nn.Module):
+    """Σ w(distance) over pairs of particles across the seam, with a learnt table w.
+
+    Hard cores and contacts are sharp in distance, which a few numbers here capture and a sliding
+    network learns only slowly. The sum is a dot product too: of A's field with B's particles.
+    """
+
+    index: Tensor
+    occupancy: Tensor
+
+    def __init__(self, level: Level, sites: Sites) -> None:
+        super().__init__()
+        assert sites.spacing and sites.occupancy
+        depth, seam = min(level.crop[0], round(1.35 * sites.spacing)), level.crop[1]
+        self.cell = max(1, round(sites.spacing / 13), math.ceil(math.sqrt(depth * seam / 1024)))
+        self.grid = rows, columns = -(-depth // self.cell), -(-seam // self.cell)
+        across, along = (
+            torch.arange(rows * columns) // columns,
+            torch.arange(rows * columns) % columns,
+        )
+        distance = torch.hypot(1.0 + across[:, None] + across, 1.0 * along[:, None] - along)
+        steps = (distance * self.cell / sites.spacing * STEPS / 2).long().clamp(max=STEPS)
+        self.register_buffer("index", steps.flatten(), persistent=False)
+        self.register_buffer(
+            "occupancy", torch.tensor(sites.occupancy).float().T.contiguous(), persistent=False
+        )
+        self.table = nn.Parameter(torch.zeros(len(self.occupancy) ** 2 * STEPS))
+
+    def forward(self, left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:
+        kinds, size = len(self.occupancy), math.prod(self.grid)
+        cells = _cells(torch.cat([left, right]), self.grid, self.cell)
+        first, second = torch.cat([each.take(cells).sum(-1) for each in self.occupancy], 1).chunk(2)
+        # The last entry, zero, is for pairs more than two spacings apart.
+        table = nn.functional.pad(10 * self.table.view(-1, STEPS), (0, 1))
+        pairs = torch.stack([each.index_select(0, self.index) for each in table])
+        return first @ pairs.view(kinds, kinds, size, size).transpose(1, 2).reshape(
+            kinds * size, -1
+        ), second
+
+
+def _cells(blocks: Tensor, grid: tuple[int, int], cell: int) -> Tensor:
+    """The pixels nearest the seam, (N, depth, seam) → (N, cells, pixels of a cell)."""
+    rows, columns = grid
+    near = blocks[:, : rows * cell]
+    near = nn.functional.pad(
+        near, (0, columns * cell - near.shape[2], 0, rows * cell - near.shape[1])
+    )
+    return near.view(-1, rows, cell, columns, cell).transpose(2, 3).flatten(3).flatten(1, 2).long()
