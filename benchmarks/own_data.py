@@ -9,7 +9,8 @@ from harness import arguments, deviation, run_all, table
 from mice.systems import Ising
 from mice.theory import onsager
 
-options = arguments(__doc__)
+options = arguments(__doc__, methods="ladder,chain")
+methods = options.methods.split(",")
 ising = Ising(temperature=2.5, size=128, snapshots=2000).sample(0).data.values
 CASES = {
     "three-state Markov chain, 2000 x 1000": known.markov_chain(2000, 1000),
@@ -26,11 +27,13 @@ Path(options.output_dir).mkdir(parents=True, exist_ok=True)
 for index, (values, _) in enumerate(CASES.values()):
     path = Path(options.output_dir) / f"array_{index}.npy"
     np.save(path, values)
-    commands += [f"system=file system.path={path} method={each}" for each in ("ladder", "chain")]
+    commands += [f"system=file system.path={path} method={each}" for each in methods]
 results = run_all(commands, options)
 rows = []
 for index, (name, (_, exact)) in enumerate(CASES.items()):
     key = "bulk_entropy" if "bulk" in name else "entropy"
-    cells = (deviation(each, exact, key) for each in results[2 * index : 2 * index + 2])
+    cells = (
+        deviation(each, exact, key) for each in results[index * len(methods) :][: len(methods)]
+    )
     rows.append([name, f"{exact:.4f}", *cells])
-table(["data", "exact", "ladder", "chain"], rows)
+table(["data", "exact", *methods], rows)

@@ -44,6 +44,9 @@ chain:
   width: 64
   context: 56
 
+# The default system.resolution of the simulated particles. For the chain, auto is no pixels.
+resolutions: {ladder: 10, chain: auto, compression: 10, naive: 10}
+
 split:
   train: auto
   validation: auto

@@ -101,6 +101,8 @@ def estimate(
     workspace: Workspace,
     resolution: float | str = "auto",
 ) -> Estimate:
+    if not isinstance(settings, Settings):
+        raise InputError("Give settings=mice.Settings(...), such as Settings(ladder=Ladder(...)).")
     require_choice("method", method, METHODS)
     require_integer("seed", seed, 0, 2**63 - 1)
     seed, findings = int(seed), Findings(notes=list(data.notes))

@@ -60,4 +60,4 @@ class Estimate:
 
     def __str__(self) -> str:
         headline = f"{self.entropy:.5f} ± {self.error:.5f} nats (bulk {self.bulk_entropy:.5f})"
-        return "\n".join([headline, *(f"warning: {text}" for text in self.warnings)])
+        return "\n".join([headline, *self.notes, *(f"warning: {text}" for text in self.warnings)])

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from mice.data.ensemble import Box
 from mice.data.measurement import Measurement
-from mice.ladder.composition import Climb, compose
+from mice.ladder.climb import Climb
+from mice.ladder.composition import compose
 from mice.ladder.levels import doublings
 
 

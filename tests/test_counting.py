@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from helpers import block_entropy, enumerate_ising, prepared
+from scipy import stats
 
 from mice.data.counting import count_block, site_entropy
 
@@ -64,3 +65,15 @@ def test_a_declared_flip_is_counted_in():
 def test_differential_entropy_of_a_site(draw, kind, exact):
     ensemble, _ = prepared(draw(np.random.default_rng(0), (400, 32, 32)), kind=kind)
     assert within_errors(site_entropy(ensemble, np.arange(400)), exact, 0.002)
+
+
+def test_an_outlier_or_a_pile_at_zero_does_not_spoil_a_site():
+    rng = np.random.default_rng(0)
+    spoilt = rng.standard_normal((2100, 32, 32))
+    spoilt[1, 3, 3] = -9999
+    for values, law in (
+        (spoilt, stats.norm()),
+        (rng.gamma(0.1, size=(400, 32, 32)), stats.gamma(0.1)),
+    ):
+        found = site_entropy(prepared(values, kind="real")[0], np.arange(len(values)))
+        assert within_errors(found, law.entropy(), 0.002)

@@ -119,3 +119,14 @@ def test_tensors_are_read_and_never_changed():
 def test_bad_input_is_refused(values, options, message):
     with pytest.raises(ValueError, match=message):
         mice.estimate_entropy(values, **options)
+
+
+def test_recurring_ground_states_are_not_duplicates():
+    board = np.indices((12, 12)).sum(0) % 2
+    values = board ^ (np.random.default_rng(0).random((500, 12, 12)) < 0.002)
+    assert len(prepared(values)[0].values) == 500
+
+
+def test_a_field_with_two_wells_is_not_taken_for_angles():
+    with pytest.raises(ValueError, match="kind=real"):
+        detect_kind((FIELD > 0) + 0.1 * np.random.default_rng(0).standard_normal(FIELD.shape))

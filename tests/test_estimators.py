@@ -172,3 +172,35 @@ def test_the_hilbert_curve_steps_between_neighbours(sides):
     order = hilbert_order(sides)
     assert sorted(order) == list(range(math.prod(sides)))
     assert np.all(np.abs(np.diff(np.unravel_index(order, sides))).sum(0) == 1)
+
+
+def test_a_thin_tube_is_spanned():
+    # Rings of three spins, independent along the tube: no doubling of one site spans them.
+    rings = np.array(list(np.ndindex(2, 2, 2)))
+    weights = np.exp(2.0 * (rings == np.roll(rings, 1, 1)).all(1))
+    weights /= weights.sum()
+    values = rings[np.random.default_rng(0).choice(8, (2000, 64), p=weights)]
+    found = mice.estimate_entropy(values, periodic=(False, True), settings=quick(largest=6))
+    check(found, -weights @ np.log(weights) / 3, 0.002)
+
+
+def test_a_field_too_smooth_to_measure_is_not_reported_quietly():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(1000, 1)) + 1e-3 * rng.normal(size=(1000, 16))
+    found = mice.estimate_entropy(values, settings=quick(largest="auto", noise=0.01))
+    assert any("unresolved" in text for text in found.warnings)
+    assert found.error > 2
+
+
+def test_a_conserved_density_is_named_and_covered():
+    values = np.random.default_rng(0).permuted(np.tile(np.arange(100) % 2, (2000, 1)), axis=1)
+    found = mice.estimate_entropy(values.reshape(-1, 10, 10), settings=quick(largest=4))
+    assert any("same count" in text for text in found.warnings)
+    assert abs(found.entropy - math.log(math.comb(100, 50)) / 100) < 2 * found.error
+
+
+def test_the_chain_tells_a_small_open_box_from_its_bulk():
+    values, bulk = known.gaussian_field(2000, (40, 40), 0.3)
+    found = mice.estimate_entropy(values[:, :12, :12], method="chain", settings=quick())
+    assert found.entropy - bulk > 0.015
+    assert found.bulk_entropy == pytest.approx(bulk, abs=0.01)

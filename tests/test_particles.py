@@ -74,3 +74,11 @@ def test_hard_disks_approach_their_equation_of_state_from_above():
 def test_bad_input_is_refused(positions, box, options, message):
     with pytest.raises(ValueError, match=message):
         mice.estimate_excess_entropy(positions, box, **options)
+
+
+def test_a_crystal_draws_a_warning_and_a_gas_does_not():
+    lattice = np.indices((12, 12)).reshape(2, -1).T
+    crystal = lattice + 0.05 * np.random.default_rng(0).standard_normal((20, 144, 2))
+    for positions, box, ordered in ((crystal, [12, 12], True), (*gas(), False)):
+        found = mice.estimate_excess_entropy(positions, box, method="naive")
+        assert any("long-range order" in text for text in found.warnings) == ordered

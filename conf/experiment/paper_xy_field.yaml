@@ -13,4 +13,4 @@ hydra:
   sweeper:
     params:
       system.field: 0.1,0.4,1
-      system.temperature: 3,2,1.5,1.2,0.9,0.5,0.1
+      system.temperature: 3,2,1.5,1.2,0.9,0.1

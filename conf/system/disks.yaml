@@ -3,5 +3,5 @@ _target_: mice.systems.Disks
 packing_fraction: 0.84
 box: 48.0  # the side, in small diameters
 snapshots: 100
-resolution: auto  # pixels per small diameter; auto is 10 for the ladder and no pixels for the chain
+resolution: ${resolutions.${method}}  # pixels per small diameter
 species: false  # true gives each species a channel of its own

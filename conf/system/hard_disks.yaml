@@ -4,4 +4,4 @@ packing_fraction: 0.5
 box: 48.0  # the side, in diameters
 snapshots: 400
 dimension: 2  # 3 for spheres, with a box such as 14 and a packing fraction of at most 0.49
-resolution: auto  # pixels per diameter; auto is 10 for the ladder and no pixels for the chain
+resolution: ${resolutions.${method}}  # pixels per small diameter

@@ -36,7 +36,7 @@ class ContextDataModule(Stream):
 
     In a small or open box, `mask` hides what lies outside or is not yet visited, and the context
     also looks ahead, where a periodic box has come round to visited sites. The mean of −ln p then
-    bounds the entropy of the box itself. `inner` marks the sites that no edge affects.
+    bounds the entropy of the box itself. `inner` marks the sites that are clear of the edges.
     """
 
     def __init__(self, lattice: DeviceLattice, count: int, seed: int) -> None:
@@ -47,9 +47,11 @@ class ContextDataModule(Stream):
         fits = np.all(2 * np.abs(past).max(axis=0) < sides)
         self.masked = not (all(wraps) and fits and lattice.volume >= LARGE)
         offsets = _with_future(past, ensemble) if self.masked else past
-        self.past = int(np.sum([tuple(o) < (0,) * len(o) for o in offsets]))
-        self.offsets = offsets
-        self.near = min(self.past, 2 * len(sides))
+        before = [tuple(offset) < (0,) * len(offset) for offset in offsets]
+        self.offsets, self.near = offsets, min(sum(before), 2 * len(sides))
+        self.usual = torch.tensor(before, device=self.device)
+        distant = np.any(np.abs(offsets) > np.maximum(1, np.array(sides) // 4), axis=1)
+        self.distant = torch.as_tensor(distant, device=self.device)
         self.tables, self.ranks = [], []
         for axis, side in enumerate(sides):
             # Column 0 is the site itself.
@@ -80,9 +82,7 @@ class ContextDataModule(Stream):
         batch = {"target": values[:, 0], "context": values[:, 1:], "group": self.group[pieces]}
         if self.masked:
             batch["mask"] = rank[:, 1:] < rank[:, :1]
-            batch["inner"] = batch["mask"][:, : self.past].all(1) & ~batch["mask"][
-                :, self.past :
-            ].any(1)
+            batch["inner"] = ((batch["mask"] == self.usual) | self.distant).all(1)
         return batch
 
     def _sweep(self, split: str, size: int, index: int) -> tuple[torch.Tensor, torch.Tensor]:

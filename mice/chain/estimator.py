@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mice.chain.audit import run_audited
 from mice.chain.context import ContextDataModule
 from mice.chain.module import ChainModule, measure_chain
 from mice.chain.network import SiteModel
@@ -13,8 +14,7 @@ from mice.estimate import Estimate
 from mice.settings import Chain, Settings
 from mice.training.fit import choose_device
 from mice.training.lattice import DeviceLattice
-from mice.training.shortfall import Shortfall
-from mice.training.stage import Stage, run_stage
+from mice.training.stage import Stage
 from mice.training.workspace import Workspace
 
 __all__ = ["estimate_chain"]
@@ -47,13 +47,7 @@ def estimate_chain(
             reuse=chain.steps * chain.batch_size / lattice.training_sites,
         )
 
-    result = run_stage(stage("chain", settings.chain), settings, workspace)[0]
-    audit = None
-    if settings.chain.audit_steps:
-        audit = run_stage(
-            stage("audit", Chain(steps=settings.chain.audit_steps)), settings, workspace
-        )[0]
-    shortfall = Shortfall.of(result, audit)
+    result, shortfall = run_audited(stage, settings, workspace)
 
     coding, coding_pull = ensemble.coding(splits.test)
     whole, inner = coding - result.value, coding - result.details["inner"]
@@ -68,6 +62,7 @@ def estimate_chain(
     elif whole == inner and all(box.periodic):
         # A large periodic box was read as infinite, which misses a constant of order one.
         doubt = 0.7 / math.prod(box.shape)
+    doubt = math.hypot(doubt, box.conserved)
     parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": doubt}
     return Estimate(
         entropy=box.report(whole),

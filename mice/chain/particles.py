@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu, softplus
 
+from mice.chain.audit import run_audited
 from mice.chain.neighbours import NEIGHBOURS, Neighbourhoods, gather_neighbourhoods
 from mice.data.findings import Findings
 from mice.data.measurement import Measurement, group_mean
@@ -17,8 +18,7 @@ from mice.settings import Chain, Settings
 from mice.snapshots import Particles
 from mice.training.fit import choose_device
 from mice.training.module import BoundModule
-from mice.training.shortfall import Shortfall
-from mice.training.stage import Stage, run_stage
+from mice.training.stage import Stage
 from mice.training.stream import Batch, Stream, derive_seed, random_integers
 from mice.training.workspace import Workspace
 
@@ -137,13 +137,7 @@ def estimate_particle_chain(
             reuse=chain.steps * chain.batch_size / len(stream.vectors["train"]),
         )
 
-    result = run_stage(stage("chain", settings.chain), settings, workspace)[0]
-    audit = None
-    if settings.chain.audit_steps:
-        audit = run_stage(
-            stage("audit", Chain(steps=settings.chain.audit_steps)), settings, workspace
-        )[0]
-    shortfall = Shortfall.of(result, audit)
+    result, shortfall = run_audited(stage, settings, workspace)
     sampling = sampling_error(np.array(result.influence), found.splits.widen)
     parts = {
         "sampling": sampling,

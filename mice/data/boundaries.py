@@ -15,8 +15,7 @@ def declared_boundaries(periodic: object, axes: int) -> tuple[bool, ...]:
     flags = list(periodic) if isinstance(periodic, list | tuple | np.ndarray) else [periodic] * axes
     if len(flags) != axes or any(flag not in (True, False) for flag in flags):
         raise InputError(
-            f"periodic is {periodic!r}; give auto, true, false, or one flag for each of the "
-            f"{axes} axes."
+            f"periodic is {periodic!r}; give true, false, or one flag for each of the {axes} axes."
         )
     return tuple(map(bool, flags))
 

@@ -11,6 +11,7 @@ from mice.errors import InputError
 
 __all__ = ["Coded", "code_angles", "code_labels", "code_reals"]
 
+TAIL_KNOTS = 6
 NARROW = 0.45
 """Angles whose spread in radians is below this are treated as real numbers."""
 
@@ -69,14 +70,25 @@ def code_angles(
 
 
 def code_reals(values: np.ndarray, symmetries: set[str], findings: Findings, seed: int) -> Coded:
+    sample, even = spread_sample(values).astype(np.float64), "flip" in symmetries
+    log_jacobian = np.zeros(len(values))
+    low, middle = np.quantile(sample, [0.01, 0.5])
+    if not even and values.min() > 0 and low < 1e-3 * middle:
+        # Values that pile up at zero over many decades would be lost in float32.
+        values, sample = np.log(values, dtype=np.float64), np.log(sample)
+        log_jacobian = values.reshape(len(values), -1).mean(axis=1)
     # Centring comes before the cast to float32, which would lose small changes of a large value.
-    sample = spread_sample(values).astype(np.float64)
-    centre = 0.0 if "flip" in symmetries else float(np.median(sample))
+    centre = 0.0 if even else float(np.median(sample))
     scale = float(np.abs(sample - centre).mean()) or 1.0
-    coded = _standardise(
-        _undo_rounding(values, findings, seed, centre, scale), centre == 0 and "flip" in symmetries
-    )
-    return Coded(coded.values, "real", 0, coded.log_jacobian + np.log(scale))
+    coded = _standardise(_undo_rounding(values, findings, seed, centre, scale), even)
+    return Coded(coded.values, "real", 0, coded.log_jacobian + log_jacobian + np.log(scale))
+
+
+def _tail(step: float, extent: float) -> np.ndarray:
+    """Distances of a tail's knots from the last quantile: about `step` first, `extent` last."""
+    if extent <= 0:
+        return np.zeros(TAIL_KNOTS)
+    return np.geomspace(np.clip(step, 1e-12 * extent, extent / TAIL_KNOTS), extent, TAIL_KNOTS)
 
 
 def _parts(values: np.ndarray) -> list[slice]:
@@ -129,18 +141,26 @@ def _standardise(values: np.ndarray, even: bool) -> Coded:
         sample = np.concatenate([sample, -sample])
     mean, spread = sample.mean(), sample.std()
     standard = (sample - mean) / spread
-    if abs(np.mean(standard**3)) < 0.3 and abs(np.mean(standard**4) - 3) < 0.6:
+    low, high = float(values.min()), float(values.max())
+    normal = abs(np.mean(standard**3)) < 0.3 and abs(np.mean(standard**4) - 3) < 0.6
+    if normal and max(mean - low, high - mean) < 20 * spread:
         values -= np.float32(mean)
         values /= np.float32(spread)
         return Coded(values, "real", 0, np.full(len(values), np.log(spread)))
 
     reach = np.sqrt(2 * np.log(max(sample.size / 100, 2)))
     scores = np.linspace(-reach, reach, 2 * int(sample.size**0.25) + 3)
-    low, high = float(values.min()), float(values.max())
     if even:
         low, high = min(low, -high), max(high, -low)
-    knots, first = np.unique([low, *np.quantile(sample, ndtr(scores)), high], return_index=True)
-    scores = np.array([-reach - 0.7, *scores, reach + 0.7])[first]
+    inner = np.quantile(sample, ndtr(scores))
+    # The tails' knots spread out geometrically, so that an outlier does not squeeze the rest.
+    below = _tail(inner[1] - inner[0], inner[0] - low)
+    above = _tail(inner[-1] - inner[-2], high - inner[-1])
+    knots, first = np.unique(
+        [*(inner[0] - below[::-1]), *inner, *(inner[-1] + above)], return_index=True
+    )
+    beyond = reach + 0.2 * np.arange(1, TAIL_KNOTS + 1)
+    scores = np.array([*-beyond[::-1], *scores, *beyond])[first]
     log_slopes = np.log(np.diff(knots) / np.diff(scores))
     log_jacobian = np.empty(len(values))
     for part in _parts(values):

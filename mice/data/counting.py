@@ -126,7 +126,8 @@ def _tally(
     """
     volume = math.prod(shape)
     exact = volume.bit_count() == 1 and volume * math.log2(max(states, 2)) <= 16
-    keys, joins = values.astype(np.uint16 if exact else np.uint64), 0
+    keys: np.ndarray = values.astype(np.uint16 if exact else np.uint64)
+    joins = 0
     for axis, (side, wrap) in enumerate(zip(shape, wraps, strict=True), start=1):
         length = 1
         while length < side:

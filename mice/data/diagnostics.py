@@ -9,23 +9,26 @@ from mice.data.findings import Findings
 from mice.data.kinds import spread_sample
 from mice.data.sites import bonds, similarity, site_features
 from mice.data.symmetry import Move, apply_move
+from mice.errors import InputError
 
-__all__ = ["check_symmetries", "check_uniformity", "distinct_snapshots"]
+__all__ = [
+    "check_symmetries",
+    "check_uniformity",
+    "check_vectors",
+    "conservation_deficit",
+    "distinct_snapshots",
+]
 
 
-def distinct_snapshots(coded: Coded, findings: Findings) -> np.ndarray:
+def distinct_snapshots(values: np.ndarray, discrete: bool, findings: Findings) -> np.ndarray:
     """Which snapshots to keep. A repeat is dropped unless it is plain enough to recur by chance."""
-    keep = np.ones(len(coded.values), bool)
-    if coded.kind == "discrete" and coded.values[0].size < 100:
+    keep = np.ones(len(values), bool)
+    if discrete and values[0].size < 100:
         return keep
     seen = set()
-    for index, snapshot in enumerate(coded.values):
+    for index, snapshot in enumerate(values):
         digest = hashlib.sha1(snapshot.tobytes(), usedforsecurity=False).digest()
-        if digest in seen:
-            # Six sites apart, patterns of period 1, 2 and 3 all repeat.
-            lines = snapshot if snapshot.shape[-1] > 12 else snapshot.ravel()
-            changes = np.count_nonzero(lines[..., 6:] != lines[..., :-6])
-            keep[index] = coded.kind == "discrete" and changes < 32
+        keep[index] = digest not in seen or (discrete and _is_plain(snapshot))
         seen.add(digest)
     if not keep.all():
         findings.warnings.append(
@@ -33,6 +36,40 @@ def distinct_snapshots(coded: Coded, findings: Findings) -> np.ndarray:
             "and were left out. Check how the data was saved."
         )
     return keep
+
+
+def _is_plain(snapshot: np.ndarray) -> bool:
+    """Whether it repeats along its longest axis, but for a few defects."""
+    lines = np.moveaxis(snapshot, int(np.argmax(snapshot.shape)), 0)
+    lags = range(1, min(8, len(lines) // 2) + 1)
+    return any(np.mean(lines[lag:] != lines[:-lag]) * lines.size < 32 for lag in lags)
+
+
+def check_vectors(values: np.ndarray, findings: Findings) -> None:
+    if values.dtype.kind == "f" and values.ndim > 2 and values.shape[-1] in (2, 3):
+        lengths = np.linalg.norm(spread_sample(values), axis=-1)
+        if np.allclose(lengths, 1, atol=1e-3):
+            raise InputError(
+                "The last axis holds unit vectors, and a site can hold only one number. "
+                "For two components, give their angle, from arctan2."
+            )
+
+
+def conservation_deficit(coded: Coded, findings: Findings) -> float:
+    """Per site, what a fixed count of each state takes from the entropy of independent sites."""
+    volume, sample = coded.values[0].size, coded.values[:: max(1, len(coded.values) // 64)]
+    if coded.kind != "discrete" or len(sample) < 8:
+        return 0.0
+    counts = np.array([np.bincount(each.ravel(), minlength=coded.states) for each in sample])
+    fixed = counts[0][np.all(counts == counts[0], axis=0) & (counts[0] > 0)]
+    fixed = fixed[:-1] if fixed.sum() == volume else fixed
+    deficit = float(np.log(2 * np.pi * fixed * (1 - fixed / volume)).sum() / 2 / volume)
+    if deficit > 0.002:
+        findings.warnings.append(
+            "Every snapshot has the same count of a state. Unless the ladder spans the box, that "
+            f"goes unseen, and the entropy is up to {deficit:.2g} too high. Use a larger box."
+        )
+    return deficit
 
 
 def check_uniformity(coded: Coded, findings: Findings) -> None:

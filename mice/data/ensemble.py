@@ -9,7 +9,13 @@ import numpy as np
 from mice.data.boundaries import resolve_boundaries
 from mice.data.coding import Coded, code_angles, code_labels, code_reals
 from mice.data.correlation import Memory, lattice_memory
-from mice.data.diagnostics import check_symmetries, check_uniformity, distinct_snapshots
+from mice.data.diagnostics import (
+    check_symmetries,
+    check_uniformity,
+    check_vectors,
+    conservation_deficit,
+    distinct_snapshots,
+)
 from mice.data.findings import Findings
 from mice.data.kinds import TURN, detect_angle_unit, detect_kind
 from mice.data.measurement import group_mean
@@ -30,6 +36,7 @@ class Box:
     """The system whose entropy is wanted, and the units to give it in.
 
     An entropy per site s is reported as (s − offset) × scale, and lies between the two `limits`.
+    `conserved` is about how much a conservation law takes from it, unseen by small blocks.
     """
 
     shape: tuple[int, ...]
@@ -37,6 +44,7 @@ class Box:
     offset: float = 0.0
     scale: float = 1.0
     limits: tuple[float, float] = (-math.inf, math.inf)
+    conserved: float = 0.0
 
     def report(self, entropy: float) -> float:
         return float(np.clip((entropy - self.offset) * self.scale, *self.limits))
@@ -87,11 +95,12 @@ def as_array(data: Any, name: str) -> np.ndarray:
 def prepare_lattice(snapshots: Snapshots, split: Split, seed: int, findings: Findings) -> Ensemble:
     values = _checked(snapshots)
     names = symmetry_names(snapshots.symmetries)
-    coded = _code(values, snapshots, names, findings, seed)
-    keep = distinct_snapshots(
-        coded if coded.kind == "discrete" else Coded(values, "real", 0, coded.log_jacobian),
-        findings,
+    findings.notes.append(
+        f"{len(values)} snapshot(s) of {' x '.join(map(str, values.shape[1:]))} sites."
     )
+    check_vectors(values, findings)
+    coded = _code(values, snapshots, names, findings, seed)
+    keep = distinct_snapshots(values, coded.kind == "discrete", findings)
     if not keep.all():
         coded = Coded(coded.values[keep], coded.kind, coded.states, coded.log_jacobian[keep])
     periodic = resolve_boundaries(coded.values, coded.kind, snapshots.periodic, findings)
@@ -112,7 +121,7 @@ def prepare_lattice(snapshots: Snapshots, split: Split, seed: int, findings: Fin
         Sites(coded.kind, coded.states, invariant, correlations),
         Symmetries.generate(names, pieces.shape[1:], wraps),
         splits,
-        Box(shape, periodic, limits=limits),
+        Box(shape, periodic, limits=limits, conserved=conservation_deficit(coded, findings)),
     )
 
 
@@ -177,6 +186,8 @@ def _code(
     if kind == "auto":
         kind = detect_kind(values) if unit == "auto" else "angle"
         findings.notes.append(f"Kind detected: {kind}.")
+        if kind == "real" and -180 <= values.min() < values.max() - 7 <= 353:
+            findings.notes.append("If the values are angles in degrees, give angle_unit=degrees.")
     if kind == "discrete":
         return code_labels(values)
     if values.dtype.kind in "bUS":

@@ -68,6 +68,7 @@ def checked_particles(particles: Particles, findings: Findings) -> Particles:
         periodic=periodic,
     )
     _check_filling(checked, findings)
+    _check_crystal(checked, findings)
     return checked
 
 
@@ -94,6 +95,8 @@ def _cell_counts(frame: np.ndarray, box: np.ndarray, cells: np.ndarray) -> np.nd
 def _species(particles: Particles, frames: list[np.ndarray]) -> list[np.ndarray] | None:
     if particles.species is None:
         return None
+    if not hasattr(particles.species, "__len__"):
+        raise InputError("species must hold one label for each particle of each frame.")
     labels = [as_array(each, "species") for each in particles.species]
     if [each.shape for each in labels] != [frame.shape[:1] for frame in frames]:
         raise InputError("species must hold one label for each particle of each frame.")
@@ -101,6 +104,24 @@ def _species(particles: Particles, frames: list[np.ndarray]) -> list[np.ndarray]
     if len(names) > 4:
         raise InputError(f"There are {len(names)} species, and at most 4 can be told apart.")
     return [np.searchsorted(names, each) for each in labels]
+
+
+def _check_crystal(particles: Particles, findings: Findings) -> None:
+    """Warn of a Bragg peak: a structure factor that is a good share of the particle count."""
+    cells = 4 * particles.box * number_density(particles) ** (1 / len(particles.box))
+    if cells.prod() > 2**24:
+        return
+    cells, frames = np.maximum(cells, 1).astype(int), particles.positions[:4]
+    peaks = []
+    for frame in frames:
+        counts = _cell_counts(frame, particles.box, cells).reshape(cells)
+        peaks.append(np.abs(np.fft.rfftn(counts - counts.mean())).max() ** 2 / max(1, len(frame)))
+    if np.mean(peaks) > max(0.1 * np.mean([len(frame) for frame in frames]), 40):
+        findings.warnings.append(
+            "The particles have long-range order, as a crystal does. The methods see only near "
+            "neighbours, so the entropy is too high, perhaps by more than its error. Take it as an "
+            "upper bound."
+        )
 
 
 def _check_filling(particles: Particles, findings: Findings) -> None:

@@ -34,13 +34,16 @@ def detect_kind(values: np.ndarray) -> str:
         )
     if _fills_turn(sample, "radians") or _fills_turn(sample, "degrees"):
         return "angle"
-    if any(_wraps(sample, unit) for unit in TURN):
-        return "angle"
-    if _fills_turn(sample, "turns"):
-        raise InputError(
-            "The values fill an interval of length 1, so they may be real numbers or angles in "
-            "turns. Give kind=real or kind=angle."
-        )
+    for unit, turn in TURN.items():
+        wraps, extent = _wraps(sample, unit), float(np.ptp(sample)) / turn
+        # A field with two wells one turn apart also seems to wrap, but leaves their middle empty.
+        phases = np.histogram(sample / turn % 1, bins=4, range=(0, 1))[0]
+        if wraps and (extent <= 1.002 or extent > 2.5) and phases.min() > 0.05 * sample.size:
+            return "angle"
+        if wraps or _fills_turn(sample, unit):
+            raise InputError(
+                f"The values may be real numbers or angles in {unit}. Give kind=real or kind=angle."
+            )
     return "real"
 
 

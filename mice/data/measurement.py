@@ -30,6 +30,13 @@ class Measurement:
     residual: float = 0.0
     details: dict[str, Any] = field(default_factory=dict)
 
+    def scaled(self, factor: float) -> "Measurement":
+        """A count, times a factor."""
+        influence = [factor * each for each in self.influence]
+        return Measurement(
+            factor * self.value, influence, self.status, residual=factor * self.residual
+        )
+
     def primitives(self) -> dict[str, Any]:
         return asdict(self)
 

@@ -21,7 +21,7 @@ __all__ = ["automatic_resolution", "poisson_entropy", "prepare_raster", "rasteri
 def automatic_resolution(particles: Particles) -> float:
     """About 12 pixels between particles, rounded to 1, 2 or 5 times a power of ten.
 
-    The rounding keeps the resolution the same along a sweep of densities.
+    The rounding keeps the resolution the same over a fourfold range of densities.
     """
     wanted = 12 * np.sqrt(number_density(particles))
     choices = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(wanted))

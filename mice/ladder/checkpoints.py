@@ -1,12 +1,13 @@
 """A climb, to and from the primitives that its checkpoints hold."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from mice.data.ensemble import Box
 from mice.data.measurement import Measurement
-from mice.ladder.composition import Climb
+from mice.ladder.climb import Climb
 from mice.ladder.levels import Level
 
 __all__ = ["level_header", "read_climb", "read_levels"]
@@ -37,10 +38,11 @@ def read_climb(
     if "site" not in checkpoints:
         return None
     site, audit, whole = checkpoints["site"], checkpoints.get("audit", {}), checkpoints.get("whole")
+    found = read_levels(checkpoints)
     levels = [
         each
-        for index, each in enumerate(read_levels(checkpoints))
-        if each[0].volume == 2**index and (largest is None or 2**index <= largest)
+        for index, each in enumerate(found)
+        if each[0].volume == found[0][0].volume * 2**index <= (largest or math.inf)
     ]
     return Climb(
         Box(**site["box"]),

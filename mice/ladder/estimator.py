@@ -13,12 +13,13 @@ from mice.data.ensemble import Ensemble
 from mice.data.measurement import Measurement
 from mice.estimate import Estimate
 from mice.ladder.checkpoints import level_header
-from mice.ladder.composition import Climb, box_weights, compose, probe
+from mice.ladder.climb import Climb
+from mice.ladder.composition import box_weights, compose, probe
 from mice.ladder.critics import SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.evaluation import measure_level
 from mice.ladder.extrapolation import bulk_weights
-from mice.ladder.levels import Level, plan_levels, single_level
+from mice.ladder.levels import Level, first_block, plan_levels, single_level
 from mice.ladder.module import LevelModule
 from mice.settings import Ladder, Settings
 from mice.training.fit import choose_device
@@ -43,8 +44,8 @@ def estimate_ladder(
         alone = replace(ladder, steps=3 * ladder.steps)
         return probe(level, climber.train(level, 30 * ladder.noise, alone), widen)
 
-    plan = plan_levels(ensemble, ladder.largest)
-    site = climber.site()
+    plan = plan_levels(ensemble, ladder.largest, first_block(ensemble) if climber.counts else ())
+    site = climber.site(plan[0].block if plan else (1,))
     levels = climber.count(plan, site)
     whole = climber.whole_box()
     weights = np.maximum(
@@ -86,10 +87,19 @@ class _Climber:
         self.below: dict[int, tuple[str, Weights]] = {}
         self.counts = settings.ladder.count and ensemble.sites.kind == "discrete"
 
-    def site(self) -> Measurement:
+    def site(self, block: tuple[int, ...]) -> Measurement:
+        """The entropy per site of the first block."""
         splits = self.ensemble.splits
         header = {"box": asdict(self.ensemble.box), "widen": splits.widen}
-        measured = self._counted("site", header, lambda: site_entropy(self.ensemble, splits.test))
+        volume = math.prod(block)
+
+        def per_site() -> Measurement | None:
+            if volume == 1:
+                return site_entropy(self.ensemble, splits.test)
+            found = count_block(self.ensemble, block, splits.test, unseen=math.inf)
+            return found and found.scaled(1 / volume)
+
+        measured = self._counted("site", header, per_site)
         assert measured is not None
         return measured
 
@@ -100,7 +110,8 @@ class _Climber:
         then cancels against that of the M above it.
         """
         levels: list[tuple[Level, Measurement]] = []
-        entropy, influence = site.value, np.array(site.influence)
+        first = site.scaled(plan[0].volume if plan else 1)
+        entropy, influence = first.value, np.array(first.influence)
 
         def information(level: Level) -> Measurement | None:
             pair = count_block(self.ensemble, level.pair, self.ensemble.splits.test, UNSEEN)
@@ -138,7 +149,7 @@ class _Climber:
             ladder = replace(ladder, steps=math.ceil(ladder.steps / 2))  # So few sites learn fast.
         stage = self._stage(level.name, level, critic, ladder, tolerance, starts)
         measured, weights = run_stage(stage, self.settings, self.workspace)
-        if len(self.ensemble.symmetries.moves) > 1 and self.ensemble.symmetries.moves[-1][0][0]:
+        if any(order[0] for order, _ in self.ensemble.symmetries.moves):
             self.below.clear()  # The axes are alike, so the last level is the best start.
         self.below[level.axis] = level.name, weights
         return measured
@@ -159,8 +170,8 @@ class _Climber:
         starts: dict[str, Weights],
     ) -> Stage:
         ensemble, crops = self.ensemble, CropDataModule(self.lattice, level, self.seed)
-        splits, spacing = ensemble.splits, ensemble.sites.spacing or 1
-        seen = ladder.steps * ladder.batch_size * level.volume / level.crop[0] * spacing
+        spacing = ensemble.sites.spacing or 1
+        seen = ladder.steps * ladder.batch_size * level.seam * spacing
         return Stage(
             name,
             lambda: LevelModule(critic(level=level, sites=ensemble.sites), ladder, ladder.steps),
@@ -170,7 +181,7 @@ class _Climber:
                 module, crops, split, tolerance / effort
             ),
             starts=starts,
-            reuse=seen / (self.lattice.training_sites),
+            reuse=seen / self.lattice.training_sites,
             header=level_header(level),
         )
 

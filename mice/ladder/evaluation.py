@@ -21,6 +21,9 @@ FEWEST_CROPS = 4096
 FEWEST_CARRIERS = 30
 """A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩."""
 
+CLOSEST = 0.9997
+"""Continuous neighbours that correlate more than this are beyond a critic in float32."""
+
 MOST_WORK = 500
 """Bounds the crops of the first levels, which could otherwise run to tens of millions."""
 
@@ -70,6 +73,8 @@ def measure_level(
     beyond = float((torch.cat(joints) > math.log(weight.sum() / 2)).float().mean())
     # Far above ln N every batch is easy, so training stalls below M and nothing else shows it.
     stalled = information > math.log(module.settings.batch_size) + 2
+    sites = crops.lattice.ensemble.sites
+    stalled |= sites.kind != "discrete" and abs(sites.correlations[crops.level.axis]) > CLOSEST
     resolved = carriers >= FEWEST_CARRIERS and beyond < 0.02 and not stalled
     return Measurement(
         information,
@@ -116,7 +121,7 @@ def _effort(
     """How many batches, pools in a batch, and crops in a pool."""
     level, lattice = crops.level, crops.lattice
     separable = hasattr(module.network, "embed")
-    cost = level.volume / level.crop[0] if separable else 4 * level.volume
+    cost = level.seam if separable else 4 * level.volume
     # The variance of e^f over marginal pairs, if f is about normal over joint ones.
     information = max(module.curve[-1]["smoothed"], 0.0)
     pairs = 2 * math.expm1(min(information + score_spread**2 / 2, 30)) / tolerance**2

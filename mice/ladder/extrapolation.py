@@ -1,7 +1,7 @@
 """The entropy of any block, as a weighted sum of the measured levels.
 
-Every function returns the weights w of w · [S(site), M_1, ..., M_K], so that the same weights
-give a value, its error, and how much each level matters.
+Every function returns the weights w of w · [s(first block), M_1, ..., M_K], so that the same
+weights give a value, its error, and how much each level matters.
 """
 
 import itertools
@@ -15,10 +15,10 @@ from mice.ladder.levels import Level
 __all__ = ["area_law_weights", "block_weights", "bulk_weights", "constant_weights"]
 
 
-def measured_weights(count: int, total: int) -> np.ndarray:
-    """S(pair) = 2 S(X) − M(X), applied to the first `count` of `total` levels."""
-    weights = np.zeros(total + 1)
-    weights[0] = 1
+def measured_weights(levels: Sequence[Level], count: int) -> np.ndarray:
+    """S(pair) = 2 S(X) − M(X), applied to the first `count` levels."""
+    weights = np.zeros(len(levels) + 1)
+    weights[0] = levels[0].volume if levels else 1
     for level in range(1, count + 1):
         weights *= 2
         weights[level] = -1
@@ -31,9 +31,9 @@ def area_law_weights(levels: Sequence[Level]) -> np.ndarray:
         k for k, level in enumerate(levels) if len(set(level.block)) == 1 and not any(level.wraps)
     ]
     if not squares:
-        return measured_weights(0, len(levels))
+        return np.eye(len(levels) + 1)[0]
     last = squares[-1]
-    weights = measured_weights(last, len(levels))
+    weights = measured_weights(levels, last)
     weights[last + 1] = -len(levels[last].block)
     return weights / levels[last].volume
 
@@ -43,7 +43,7 @@ def block_weights(
 ) -> np.ndarray:
     """The entropy of a block that is at least as large as the last pair."""
     if levels and levels[-1].pair == tuple(shape):
-        return measured_weights(len(levels), len(levels))
+        return measured_weights(levels, len(levels))
     count = len(levels)
     while count and levels[count - 1].two_seams:
         count -= 1
@@ -52,8 +52,9 @@ def block_weights(
 
 
 def bulk_weights(levels: Sequence[Level], axes: int) -> np.ndarray:
-    """The entropy per site of the infinite system."""
-    return _fit(levels, _unwrapped(levels), axes)[0]
+    """The entropy per site of the infinite system; for a thin periodic box, of its tube."""
+    tube = bool(levels) and not levels[-1].two_seams
+    return _fit(levels, len(levels) if tube else _unwrapped(levels), axes)[0]
 
 
 def constant_weights(levels: Sequence[Level], axes: int) -> np.ndarray:
@@ -89,7 +90,7 @@ def _fit(levels: Sequence[Level], count: int, axes: int) -> tuple[np.ndarray, np
     top, wraps = (
         (levels[count - 1].pair, levels[count - 1].wraps)
         if count
-        else ((1,) * axes, (False,) * axes)
+        else (levels[0].block if levels else (1,) * axes, (False,) * axes)
     )
     rows: list[np.ndarray] = []
     used = []
@@ -107,5 +108,5 @@ def _fit(levels: Sequence[Level], count: int, axes: int) -> tuple[np.ndarray, np
         # Where the levels leave a choice, prefer faces and edges to the constant.
         preference = np.array([1.0] * (len(terms) - 1) + [1e-3])
         coefficients[:, used] = preference[:, None] * np.linalg.pinv(np.array(rows) * preference)
-    per_site = (measured_weights(count, len(levels)) - terms @ coefficients) / math.prod(top)
+    per_site = (measured_weights(levels, count) - terms @ coefficients) / math.prod(top)
     return per_site, coefficients

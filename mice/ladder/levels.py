@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from mice.data.ensemble import Ensemble
 from mice.errors import InputError
 
-__all__ = ["Level", "doublings", "plan_levels", "single_level"]
+__all__ = ["Level", "doublings", "first_block", "plan_levels", "single_level"]
 
 LARGEST = {1: 32, 2: 128, 3: 128}
 """Sites in the largest block by default, for each number of axes."""
@@ -49,6 +49,11 @@ class Level:
         return tuple(self.block[a] for a in self.order)
 
     @property
+    def seam(self) -> int:
+        """The number of sites along one seam."""
+        return self.volume // self.block[self.axis]
+
+    @property
     def two_seams(self) -> bool:
         return self.wraps[self.axis]
 
@@ -76,20 +81,35 @@ def doublings(
     return levels
 
 
-def plan_levels(ensemble: Ensemble, largest: int | str) -> list[Level]:
+def first_block(ensemble: Ensemble) -> tuple[int, ...]:
+    """The odd parts of the short sides, whose doublings span them exactly, if that can be counted.
+
+    Otherwise it is one site.
+    """
+    sides, sites = ensemble.sides, ensemble.sites
+    short = CLOSED[sum(side > 1 for side in sides)] + 2
+    block = tuple(side // (side & -side) if side <= short else 1 for side in sides)
+    countable = sites.kind == "discrete" and sites.states ** math.prod(block) <= 1024
+    return block if countable and block != sides and not sites.spacing else (1,) * len(sides)
+
+
+def plan_levels(ensemble: Ensemble, largest: int | str, first: Sequence[int] = ()) -> list[Level]:
+    first = first or (1,) * len(ensemble.sides)
     sides, wraps = ensemble.sides, ensemble.wraps
     axes = sum(side > 1 for side in sides)
     reach: Sequence[float] = sides
     if automatic := largest == "auto":
         # A pair that nearly spans a periodic axis feels itself round the back.
         reach = [
-            side if not wrap or (side <= CLOSED[axes] and side.bit_count() == 1) else 0.7 * side
-            for side, wrap in zip(sides, wraps, strict=True)
+            side
+            if not wrap or odd > 1 or (side <= CLOSED[axes] and side.bit_count() == 1)
+            else 0.7 * side
+            for side, wrap, odd in zip(sides, wraps, first, strict=True)
         ]
         spacing = ensemble.sites.spacing
         largest = 4 ** max(2, round(math.log2(2.7 * spacing))) if spacing else LARGEST[axes]
     limit = math.inf if largest == "box" else int(largest)
-    levels = doublings([1] * len(sides), reach, sides, wraps)
+    levels = doublings(first, reach, sides, wraps)
     if automatic and levels and levels[-1].pair != sides:
         # Large blocks that the data can barely teach would add more error than they remove.
         taught = len(ensemble.splits.train) * math.prod(sides) * len(ensemble.symmetries.moves)

@@ -84,6 +84,8 @@ def _row(
 ) -> Row:
     settings = _dotted(run.about["settings"])
     estimate = _stored_estimate(result)
+    if estimate.resolution:
+        settings["system.resolution"] = estimate.resolution  # Whatever auto came to.
     if climb := read_climb(checkpoints):
         own = settings["ladder.extrapolation"], settings["ladder.smallest_block"]
         about_data = [w for w in estimate.warnings if w not in compose(climb, *own).warnings]

@@ -195,11 +195,11 @@ def _jamming_features(curve: Curve) -> Table:
 
 
 def _disagreements(rows: list[Row]) -> Iterator[dict[str, Any]]:
-    """Both methods bound the entropy from above, so the lower one is the tighter."""
+    """A weak network errs upwards in either method, so the lower is the tighter."""
 
     def data(row: Row) -> dict[str, Any]:
         keys = (k for k in row.settings if k.startswith(("system.", "seed", "fingerprint")))
-        return {key: row.settings[key] for key in keys}
+        return {key: row.settings[key] for key in keys if key != "system.resolution"}
 
     chains = [row for row in rows if row.method == "chain"]
     for ladder in (row for row in rows if row.method == "ladder" and row.has_entropy):

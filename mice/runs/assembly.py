@@ -1,6 +1,7 @@
 """From a config to the objects that it describes."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,9 @@ def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
     require_choice("method", config["method"], METHODS)
     require_integer("seed", config["seed"], 0, 2**63 - 1)
     threads = config["threads"]
-    if threads == "auto" and workers > 1:
+    if threads == "auto" and (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
+        threads = min(4, int(granted))
+    elif threads == "auto" and workers > 1:
         threads = min(4, max(1, cpu_count() // workers))
     try:
         return Settings(

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -19,6 +20,7 @@ __all__ = [
     "DamagedFileError",
     "atomic",
     "check_format",
+    "is_intact",
     "read_checkpoint",
     "read_json",
     "set_aside",
@@ -95,16 +97,22 @@ def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
         file.write(buffer.getbuffer())
 
 
+def is_intact(path: Path) -> bool:
+    """Whether a checkpoint passes its CRCs. torch ignores them, and would load flipped bits."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (OSError, zipfile.BadZipFile, ValueError, EOFError, RuntimeError, zlib.error):
+        return False
+
+
 def read_checkpoint(path: Path) -> dict[str, Any]:
     import torch
 
-    data = io.BytesIO(path.read_bytes())
+    if not is_intact(path):
+        raise DamagedFileError(f"{path} is damaged.")
     try:
-        # torch does not check the archive's CRCs, and would load flipped bits.
-        if zipfile.ZipFile(data).testzip():
-            raise zipfile.BadZipFile
-        data.seek(0)
-        content = torch.load(data, map_location="cpu", weights_only=True)
+        content = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:
         raise DamagedFileError(f"{path} is damaged.") from error
     return check_format(content, path)

@@ -7,7 +7,14 @@ from typing import Any
 
 from mice.errors import RunError
 from mice.runs.console import Display
-from mice.runs.files import DamagedFileError, atomic, read_checkpoint, set_aside, write_checkpoint
+from mice.runs.files import (
+    DamagedFileError,
+    atomic,
+    is_intact,
+    read_checkpoint,
+    set_aside,
+    write_checkpoint,
+)
 from mice.runs.identity import digest
 from mice.runs.stored import StoredRun, find_runs
 from mice.training.workspace import Workspace
@@ -50,16 +57,15 @@ class RunFolder(Workspace):
                 for row in [("stage", *columns), *rows]:
                     file.write((",".join(map(str, row)) + "\n").encode())
 
-    def finished_stages(self) -> set[str]:
+    def holds(self, stages: Sequence[str]) -> bool:
+        """Whether these stages' checkpoints are all whole. It does not wait for torch to load."""
+        return all(is_intact(_checkpoint(self.folder, stage)) for stage in stages)
+
+    def survey(self) -> None:
         """Read every checkpoint, setting aside those that are damaged."""
-        finished = set()
         for path in sorted((self.folder / "checkpoints").glob("*.ckpt")):
-            checkpoint = self.load(path.stem) or {}
-            if "measurement" in checkpoint:
-                finished.add(path.stem)
-            elif checkpoint:
-                self.display.say(f"Resuming {path.stem} from step {checkpoint['global_step']}.")
-        return finished
+            if step := (self.load(path.stem) or {}).get("global_step"):
+                self.display.say(f"Resuming {path.stem} from step {step}.")
 
     def attach(self, logger: Any, replay: bool) -> None:
         """Send curves to a logger from now on, and with `replay` those of finished stages too."""

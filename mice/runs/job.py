@@ -79,6 +79,8 @@ class _Job:
             result = self._stored_result()
             if result is None:
                 self._describe()
+            if result is None or self.config["logger"]["name"] == "wandb":
+                self.workspace.survey()
             dashboard = self._open_dashboard(stack)
             if result is None:
                 with self.display.running():
@@ -115,7 +117,7 @@ class _Job:
             raise
 
     def _stored_result(self) -> dict[str, Any] | None:
-        path, present = self.folder / "result.json", self.workspace.finished_stages()
+        path = self.folder / "result.json"
         if not path.exists():
             return None
         try:
@@ -123,7 +125,7 @@ class _Job:
         except DamagedFileError as error:
             self.display.say(f"{error} It is set aside as {set_aside(path).name}, and redone.")
             return None
-        return result if present >= set(result["checkpoints"]) else None
+        return result if self.workspace.holds(result["checkpoints"]) else None
 
     def _describe(self) -> None:
         with atomic(self.folder / "config.yaml") as file:

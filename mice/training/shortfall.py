@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from mice.data.measurement import Measurement, paired_gain
-
 __all__ = ["Shortfall", "noticeable"]
 
 
@@ -28,11 +26,6 @@ class Shortfall:
     overfit: float = 0.0
     weak: float = 0.0
     counting: float = 0.0
-
-    @classmethod
-    def of(cls, result: Measurement, audit: Measurement | None) -> "Shortfall":
-        """For an estimate that rests on one network."""
-        return cls(result.unfinished, result.overfit, paired_gain(audit, result) if audit else 0.0)
 
     @property
     def total(self) -> float:

@@ -1,0 +1,65 @@
+"""The parts of the ladder's error that are not sampling noise."""
+
+import math
+
+import numpy as np
+
+from mice.data.measurement import paired_gain
+from mice.ladder.climb import Climb, Rule
+from mice.ladder.extrapolation import constant_weights
+from mice.training.shortfall import Shortfall
+
+__all__ = ["box_doubt", "extrapolation_error", "training_shortfall"]
+
+SHORT = 8
+"""A periodic side below this is too short to be extrapolated to."""
+
+
+def extrapolation_error(climb: Climb, rule: Rule) -> float:
+    """Per site: what is left to change, judged by the last doubling of each unspanned side.
+
+    That change falls about fourfold with each doubling, once the blocks are a few sites wide. An
+    unresolved level is still a lower bound on its M, so what it would subtract counts in full.
+    """
+    resolved, box = climb.resolved, climb.box
+    levels, value = resolved.levels, resolved.apply(rule)
+    top = levels[-1].pair if levels else (1,) * len(box.shape)
+    growing = [a for a, side in enumerate(top) if side < box.shape[a]] or range(len(top))
+    last = {level.axis: index for index, level in enumerate(levels)}
+    change = abs(value - resolved.first(min(last.get(a, 0) for a in growing)).apply(rule))
+    tight = any(box.periodic[a] and top[a] < box.shape[a] < SHORT for a in growing)
+    fall = 1 if tight else np.clip(min(top[a] for a in growing), 2, 4)
+    left_out = max(0.0, value - climb.first(len(levels) + 1).apply(rule))
+    return math.hypot(change / fall, left_out)
+
+
+def box_doubt(climb: Climb) -> float:
+    """Per site: what blocks cannot tell of a box that the ladder does not span."""
+    box = climb.box
+    # A periodic box keeps the part of c that is order, and lacks the part that is corners.
+    constant = climb.value(constant_weights(climb.levels, len(box.shape))) * any(box.periodic)
+    return math.hypot(constant / 2 / math.prod(box.shape), box.conserved)
+
+
+def training_shortfall(climb: Climb, weights: np.ndarray) -> Shortfall:
+    """What the entropy would lose if each M were as much too low as the checks suggest."""
+    levels, measured = climb.levels, climb.measurements
+    trained = np.array([each.status == "trained" for each in measured])
+    weak = np.zeros(len(measured))
+    if climb.audit and climb.audit[0] in levels:
+        index = levels.index(climb.audit[0]) + 1
+        seams = np.array([0, *(level.seam for level in levels)])
+        weak = paired_gain(climb.audit[1], measured[index]) * trained * seams / seams[index]
+    for index, level in enumerate(levels, start=1):
+        # Larger blocks share at least the information of the smaller ones inside them.
+        below = [k + 1 for k in range(index - 1) if levels[k].axis == level.axis]
+        if below and trained[index]:
+            weak[index] = max(weak[index], paired_gain(measured[below[-1]], measured[index]))
+    size, last = np.abs(weights) * climb.box.scale, int(np.flatnonzero(~trained)[-1])
+    counted_sites = 2 * levels[last - 1].volume if last else 1
+    return Shortfall(
+        unfinished=float(size @ [each.unfinished for each in measured]),
+        overfit=float(size @ [each.overfit for each in measured]),
+        weak=float(size @ weak),
+        counting=measured[last].residual / counted_sites * climb.box.scale,
+    )
