@@ -51,7 +51,16 @@ def _job(config: DictConfig) -> None:
         workers = os.cpu_count() or 1  # It starts every job at once.
     sweep = os.environ.get("MICE_SWEEP") if sweeping else None
     overrides = " ".join(state.overrides.task) if sweeping else None
-    run_job(settings, Launch(choices["system"], choices["critic"], workers, sweep, overrides))
+    run_job(
+        settings,
+        Launch(
+            choices.get("system") or "own",
+            choices.get("critic") or "seam",
+            workers,
+            sweep,
+            overrides,
+        ),
+    )
 
 
 def _arranged(arguments: list[str]) -> list[str]:
