@@ -39,22 +39,21 @@ CASES = {
     ),
     "Gaussian line, 1 x 100,000": lambda s: known.gaussian_field(1, (100_000,), 0.5, s),
 }
-METHODS = ("ladder", "chain")
 
 
 def trial(job):
-    index, seed = job
+    index, seed, methods = job
     snapshots, exact = list(CASES.values())[index](100 * index + seed)
     settings = mice.Settings(threads=1)
     found = [
-        mice.estimate_entropy(snapshots, method=m, seed=seed, settings=settings) for m in METHODS
+        mice.estimate_entropy(snapshots, method=m, seed=seed, settings=settings) for m in methods
     ]
     return [(each.entropy - exact, each.error) for each in found]
 
 
 def summary(name, results):
     cells = [name]
-    for miss, error in results.reshape(-1, len(METHODS), 2).transpose(1, 2, 0):
+    for miss, error in results.reshape(-1, results.shape[-1] // 2, 2).transpose(1, 2, 0):
         covered = np.count_nonzero(np.abs(miss) <= 2 * error)
         cells += [
             f"{covered}/{len(miss)}",
@@ -65,9 +64,10 @@ def summary(name, results):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, seeds=4)
-    jobs = [(index, seed) for index in range(len(CASES)) for seed in range(options.seeds)]
+    options = arguments(__doc__, seeds=4, methods="ladder,chain")
+    methods = options.methods.split(",")
+    jobs = [(index, seed, methods) for index in range(len(CASES)) for seed in range(options.seeds)]
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
         results = np.array(list(pool.map(trial, jobs))).reshape(len(CASES), options.seeds, -1)
-    headings = [h for m in METHODS for h in (f"{m}: within 2σ", "RMS error", "median σ")]
+    headings = [h for m in methods for h in (f"{m}: within 2σ", "RMS error", "median σ")]
     table(["data", *headings], [*map(summary, CASES, results), summary("**all**", results)])

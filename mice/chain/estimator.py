@@ -1,6 +1,7 @@
 """The chain estimate of a lattice's entropy."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from mice.training.stage import Stage
 from mice.training.workspace import Workspace
 
 __all__ = ["estimate_chain"]
+
+FITTED = 400
+"""About how many of the network's parameters the data settles, rather than the prior."""
 
 
 def estimate_chain(
@@ -48,6 +52,10 @@ def estimate_chain(
         )
 
     result, shortfall = run_audited(stage, settings, workspace)
+    # Fitting p parameters to N sites costs about p / 2N, which sampling noise hides from the gap.
+    shortfall = replace(
+        shortfall, overfit=max(shortfall.overfit, FITTED / 2 / lattice.training_sites)
+    )
 
     coding, coding_pull = ensemble.coding(splits.test)
     whole, inner = coding - result.value, coding - result.details["inner"]

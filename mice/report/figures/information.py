@@ -105,11 +105,15 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
         for colour, row, name in zip(
             shades(len(members)), members, labels_for(members), strict=True
         ):
+            # Blocks of one aspect ratio alone, that of the last measured, make a smooth curve.
+            axes_count = len(row.result["shape"])
             levels = [level for level in row.estimate.levels if level.status != "unresolved"]
+            levels = levels[(len(measured_levels(row)) - 1) % axes_count :: axes_count]
             volume, depth, value, error = np.array(
                 [(math.prod(v.shape), v.shape[v.axis], v.information, v.error) for v in levels]
             ).T
-            count, name = len(measured_levels(row)), name.removeprefix("ladder, ")
+            count = sum(level.status != "extrapolated" for level in levels)
+            name = name.removeprefix("ladder, ")
             for each, size in zip(axes, (volume / depth, volume), strict=True):
                 each.errorbar(
                     volume[:count],
