@@ -46,6 +46,12 @@ class Curve:
                 found.setdefault(level.shape, []).append((x, level.information, level.error))
         return {shape: np.array(found[shape]).T for shape in sorted(found, key=np.prod)}
 
+    def probes(self) -> dict[tuple[int, ...], np.ndarray]:
+        """`information` with enough points for a slope: of the cubic blocks, and the largest."""
+        measured = {shape: m for shape, m in self.information().items() if m.shape[1] >= 3}
+        largest = list(measured)[-1:]
+        return {s: m for s, m in measured.items() if len(set(s)) == 1 or s in largest}
+
 
 def measured_levels(row: Row) -> list[LevelEstimate]:
     return [level for level in row.estimate.levels if level.status in ("counted", "trained")]

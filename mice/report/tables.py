@@ -141,12 +141,10 @@ def _thermal_features(curve: Curve) -> Table:
     features: Table = []
     if capacity_records(curve):
         features += _feature("peak of c", peak(curve.x, *heat_capacity(curve.x, *curve.entropy())))
-    for shape, (x, information, error) in list(curve.information().items())[-3:]:
-        if len(x) >= 3:
-            slope, slope_error = derivative(x, information, error)
-            name = f"peak of |dM/dT|, {shape_name(shape)}"
-            features += _feature(name, peak(x, np.abs(slope), slope_error))
-            features += _feature(f"peak of M, {shape_name(shape)}", peak(x, information, error))
+    for shape, (x, information, error) in curve.probes().items():
+        slope, slope_error = derivative(x, information, error)
+        features += _feature(f"peak of −dM/dT, {shape_name(shape)}", peak(x, -slope, slope_error))
+        features += _feature(f"peak of M, {shape_name(shape)}", peak(x, information, error))
     return features
 
 

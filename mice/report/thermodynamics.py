@@ -30,6 +30,10 @@ def derivative(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> tuple[np.ndar
             best, size = trial, wider
         cubic = _local_fit(x - x[index], y, error, near[: max(size, 5)], 3)
         bias = max(0.0, (cubic[0] - best[0]) ** 2 - abs(cubic[1] ** 2 - best[1] ** 2))
+        if size == 3 and len(x) > 2:
+            # Nothing confirms the parabola, so allow a share of the turn between its two chords.
+            window = np.sort(near[:3])
+            bias += (np.ptp(np.diff(y[window]) / np.diff(x[window])) / 4) ** 2
         slopes[:, index] = best[0], np.sqrt(best[1] ** 2 + bias)
     return slopes[0], slopes[1]
 
@@ -61,7 +65,7 @@ def integrated_entropy(temperature: np.ndarray, capacity: np.ndarray, hottest: f
 
 
 def peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> tuple[float, float] | None:
-    """Where y is largest, by a parabola through the top three points; None if that is an end."""
+    """Where y is largest, by a parabola through three points; None if an end is as large."""
 
     def vertex(values: np.ndarray) -> float:
         top = int(np.clip(values.argmax(), 1, len(x) - 2))
@@ -69,7 +73,7 @@ def peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> tuple[float, float]
         return float(np.clip(-b / (2 * a), x[top - 1], x[top + 1])) if a < 0 else float(x[top])
 
     top = int(y.argmax())
-    if top in (0, len(x) - 1):
+    if any(y[top] - y[end] < 2 * np.hypot(error[top], error[end]) for end in (0, -1)):
         return None
     noisy = y + error * np.random.default_rng(0).standard_normal((RESAMPLES, len(x)))
     grid = (x[top + 1] - x[top - 1]) / 2 / np.sqrt(12)

@@ -20,9 +20,7 @@ MOST_LINES = 8
 
 def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
     for curve in curves_along(rows, "temperature"):
-        measured = {s: m for s, m in curve.information().items() if m.shape[1] >= 3}
-        squares = {shape: m for shape, m in measured.items() if len(set(shape)) == 1}
-        measured = squares if len(squares) > 1 else measured
+        measured, falls = curve.probes(), []
         if not measured:
             continue
         figure, (left, right) = panels(("T", "M (nats)"), ("T", "dM/dT"))
@@ -32,15 +30,18 @@ def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
             left.errorbar(x, value, error, **DOTS, color=colour, label=shape_name(shape))
             slope, slope_error = derivative(x, value, error)
             right.errorbar(x, slope, slope_error, **DOTS, color=colour)
+            if top := peak(x, -slope, slope_error):
+                falls.append((slope.min(), shape_name(shape), *top))
             hot = np.linspace(max(x[0], 0.6 * x[-1]), x[-1], 50)
             law = high_temperature_law(curve.first, max(shape), hot)
             if law is not None and not curve.first.value("field") and x[-1] >= 3:
                 left.plot(hot, law, "--", color=colour, linewidth=0.8)
                 left.plot([], [], "--", **EXACT, label="high-T law")
         caption = f"M between two blocks of each shape, and its slope ({curve.label})."
-        if top := peak(x, np.abs(slope), slope_error):
-            right.axvline(top[0], **EXACT, ls=":", label="steepest, largest block")
-            caption += f" The largest block's is steepest at T = {top[0]:.3f} ± {top[1]:.3f}."
+        if falls:
+            _, name, position, spread = min(falls)
+            right.axvline(position, **EXACT, ls=":", label="steepest fall")
+            caption += f" It falls fastest for {name}, at T = {position:.3f} ± {spread:.3f}."
         legend(figure)
         yield Plate("information", caption, figure)
 

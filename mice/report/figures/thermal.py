@@ -50,6 +50,8 @@ def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
 def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     curves = [curve for curve in curves_along(rows, "temperature") if capacity_records(curve)]
     curves = [curve for curve in curves if curve.first.method in ("ladder", "chain")] or curves
+    # A much coarser grid of the same system would only clutter the figure. It stays in the table.
+    curves = [curve for curve in curves if 1.5 * len(curve.x) > max(len(c.x) for c in curves)]
     if not curves:
         return
     simulated = "heat_capacity" in curves[0].first.result["observables"]
@@ -85,7 +87,7 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
             axes[1].errorbar(curve.x, difference, curve.entropy()[1], **DOTS, color=colour)
             axes[1].axhline(0, **EXACT)
     legend(figure)
-    caption = "The heat capacity c = T ds/dT."
+    caption = "The heat capacity c = T ds/dT. A peak narrower than the grid is flattened."
     if simulated:
         caption += (
             "Right: the entropy integrated down from the hottest run with the energy "

@@ -44,7 +44,9 @@ def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
     curves = [
         c for c in curves_along(rows, "temperature") if c.first.stages and c.first.has_entropy
     ]
-    if len({curve.first.settings["transfer"] for curve in curves}) < 2:
+    kinds = {(curve.first.method, curve.first.settings["transfer"]) for curve in curves}
+    curves = [c for c in curves if sum(method == c.first.method for method, _ in kinds) > 1]
+    if not curves:
         return
     figure, (left, right) = panels(("T", "training time (s)"), ("T", "s − reference (nats)"))
     for curve in curves:
