@@ -13,6 +13,8 @@ from mice.ladder.levels import Level
 __all__ = ["PairPotential", "RasterWindows"]
 
 STEPS = 80
+MOST_CELLS = 2304
+"""Of the pair potential, whose cost goes as their square. Beyond it, pixels are merged."""
 
 
 class RasterWindows(nn.Module):
@@ -80,7 +82,7 @@ class PairPotential(nn.Module):
         super().__init__()
         assert sites.spacing and sites.occupancy
         depth, seam = min(level.crop[0], round(1.35 * sites.spacing)), level.crop[1]
-        self.cell = max(1, round(sites.spacing / 13), math.ceil(math.sqrt(depth * seam / 1024)))
+        self.cell = math.ceil(math.sqrt(depth * seam / MOST_CELLS))
         self.grid = rows, columns = -(-depth // self.cell), -(-seam // self.cell)
         across, along = (
             torch.arange(rows * columns) // columns,

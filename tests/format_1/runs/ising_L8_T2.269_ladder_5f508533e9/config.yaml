@@ -13,7 +13,7 @@ ladder:
   audit_steps: 0
   noise: 0.001
   objective: infonce
-  largest: 4
+  largest: 8
   only: null
   count: true
   extrapolation: fit
