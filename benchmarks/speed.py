@@ -8,7 +8,10 @@ GROUPS = {
     "main": ["", "experiment=fast", "method=chain", "system=xy"],
     "temperatures": [f"system.temperature={t}" for t in (1.5, 2, 2.5, 4)],
     "scale": ["system.snapshots=50000", "system.size=202"],
-    "disks": ["system=disks", "system=disks_paper system.snapshots=16 system.packing_fraction=0.86"],
+    "disks": [
+        "system=disks",
+        "system=disks_paper system.snapshots=16 system.packing_fraction=0.86",
+    ],
     "options": ["threads=1", "precision=bf16-mixed", "experiment=precise"],
 }
 

@@ -88,3 +88,12 @@ def test_a_file_gives_what_the_function_gives_until_it_changes(tmp_path):
     np.savez(tmp_path / "runs.npz", X=values > 0)
     succeed(*words, cwd=tmp_path)
     assert len({each["entropy"] for each in results(tmp_path / "outputs").values()}) == 2
+
+
+@pytest.mark.parametrize("figure", ["entropy", "heat_capacity"])
+def test_each_system_of_a_paper_sweep_has_its_own_temperatures(figure, tmp_path):
+    words = ["method=naive", "point=0", "system.size=12", "system.snapshots=50"]
+    succeed(f"experiment=paper_{figure}", *words, f"output_dir={tmp_path}")
+    temperatures = [folder.name.split("_")[2] for folder in results(tmp_path)]
+    assert len(temperatures) >= 2
+    assert temperatures[0] != temperatures[1]

@@ -6,7 +6,7 @@ temperatures:
   xy: [3, 2, 1.2, 0.9, 0.5, 0.1]
 point: 0
 system:
-  temperature: ${temperatures.${hydra:runtime.choices.system}.${point}}
+  temperature: ${oc.select:'temperatures.${hydra:runtime.choices.system}.${point}'}
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -5,7 +5,7 @@ temperatures:
   triangular: [4, 3, 2.5, 2, 1.5, 1.2, 1, 0.7, 0.5, 0.3, 0.1]
 point: 0
 system:
-  temperature: ${temperatures.${hydra:runtime.choices.system}.${point}}
+  temperature: ${oc.select:'temperatures.${hydra:runtime.choices.system}.${point}'}
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -52,7 +52,7 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
     by_row = {row: curve for curve in sweeps for row in curve.rows[:1]}
     for fields in curves_along(list(by_row), "field"):
         curves = [by_row[row] for row in fields.rows]
-        if len(curves) < 2 or model(fields.first) != "XY":
+        if len(curves) < 2 or len(curves[0].x) < 2 or model(fields.first) != "XY":
             continue
         records = [field_records(curve)[0] for curve in curves]
         figure, axes = panels(
@@ -77,7 +77,8 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
             ls="none",
             label="measured",
         )
-        axes[1].plot(fields.x, column["harmonic"], **EXACT, label="harmonic")
+        axes[1].plot(fields.x, column["harmonic"], "_", **EXACT, markersize=12, label="harmonic")
+        axes[2].sharex(axes[1])
         axes[2].errorbar(fields.x, column["peak_temperature"], column["peak_error"], **DOTS)
         legend(figure)
         caption = (

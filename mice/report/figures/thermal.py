@@ -14,7 +14,18 @@ __all__ = ["capacity_plates", "entropy_plates"]
 
 
 def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
-    curves = curves_along([row for row in rows if row.has_entropy], "temperature")
+    """One figure, or one for each field if the curves would be too many to tell apart."""
+    rows = [row for row in rows if row.has_entropy]
+    if len(curves_along(rows, "temperature")) <= 8:
+        yield from _entropy_plate(rows, flagged, "")
+        return
+    for field in sorted({row.value("field") or 0 for row in rows}):
+        members = [row for row in rows if (row.value("field") or 0) == field]
+        yield from _entropy_plate(members, flagged, f" H = {field:g}.")
+
+
+def _entropy_plate(rows: list[Row], flagged: set[str], remark: str) -> Iterator[Plate]:
+    curves = curves_along(rows, "temperature")
     if not curves or (len(curves) == 1 and len(curves[0].x) == 1):
         return
     known = any(row.result["reference"] is not None for row in rows)
@@ -43,7 +54,9 @@ def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
             axes[1].yaxis.set_major_formatter("{x:g}")
     legend(figure)
     yield Plate(
-        "entropy", "The entropy, and its deviation from the reference where one is known.", figure
+        "entropy",
+        "The entropy, and its deviation from the reference where one is known." + remark,
+        figure,
     )
 
 
