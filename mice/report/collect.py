@@ -76,6 +76,8 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
             incomplete.append((run.folder.name, f"{problem} Run its command again."))
         else:
             rows.append(_row(run, run.result, checkpoints, choices))
+    keys = ("field", "temperature", "packing_fraction", "resolution")
+    rows.sort(key=lambda row: (row.system, [float(row.value(key) or 0) for key in keys]))
     return rows, incomplete
 
 

@@ -9,7 +9,16 @@ from mice import theory
 from mice.report.collect import Row
 from mice.report.curves import curves_along, labels_for, measured_levels, shape_name
 from mice.report.exact import high_temperature_law, model
-from mice.report.figures.style import DOTS, EXACT, Plate, legend, logarithmic, panels, shades
+from mice.report.figures.style import (
+    DOTS,
+    EXACT,
+    Plate,
+    legend,
+    logarithmic,
+    panels,
+    shades,
+    spread_out,
+)
 from mice.report.tables import field_records
 from mice.report.thermodynamics import derivative, peak
 
@@ -38,6 +47,7 @@ def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
                 left.plot(hot, law, "--", color=colour, linewidth=0.8)
                 left.plot([], [], "--", **EXACT, label="high-T law")
         caption = f"M between two blocks of each shape, and its slope ({curve.label})."
+        spread_out([left, right], curve.x)
         if falls:
             _, name, position, spread = min(falls)
             right.axvline(position, **EXACT, ls=":", label="steepest fall")

@@ -8,7 +8,17 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-__all__ = ["DOTS", "EXACT", "STYLE", "Plate", "legend", "logarithmic", "panels", "shades"]
+__all__ = [
+    "DOTS",
+    "EXACT",
+    "STYLE",
+    "Plate",
+    "legend",
+    "logarithmic",
+    "panels",
+    "shades",
+    "spread_out",
+]
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -73,3 +83,10 @@ def logarithmic(axes: Any, x: bool = True, y: bool = False) -> None:
             minor = LogLocator(subs=(2, 5)) if high < 30 * low else NullLocator()
             getattr(axes, f"{axis}axis").set_minor_locator(minor)
             getattr(axes, f"{axis}axis").set_minor_formatter("{x:g}")
+
+
+def spread_out(axes: list[Any], x: np.ndarray) -> None:
+    """Use a log x axis if most of the points would crowd its lower end."""
+    if x.min() > 0 and np.quantile(x, 0.8) < x.min() + 0.35 * np.ptp(x):
+        for each in axes:
+            logarithmic(each)

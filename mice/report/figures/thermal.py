@@ -7,7 +7,7 @@ import numpy as np
 from mice.report.collect import Row
 from mice.report.curves import Curve, curves_along
 from mice.report.exact import exact_thermodynamics
-from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels
+from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, spread_out
 from mice.report.tables import capacity_records
 
 __all__ = ["capacity_plates", "entropy_plates"]
@@ -52,6 +52,7 @@ def _entropy_plate(rows: list[Row], flagged: set[str], remark: str) -> Iterator[
         if max(np.abs(axes[1].get_ylim())) > 0.01:
             axes[1].set_yscale("symlog", linthresh=0.001)
             axes[1].yaxis.set_major_formatter("{x:g}")
+    spread_out(axes, np.concatenate([curve.x for curve in curves]))
     legend(figure)
     yield Plate(
         "entropy",
@@ -99,6 +100,7 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
             difference = column["integrated_entropy"] - column["entropy"]
             axes[1].errorbar(curve.x, difference, curve.entropy()[1], **DOTS, color=colour)
             axes[1].axhline(0, **EXACT)
+    spread_out(axes, np.concatenate([curve.x for curve in curves]))
     legend(figure)
     caption = "The heat capacity c = T ds/dT. A peak narrower than the grid is flattened."
     if simulated:

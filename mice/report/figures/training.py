@@ -6,7 +6,7 @@ import numpy as np
 
 from mice.report.collect import Row
 from mice.report.curves import curves_along, labels_for
-from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, shades
+from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, shades, spread_out
 
 __all__ = ["curve_plates", "transfer_plates"]
 
@@ -42,7 +42,7 @@ def curve_plates(rows: list[Row]) -> Iterator[Plate]:
 
 def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
     curves = [
-        c for c in curves_along(rows, "temperature") if c.first.stages and c.first.has_entropy
+        c for c in curves_along(rows, "temperature") if c.rows[-1].stages and c.first.has_entropy
     ]
     kinds = {(curve.first.method, curve.first.settings["transfer"]) for curve in curves}
     curves = [c for c in curves if sum(method == c.first.method for method, _ in kinds) > 1]
@@ -55,6 +55,7 @@ def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
         entropy, error = curve.entropy()
         reference = np.array([row.result["reference"] for row in curve.rows], float)
         right.errorbar(curve.x, entropy - reference, error, **DOTS)
+    spread_out([left, right], np.concatenate([curve.x for curve in curves]))
     left.set_ylim(bottom=0)
     right.axhline(0, **EXACT)
     legend(figure)
