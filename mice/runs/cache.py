@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, set_aside
+from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, read_or_set_aside
 from mice.snapshots import Particles, Sample, Snapshots
 
 __all__ = ["cached_sample", "read_sample"]
@@ -21,11 +21,8 @@ def cached_sample(path: Path, make: Callable[[], Sample], say: Callable[[str], N
     """Read the sample at `path`, or make and store it. Jobs that start together make it once."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(path.with_suffix(".lock")):
-        if path.exists():
-            try:
-                return read_sample(path)
-            except DamagedFileError as error:
-                say(f"{error} It is set aside as {set_aside(path).name}, and sampled again.")
+        if stored := read_or_set_aside(path, read_sample, say, "sampled again"):
+            return stored
         sample = make()
         _write(path, sample)
         return sample

@@ -6,12 +6,12 @@ import math
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from mice.errors import RunError
 
@@ -23,11 +23,13 @@ __all__ = [
     "is_intact",
     "read_checkpoint",
     "read_json",
-    "set_aside",
+    "read_or_set_aside",
     "versions",
     "write_checkpoint",
     "write_json",
 ]
+
+Content = TypeVar("Content")
 
 FORMAT = 1
 """The version of run.json, result.json, checkpoints and cached snapshots."""
@@ -61,10 +63,19 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
-def set_aside(path: Path) -> Path:
-    """Rename a damaged file, without overwriting one that was set aside before."""
-    count = len(list(path.parent.glob(f"{path.name}.damaged*")))
-    return path.replace(path.with_name(f"{path.name}.damaged{count or ''}"))
+def read_or_set_aside(
+    path: Path, read: Callable[[Path], Content], say: Callable[[str], None], remedy: str = "redone"
+) -> Content | None:
+    """None if the file is absent or damaged. A damaged one is renamed, overwriting no other."""
+    if not path.exists():
+        return None
+    try:
+        return read(path)
+    except DamagedFileError as error:
+        count = len(list(path.parent.glob(f"{path.name}.damaged*")))
+        aside = path.replace(path.with_name(f"{path.name}.damaged{count or ''}"))
+        say(f"{error} It is set aside as {aside.name}, and {remedy}.")
+        return None
 
 
 def check_format(content: Any, path: Path) -> dict[str, Any]:

@@ -8,11 +8,10 @@ from typing import Any
 from mice.errors import RunError
 from mice.runs.console import Display
 from mice.runs.files import (
-    DamagedFileError,
     atomic,
     is_intact,
     read_checkpoint,
-    set_aside,
+    read_or_set_aside,
     write_checkpoint,
 )
 from mice.runs.identity import digest
@@ -37,14 +36,8 @@ class RunFolder(Workspace):
 
     def load(self, stage: str) -> dict[str, Any] | None:
         path = _checkpoint(self.folder, stage)
-        if not path.exists():
-            return None
-        try:
-            checkpoint = read_checkpoint(path)
-        except DamagedFileError as error:
-            self.display.say(f"{error} It is set aside as {set_aside(path).name}, and redone.")
-            return None
-        self._note(stage, checkpoint)
+        if checkpoint := read_or_set_aside(path, read_checkpoint, self.display.say):
+            self._note(stage, checkpoint)
         return checkpoint
 
     def save(self, stage: str, checkpoint: dict[str, Any]) -> None:

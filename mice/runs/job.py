@@ -18,7 +18,13 @@ from mice.runs.assembly import build_settings, build_source, source_settings
 from mice.runs.cache import cached_sample
 from mice.runs.console import Display
 from mice.runs.dashboard import curve_logger, wandb_run
-from mice.runs.files import DamagedFileError, atomic, read_json, set_aside, versions, write_json
+from mice.runs.files import (
+    atomic,
+    read_json,
+    read_or_set_aside,
+    versions,
+    write_json,
+)
 from mice.runs.folder import RunFolder
 from mice.runs.identity import REVISION, digest, identity, normalised, run_name
 from mice.settings import Settings
@@ -117,15 +123,8 @@ class _Job:
             raise
 
     def _stored_result(self) -> dict[str, Any] | None:
-        path = self.folder / "result.json"
-        if not path.exists():
-            return None
-        try:
-            result = read_json(path)
-        except DamagedFileError as error:
-            self.display.say(f"{error} It is set aside as {set_aside(path).name}, and redone.")
-            return None
-        return result if self.workspace.holds(result["checkpoints"]) else None
+        result = read_or_set_aside(self.folder / "result.json", read_json, self.display.say)
+        return result if result and self.workspace.holds(result["checkpoints"]) else None
 
     def _describe(self) -> None:
         with atomic(self.folder / "config.yaml") as file:
