@@ -4,7 +4,6 @@ defaults:
   - critic: seam
   - logger: csv
   - experiment: null
-  - override hydra/help: mice
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

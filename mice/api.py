@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from mice.checks import require_choice, require_positive, require_seed
 from mice.data.ensemble import Ensemble, prepare_lattice
 from mice.data.findings import Findings
 from mice.data.frames import checked_particles, number_density
 from mice.data.raster import automatic_resolution, prepare_raster
 from mice.errors import InputError
 from mice.estimate import Estimate
-from mice.settings import METHODS, Settings, require_choice, require_integer, require_number
+from mice.settings import METHODS, Settings
 from mice.snapshots import Particles, Snapshots
 from mice.training.workspace import Workspace
 
@@ -104,8 +105,7 @@ def estimate(
     if not isinstance(settings, Settings):
         raise InputError("Give settings=mice.Settings(...), such as Settings(ladder=Ladder(...)).")
     require_choice("method", method, METHODS)
-    require_integer("seed", seed, 0, 2**63 - 1)
-    seed, findings = int(seed), Findings(notes=list(data.notes))
+    seed, findings = require_seed(seed), Findings(notes=list(data.notes))
     workspace.progress("checking the data")
     if isinstance(data, Snapshots):
         ensemble = prepare_lattice(data, settings.split, seed, findings)
@@ -149,9 +149,9 @@ def _on_particles(
     workspace: Workspace,
     findings: Findings,
 ) -> Estimate:
+    pixels = None
     if not _is_auto(resolution):
-        require_number("resolution (auto, or pixels per unit length)", resolution, 1e-30)
-    pixels = None if _is_auto(resolution) else float(resolution)
+        pixels = require_positive("resolution (auto, or pixels per unit length)", resolution)
     particles = checked_particles(particles, findings)
     if method == "chain":
         if particles.species is not None:

@@ -1,94 +1,70 @@
 """The `mice` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
-from typing import Any
 
-import hydra
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
-
-from mice.errors import InputError, MiceError
+from mice.errors import MiceError
 
 __all__ = ["main"]
 
+HELP = """\
+mice: the entropy of a system, with an error bar, from its snapshots.
+Units are nats, with k_B = |J| = 1. Settings are given as key=value, after any flags.
+
+  mice                                          Ising, 64 x 64, at T = 2.269
+  mice system=xy system.temperature=0.9 system.field=0.1
+  mice system=file system.path=runs.npz system.key=X
+  mice system=particle_file system.path=dump.atom method=chain
+  mice -m system=ising,triangular system.temperature=3,2.5,2      a sweep
+  mice-report outputs                           tables, figures and a page
+
+What to measure
+  system=ising|triangular|xy    system.temperature .field .size .snapshots
+  system=disks|hard_disks       system.packing_fraction .box .resolution .snapshots
+  system=file                   system.path .key .shape .columns .temperature
+                                system.kind=discrete|angle|real  .periodic=true|false
+                                system.symmetries=[flip,rotation,mirror,half_turn,transpose]
+  system=particle_file          system.path .box .resolution
+
+How to measure it
+  method=ladder                 mutual information between ever larger blocks (default)
+  method=chain                  each site given those before it: a second opinion
+  method=compression|naive      the baselines
+  experiment=fast|precise       less time, or less error
+  critic=seam|cnn               the network of each level; cnn is the paper's
+  transfer=size|temperature|none    where a level's weights start
+  ladder.only=[16,8]            the mutual information of one pair of blocks alone
+  seed=0
+
+Where it goes
+  output_dir=outputs            one folder a run; the same command again resumes it
+  logger=csv|wandb
+  hydra/launcher=joblib|slurm   with -m, run the jobs side by side
+
+`mice --cfg job` lists every setting. A path that holds = , ( or ) needs inner quotes:
+"system.path='T=2.5.npy'".
+"""
+
 
 def main() -> None:
-    # Hydra then lets errors through, instead of printing its own traceback.
-    os.environ["HYDRA_FULL_ERROR"] = "1"
+    if {"-h", "--help"} & set(sys.argv[1:]):
+        print(HELP, end="")  # Hydra's own help takes a second to list the config groups.
+        return
     # Idle OpenMP threads spin for milliseconds, which slows a shared machine tenfold.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
+    # The collector would otherwise spend a second on torch's modules as they load, and one at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        sys.argv[1:] = _arranged(sys.argv[1:])
-        hydra.main("pkg://mice.conf", "config", version_base="1.3")(_job)()
+        from mice.runs.launch import launch
+
+        launch()
     except KeyboardInterrupt:
         print("Interrupted. The same command resumes from here.", file=sys.stderr)
         sys.exit(130)
-    except (MiceError, HydraException, OmegaConfBaseException, OSError) as error:
-        sys.exit(f"error: {_brief(error)}")
-
-
-def _job(config: DictConfig) -> None:
-    try:
-        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    except MissingMandatoryValue as error:
-        raise InputError(f"Give {error.full_key}=...") from None
-    # Imported late, so that help and a mistyped setting answer at once.
-    from mice.runs.job import Launch, run_job
-
-    state = HydraConfig.get()
-    choices, sweeping = state.runtime.choices, state.mode == RunMode.MULTIRUN
-    workers = 1
-    if sweeping and choices["hydra/launcher"] == "joblib":
-        workers = state.launcher.n_jobs if state.launcher.n_jobs > 0 else os.cpu_count() or 1
-    elif sweeping and choices["hydra/launcher"] == "submitit_local":
-        workers = os.cpu_count() or 1  # It starts every job at once.
-    sweep = os.environ.get("MICE_SWEEP") if sweeping else None
-    overrides = " ".join(state.overrides.task) if sweeping else None
-    run_job(
-        settings,
-        Launch(
-            choices.get("system") or "own",
-            choices.get("critic") or "seam",
-            workers,
-            sweep,
-            overrides,
-        ),
-    )
-
-
-def _arranged(arguments: list[str]) -> list[str]:
-    """Name a sweep by its command, and order it hot to cold if it transfers that way."""
-    sweep = " ".join(
-        each for each in arguments if "=" in each and not each.startswith(("logger", "hydra"))
-    )
-    os.environ["MICE_SWEEP"] = sweep or "sweep"
-    if "transfer=temperature" not in arguments and "experiment=paper_recipe" not in arguments:
-        return arguments
-    arranged = []
-    for argument in arguments:
-        if argument.startswith("system.temperature="):
-            override = OverridesParser.create().parse_override(argument)
-            values: list[Any] = (
-                list(override.sweep_iterator()) if override.is_discrete_sweep() else []
-            )
-            if values and all(isinstance(value, int | float) for value in values):
-                argument = "system.temperature=" + ",".join(map(str, sorted(values, reverse=True)))
-        arranged.append(argument)
-    return arranged
-
-
-def _brief(error: Exception) -> str:
-    if not isinstance(error, HydraException | OmegaConfBaseException):
-        return str(error)
-    text = str(error).split("Config search path")[0].split("\nTo append")[0].split("\nSee http")[0]
-    hint = " `mice --cfg job` lists the settings." if "Could not override" in text else ""
-    if "mismatched input" in text or "LexerNoViableAlt" in text or "no viable alternative" in text:
-        hint = " A value with special characters needs inner quotes: \"system.path='T=2.npy'\"."
-    return " ".join(text.split()).rstrip(".") + "." + hint
+    except (MiceError, OSError) as error:
+        sys.exit(f"error: {error}")

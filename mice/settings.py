@@ -1,32 +1,15 @@
 """The estimators' settings. The Hydra config has the same names and the same defaults."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import Any
 
+from mice.checks import require_choice, require_integer, require_number, require_positive
 from mice.errors import InputError
 
 __all__ = ["METHODS", "Chain", "Ladder", "Settings", "Split", "Training"]
 
 METHODS = ("ladder", "chain", "compression", "naive")
-
-
-def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(str, choices))}.")
-
-
-def require_integer(name: str, value: Any, low: int, high: int = 10**9) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high:,}.")
-
-
-def require_number(name: str, value: Any, low: float, high: float = math.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) < high:
-        limit = f" and below {high:g}" if high < math.inf else ""
-        raise InputError(f"{name} is {value!r}; give a number of at least {low:g}{limit}.")
 
 
 @dataclass(frozen=True)
@@ -61,7 +44,7 @@ class Training:
         require_integer(f"{group}.steps", self.steps, 1)
         require_integer(f"{group}.batch_size", self.batch_size, 8, 16384)
         require_integer(f"{group}.audit_steps", self.audit_steps, 0)
-        require_number(f"{group}.learning_rate", self.learning_rate, 1e-12)
+        require_positive(f"{group}.learning_rate", self.learning_rate)
         require_number(f"{group}.weight_decay", self.weight_decay, 0, 1)
         require_number(f"{group}.transfer_fraction", self.transfer_fraction, 1e-3, 100)
         require_number(f"{group}.noise", self.noise, 1e-7)
@@ -139,7 +122,7 @@ class Split:
 
     def __post_init__(self) -> None:
         if self.train != "auto":
-            require_number("split.train", self.train, 0.01, 0.91)
+            require_number("split.train", self.train, 0.01, 0.9)
         if self.validation != "auto":
             require_number("split.validation", self.validation, 0, 0.5)
 

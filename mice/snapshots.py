@@ -6,7 +6,18 @@ from typing import Any, Protocol
 
 import numpy as np
 
-__all__ = ["MAX_PARTICLES", "MAX_SITES", "Particles", "Sample", "Snapshots", "Source"]
+from mice.errors import InputError
+
+__all__ = [
+    "MAX_PARTICLES",
+    "MAX_SITES",
+    "Particles",
+    "Sample",
+    "Snapshots",
+    "Source",
+    "parts",
+    "require_finite",
+]
 
 MAX_SITES = 2**31
 """The most sites (or pixels) of one data set, summed over its snapshots."""
@@ -97,3 +108,15 @@ class Source(Protocol):
     """
 
     def sample(self, seed: int) -> Sample: ...
+
+
+def parts(values: np.ndarray) -> list[slice]:
+    """Runs along the first axis of about a million entries, whose temporaries hardly matter."""
+    size = max(1, (len(values) << 20) // max(1, values.size))
+    return [slice(start, start + size) for start in range(0, len(values), size)]
+
+
+def require_finite(values: np.ndarray, where: str = "") -> None:
+    if values.dtype.kind == "f" and not np.isfinite([values.min(), values.max()]).all():
+        first = next(index for index, each in enumerate(values) if not np.isfinite(each).all())
+        raise InputError(f"Snapshot {first}{where} holds NaN or infinity. Repair or remove it.")

@@ -34,6 +34,7 @@ def test_presets_are_valid_and_change_the_run(experiment):
 
 def test_a_folder_follows_the_settings_that_change_the_result():
     assert name("system.temperature=2") == name("system.temperature=2.0")
+    assert name("system.snapshots=1e3") == name("system.snapshots=1000")
     assert name("system.temperature=0.3") == name("system.temperature=0.30000000000000004")
     assert name() == name("logger=wandb", "progress=false", "output_dir=x", "chain.steps=5")
     changes = ["seed=1", "critic.width=8", "ladder.steps=9", "system.snapshots=99", "transfer=none"]
@@ -41,7 +42,7 @@ def test_a_folder_follows_the_settings_that_change_the_result():
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, mice.cli; print({'torch', 'numba', 'numpy'} & set(sys.modules))"
+    code = "import sys, mice.cli; print({'torch', 'numba', 'numpy', 'hydra'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
     assert "system.temperature" in succeed("--help").stdout
 

@@ -112,11 +112,12 @@ def test_a_level_beyond_the_critics_reach_is_unresolved():
     ids=["steps", "rate", "cnn width", "seam width"],
 )
 def test_a_starved_critic_is_caught(starved):
-    values, exact = known.gaussian_field(1000, (24, 24), 0.2)
-    values = np.stack([values, values**3 / 3]).sum(0), exact + np.log1p(values**2).mean()
-    found = mice.estimate_entropy(values[0], settings=quick(audit_steps=100, **starved))
+    field, entropy = known.gaussian_field(1000, (24, 24), 0.2)
+    # Bending each site adds the mean logarithm of the slope to the entropy.
+    values, exact = field + field**3 / 3, entropy + np.log1p(field**2).mean()
+    found = mice.estimate_entropy(values, settings=quick(audit_steps=100, **starved))
     advised = any("ladder.steps" in text for text in found.warnings)
-    assert advised or abs(found.entropy - values[1]) < 2 * found.error
+    assert advised or abs(found.entropy - exact) < 2 * found.error
 
 
 def test_a_starved_chain_is_caught(ising):

@@ -115,10 +115,8 @@ def estimate_particle_chain(
 ) -> Estimate:
     """With a `resolution`, each particle is first moved at random within its pixel."""
     if resolution:
-        rng, pixel = (
-            np.random.default_rng(seed),
-            particles.box / np.ceil(particles.box * resolution - 1e-9),
-        )
+        rng = np.random.default_rng(seed)
+        pixel = particles.box / np.ceil(particles.box * resolution - 1e-9)
         frames = [
             (f // pixel + rng.random(f.shape) * 0.999999) * pixel for f in particles.positions
         ]

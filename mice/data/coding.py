@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from mice.data.findings import Findings
 from mice.data.kinds import MAX_STATES, TURN, spread_sample
 from mice.errors import InputError
+from mice.snapshots import parts
 
 __all__ = ["Coded", "code_angles", "code_labels", "code_reals"]
 
@@ -38,7 +39,7 @@ def code_labels(values: np.ndarray) -> Coded:
     labels = np.unique(spread_sample(values))
     codes = np.empty(values.shape, np.uint8)
     while len(labels) <= MAX_STATES:
-        for part in _parts(values):
+        for part in parts(values):
             index = np.searchsorted(labels, values[part]).clip(max=len(labels) - 1)
             missed = labels[index] != values[part]
             if missed.any():
@@ -62,7 +63,7 @@ def code_angles(
     mean = np.exp(1j * spread_sample(angles)).mean()
     centre = np.angle(mean.real if "flip" in symmetries else mean)
     narrow = "rotation" not in symmetries and abs(mean) > np.exp(-(NARROW**2) / 2)
-    for part in _parts(angles):
+    for part in parts(angles):
         angles[part] = (angles[part] - (centre if narrow else 0) + np.pi) % (2 * np.pi) - np.pi
     if narrow:
         return _standardise(angles, "flip" in symmetries)
@@ -91,12 +92,6 @@ def _tail(step: float, extent: float) -> np.ndarray:
     return np.geomspace(np.clip(step, 1e-12 * extent, extent / TAIL_KNOTS), extent, TAIL_KNOTS)
 
 
-def _parts(values: np.ndarray) -> list[slice]:
-    """Runs of snapshots that are small enough for their temporaries not to matter."""
-    size = max(1, 2**20 // values[0].size)
-    return [slice(start, start + size) for start in range(0, len(values), size)]
-
-
 def _undo_rounding(
     values: np.ndarray, findings: Findings, seed: int, centre: float = 0.0, scale: float = 1.0
 ) -> np.ndarray:
@@ -122,7 +117,7 @@ def _undo_rounding(
         )
     rng = np.random.default_rng(seed)
     result = np.empty(values.shape, np.float32)
-    for part in _parts(values):
+    for part in parts(values):
         exact = values[part].astype(np.float64) - centre
         result[part] = (
             exact + step * (rng.random(exact.shape) - 0.5) if rounded else exact
@@ -163,7 +158,7 @@ def _standardise(values: np.ndarray, even: bool) -> Coded:
     scores = np.array([*-beyond[::-1], *scores, *beyond])[first]
     log_slopes = np.log(np.diff(knots) / np.diff(scores))
     log_jacobian = np.empty(len(values))
-    for part in _parts(values):
+    for part in parts(values):
         piece = (np.searchsorted(knots, values[part]) - 1).clip(0, len(log_slopes) - 1)
         log_jacobian[part] = log_slopes[piece].reshape(len(piece), -1).mean(axis=1)
         values[part] = np.interp(values[part], knots, scores)

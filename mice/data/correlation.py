@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mice.data.sites import bonds, site_features
+from mice.snapshots import parts
 
 __all__ = ["Memory", "integrated_time", "lattice_memory", "memory_of"]
 
@@ -26,14 +27,9 @@ class Memory:
 
 def lattice_memory(values: np.ndarray, kind: str) -> Memory:
     """From an energy-like series, and the overlap of sites and of bonds between snapshots."""
-    count, axis = len(values), int(np.argmax(values.shape[1:]))
-    size = max(1, 2**21 // values[0].size)
-    energy = np.concatenate(
-        [
-            bonds(part, kind, axis).reshape(len(part), -1).mean(axis=1, dtype=np.float64)
-            for part in (values[start : start + size] for start in range(0, count, size))
-        ]
-    )
+    axis = int(np.argmax(values.shape[1:]))
+    runs = (bonds(values[part], kind, axis) for part in parts(values))
+    energy = np.concatenate([run.reshape(len(run), -1).mean(axis=1, dtype=float) for run in runs])
     lines = np.moveaxis(values, axis + 1, -1)[..., :256]
     line = lines[(slice(None), *(side // 2 for side in lines.shape[1:-1]))]
     patterns = [site_features(line, kind), bonds(line, kind, 0)]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mice.checks import require_choice
 from mice.data.boundaries import resolve_boundaries
 from mice.data.coding import Coded, code_angles, code_labels, code_reals
 from mice.data.correlation import Memory, lattice_memory
@@ -23,8 +24,8 @@ from mice.data.sites import Sites, neighbour_correlations
 from mice.data.splits import FEW, Splits, make_splits
 from mice.data.symmetry import Symmetries, symmetry_names
 from mice.errors import InputError
-from mice.settings import Split, require_choice
-from mice.snapshots import MAX_SITES, Snapshots
+from mice.settings import Split
+from mice.snapshots import MAX_SITES, Snapshots, require_finite
 
 __all__ = ["Box", "Ensemble", "as_array", "cut_pieces", "prepare_lattice"]
 
@@ -165,9 +166,7 @@ def _checked(snapshots: Snapshots) -> np.ndarray:
         raise InputError(
             f"{amount} data: {values.size:,} sites in all. Give {MIN_SITES} to {MAX_SITES:,}."
         )
-    if values.dtype.kind == "f" and not np.isfinite([values.min(), values.max()]).all():
-        first = np.flatnonzero(~np.isfinite(values).reshape(len(values), -1).all(axis=1))[0]
-        raise InputError(f"Snapshot {first} holds NaN or infinity. Remove or repair it.")
+    require_finite(values)
     for name, labels in snapshots.labels.items():
         if len(distinct := np.unique(labels)) > 1:
             raise InputError(

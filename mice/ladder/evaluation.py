@@ -11,21 +11,18 @@ from torch.nn.functional import one_hot
 
 from mice.data.measurement import Measurement, group_mean
 from mice.ladder.crops import CropDataModule
+from mice.ladder.effort import plan_effort
 from mice.ladder.module import LevelModule, pair_scores
 from mice.training.controls import Controls
 from mice.training.stream import Batch
 
 __all__ = ["measure_level"]
 
-FEWEST_CROPS = 4096
 FEWEST_CARRIERS = 30
 """A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩."""
 
 CLOSEST = 0.9997
 """Continuous neighbours that correlate more than this are beyond a critic in float32."""
-
-MOST_WORK = 500
-"""Bounds the crops of the first levels, which could otherwise run to tens of millions."""
 
 
 def measure_level(
@@ -38,7 +35,7 @@ def measure_level(
     # min(f, ceiling) is a critic too, so the bound holds, and no stray score can spoil it.
     ceiling = joint.max() + 1 + joint.std()
     spread = controls.fit(_seam_layers(pilot), joint)
-    batches, pools, pool = _effort(module, crops, split, tolerance, spread, float(joint.std()))
+    batches, pools, pool = plan_effort(module, crops, split, tolerance, spread, float(joint.std()))
 
     sums = torch.zeros(4, crops.splits.groups, dtype=torch.float64, device=crops.device)
     triples = torch.zeros_like(sums[:2]) if _is_rebalanced(module, crops, pool) else None
@@ -110,35 +107,6 @@ def _triples(weights: Tensor, member: Tensor) -> Tensor:
     return total
 
 
-def _effort(
-    module: LevelModule,
-    crops: CropDataModule,
-    split: str,
-    tolerance: float,
-    spread: float,
-    score_spread: float,
-) -> tuple[int, int, int]:
-    """How many batches, pools in a batch, and crops in a pool."""
-    level, lattice = crops.level, crops.lattice
-    separable = hasattr(module.network, "embed")
-    cost = level.seam if separable else 4 * level.volume
-    # The variance of e^f over marginal pairs, if f is about normal over joint ones.
-    information = max(module.curve[-1]["smoothed"], 0.0)
-    pairs = 2 * math.expm1(min(information + score_spread**2 / 2, 30)) / tolerance**2
-    wanted = max(
-        (spread / tolerance) ** 2, min(pairs / 1024, 8 / tolerance**1.5) if separable else pairs / 3
-    )
-    available = 4 * len(crops.members[split]) * lattice.volume * lattice.moves
-    count = max(FEWEST_CROPS, min(wanted, available, MOST_WORK / tolerance / math.sqrt(cost)))
-    pool = 64
-    if separable:
-        pool = int(
-            np.clip(2 ** round(math.log2(pairs / count + 1)), 32, 2048 if information > 5 else 1024)
-        )
-    pools = max(1, min(int(4096 / cost / pool), 2**19 // pool**2))
-    return math.ceil(count / pool / pools), pools, pool
-
-
 def _seam_layers(batch: Batch) -> Tensor:
     """The two layers of sites on each side of the seam, flat."""
     return torch.cat([batch["left"][:, :2].flatten(1), batch["right"][:, :2].flatten(1)], 1)
@@ -150,12 +118,10 @@ def _seam_controls(crops: CropDataModule) -> Controls:
     layers = list(np.ndindex(min(level.crop[0], 2), *level.crop[1:]))
     sites = [(-1 - depth, *along) for depth, *along in layers] + layers
     classes: dict[Hashable, list[tuple[int, int]]] = {}
-    for i, j in itertools.combinations_with_replacement(
-        range(len(sites) if len(sites) <= 64 else 0), 2
-    ):
+    usable = range(len(sites) if len(sites) <= 64 else 0)
+    squares_vary = crops.lattice.ensemble.sites.kind == "real"
+    for i, j in itertools.combinations_with_replacement(usable, 2):
         step = tuple(b - a for a, b in zip(sites[i], sites[j], strict=True))
-        if sum(s * s for s in step) <= 4 and (
-            i != j or crops.lattice.ensemble.sites.kind == "real"
-        ):
+        if sum(s * s for s in step) <= 4 and (i != j or squares_vary):
             classes.setdefault((sites[i][0], step), []).append((i, j))
     return Controls(crops.lattice, np.array(sites)[:, np.argsort(level.order)], classes)

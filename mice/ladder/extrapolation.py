@@ -12,7 +12,13 @@ import numpy as np
 
 from mice.ladder.levels import Level
 
-__all__ = ["area_law_weights", "block_weights", "bulk_weights", "constant_weights"]
+__all__ = [
+    "area_law_weights",
+    "block_weights",
+    "bulk_weights",
+    "constant_weights",
+    "measured_weights",
+]
 
 
 def measured_weights(levels: Sequence[Level], count: int) -> np.ndarray:

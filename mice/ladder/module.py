@@ -33,9 +33,8 @@ def pair_scores(critic: Any, batch: Batch, shuffles: int) -> tuple[Tensor, Tenso
             scores = first.view(pools, size, -1) @ second.view(pools, size, -1).mT
         return (first * second).sum(1), scores, marginal
     shifts = torch.arange(shuffles + 1, device=left.device)
-    partner = ((torch.arange(size, device=left.device)[:, None] + shifts) % size).expand(
-        pools, -1, -1
-    )
+    partner = (torch.arange(size, device=left.device)[:, None] + shifts) % size
+    partner = partner.expand(pools, -1, -1)
     start = size * torch.arange(pools, device=left.device)[:, None, None]
     values = critic(left.repeat_interleave(shuffles + 1, 0), right[(start + partner).flatten()])
     values = values.float().view(partner.shape)
@@ -62,11 +61,8 @@ def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Te
     # One shift serves all rows, so one exponential does. The clamp keeps it a normal float.
     weights = (scores - top).clamp(-60, 60).exp() * marginal
     own = (joint - top).clamp(-60, 60)
-    rows, columns, pairs = (
-        weights.sum(2).flatten(),
-        weights.sum(1).flatten(),
-        marginal.count_nonzero(),
-    )
+    rows, columns = weights.sum(2).flatten(), weights.sum(1).flatten()
+    pairs = marginal.count_nonzero()
     normaliser = ((rows + own.exp()).log() + (columns + own.exp()).log()) / 2
     bound = (own - normaliser).mean() + (1 + pairs / len(joint)).log()
     return bound, -(rows.detach().sum().clamp(min=1e-30) / pairs.clamp(min=1)).log()

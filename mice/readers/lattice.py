@@ -25,10 +25,10 @@ from mice.readers.labels import (
 from mice.readers.layout import arrange, reduce_vectors
 from mice.readers.paths import PathLike, file_format, find_files, reading
 from mice.readers.settings import Columns, Shape, parse_shape, show_shape
-from mice.readers.stored import Stored, check_size, compact, slabs
+from mice.readers.stored import Stored, check_size, compact
 from mice.readers.table import Table
 from mice.readers.text import read_text
-from mice.snapshots import Snapshots
+from mice.snapshots import Snapshots, require_finite
 
 __all__ = ["load_snapshots"]
 
@@ -194,7 +194,5 @@ def load_snapshots(
     snapshots = select_snapshots(
         Snapshots(values, labels=chosen, notes=tuple(stored.notes)), select or {}
     )
-    if values.dtype.kind == "f" and not all(np.isfinite(s).all() for s in slabs(snapshots.values)):
-        index = next(i for i, each in enumerate(snapshots.values) if not np.isfinite(each).all())
-        raise InputError(f"Snapshot {index} of {path} holds NaN or infinity. Repair or remove it.")
+    require_finite(snapshots.values, f" of {path}")
     return snapshots

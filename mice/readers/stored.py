@@ -1,14 +1,13 @@
 """An array as a file holds it, before its axes have been given a meaning."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.snapshots import MAX_SITES
+from mice.snapshots import MAX_SITES, parts
 
-__all__ = ["Stored", "check_size", "compact", "slabs"]
+__all__ = ["Stored", "check_size", "compact"]
 
 
 @dataclass
@@ -40,12 +39,6 @@ def check_size(sites: int, what: object) -> None:
         )
 
 
-def slabs(values: np.ndarray) -> Iterator[np.ndarray]:
-    """Pieces of about a million entries, so that a test of the whole needs little memory."""
-    step = max(1, (len(values) << 20) // max(1, values.size))
-    return (values[start : start + step] for start in range(0, len(values), step))
-
-
 def compact(values: np.ndarray) -> np.ndarray:
     """Whole numbers as int8 or int16 where they fit. Anything else keeps its type."""
     if values.dtype.kind == "b":
@@ -55,7 +48,9 @@ def compact(values: np.ndarray) -> np.ndarray:
     low, high = float(values.min()), float(values.max())
     for dtype in (np.int8, np.int16):
         if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
-            if all(np.array_equal(slab, slab.astype(dtype)) for slab in slabs(values)):
+            if all(
+                np.array_equal(values[part], values[part].astype(dtype)) for part in parts(values)
+            ):
                 return values.astype(dtype, copy=False)
             break
     return values.astype(values.dtype.newbyteorder("="), copy=False)

@@ -12,7 +12,14 @@ from mice import theory
 from mice.report.collect import Row
 from mice.report.curves import Curve, by_system, curves_along, shape_name
 from mice.report.exact import exact_thermodynamics, model
-from mice.report.thermodynamics import derivative, heat_capacity, integrated_entropy, kink, peak
+from mice.report.thermodynamics import (
+    Kink,
+    derivative,
+    heat_capacity,
+    integrated_entropy,
+    kink,
+    peak,
+)
 
 __all__ = ["Table", "as_csv", "build_tables", "capacity_records", "field_records", "jamming_kink"]
 
@@ -170,7 +177,7 @@ def field_records(curve: Curve) -> Table:
     ]
 
 
-def jamming_kink(curve: Curve) -> Any:
+def jamming_kink(curve: Curve) -> Kink | None:
     """The kink of s(φ). The training error is nearly common to a sweep, so sampling weighs it."""
     if not curve.first.has_entropy or model(curve.first) == "HardDisks":
         return None
@@ -180,7 +187,7 @@ def jamming_kink(curve: Curve) -> Any:
 
 def _jamming_features(curve: Curve) -> Table:
     found = jamming_kink(curve)
-    features = _feature("kink of the entropy", found and (found.position, found.error))
+    features = _feature("kink of the entropy", (found.position, found.error) if found else None)
     jammed = np.array(
         [row.result["observables"].get("jammed_fraction") for row in curve.rows], float
     )

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from hydra.utils import get_object
-from joblib import cpu_count
 
+from mice.checks import require_choice, require_seed
+from mice.cores import usable_cores
 from mice.errors import InputError
-from mice.settings import METHODS, Chain, Ladder, Settings, Split, require_choice, require_integer
+from mice.settings import METHODS, Chain, Ladder, Settings, Split
 from mice.snapshots import Source
 
 __all__ = ["build_settings", "build_source", "source_settings"]
@@ -29,12 +30,12 @@ def build_source(config: dict[str, Any]) -> Source:
 def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
     """`workers` jobs share this machine's cores."""
     require_choice("method", config["method"], METHODS)
-    require_integer("seed", config["seed"], 0, 2**63 - 1)
+    require_seed(config["seed"])
     threads = config["threads"]
     if threads == "auto" and (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
         threads = min(4, int(granted))
     elif threads == "auto" and workers > 1:
-        threads = min(4, max(1, cpu_count() // workers))
+        threads = min(4, max(1, usable_cores() // workers))
     try:
         return Settings(
             Ladder(**config["ladder"]),

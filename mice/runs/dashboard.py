@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 
-from mice.settings import require_choice
+from mice.checks import require_choice
 
 __all__ = ["curve_logger", "wandb_run"]
 

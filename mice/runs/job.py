@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,7 @@ from mice.runs.assembly import build_settings, build_source, source_settings
 from mice.runs.cache import cached_sample
 from mice.runs.console import Display
 from mice.runs.dashboard import curve_logger, wandb_run
-from mice.runs.files import (
-    atomic,
-    read_json,
-    read_or_set_aside,
-    versions,
-    write_json,
-)
+from mice.runs.files import atomic, read_json, read_or_set_aside, versions, write_json
 from mice.runs.folder import RunFolder
 from mice.runs.identity import REVISION, digest, identity, normalised, run_name
 from mice.settings import Settings
@@ -79,6 +74,10 @@ class _Job:
         self.display = Display(self.folder / "log.txt", config["progress"], launch.workers == 1)
         self.workspace = RunFolder(self.folder, self.identity, self.display)
 
+    @cached_property
+    def reference(self) -> float | None:
+        return getattr(self.source, "reference", lambda: None)()
+
     def run(self) -> None:
         (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
         with self._locked(), self._logging_failure(), ExitStack() as stack:
@@ -129,7 +128,6 @@ class _Job:
     def _describe(self) -> None:
         with atomic(self.folder / "config.yaml") as file:
             file.write(OmegaConf.to_yaml(self.config).encode())
-        self.reference = getattr(self.source, "reference", lambda: None)()
         about = {
             "system": self.launch.system,
             "critic": self._critic_name(),

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mice.checks import require_integer, require_number, require_positive
 from mice.snapshots import Particles, Sample
-from mice.systems.checks import check_between, check_integer, check_particles, check_positive, store
 from mice.systems.fire import NEGLIGIBLE_ENERGY, quench
 from mice.systems.pool import generators, in_threads
+from mice.systems.settings import check_particles, store
 from mice.systems.soft import find_pairs, mean_contacts
 
 __all__ = ["Disks"]
@@ -43,12 +44,13 @@ class Disks:
     snapshots: int = 100
 
     def __post_init__(self) -> None:
-        check_positive("packing_fraction", self.packing_fraction)
         store(
             self,
-            packing_fraction=check_between("packing_fraction", self.packing_fraction, 0, 1.5),
-            box=check_between("box", self.box, 6, 2000),
-            snapshots=check_integer("snapshots", self.snapshots, 1, 10**6),
+            packing_fraction=require_positive(
+                "system.packing_fraction", self.packing_fraction, 1.5
+            ),
+            box=require_number("system.box", self.box, 6, 2000),
+            snapshots=require_integer("system.snapshots", self.snapshots, 1, 10**6),
         )
         check_particles(self.count, self.snapshots)
 
@@ -57,10 +59,6 @@ class Disks:
         """The even number of disks that comes closest to the packing fraction."""
         pair_area = math.pi / 4 * float(_DIAMETERS @ _DIAMETERS)
         return 2 * round(self.packing_fraction * self.box**2 / pair_area)
-
-    def reference(self) -> float | None:
-        """None: the entropy of quenched packings is not known."""
-        return None
 
     def sample(self, seed: int) -> Sample:
         """Packings that depend on the settings and the seed alone."""

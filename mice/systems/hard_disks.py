@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mice import theory
+from mice.checks import require_integer, require_number, require_positive
 from mice.errors import InputError
 from mice.snapshots import Particles, Sample
 from mice.systems.chains import Chain, run_chains
-from mice.systems.checks import check_between, check_integer, check_particles, check_positive, store
 from mice.systems.events import cells_ahead, run_event_chains
 from mice.systems.kernels import stream
 from mice.systems.series import standard_error
+from mice.systems.settings import check_particles, store
 
 __all__ = ["HardDisks"]
 
@@ -51,18 +52,18 @@ class HardDisks:
     dimension: int = 2
 
     def __post_init__(self) -> None:
-        store(self, dimension=check_integer("dimension", self.dimension, 2, 3))
-        check_positive("packing_fraction", self.packing_fraction)
-        if self.packing_fraction > self._fluid.freezing:
+        store(self, dimension=require_integer("system.dimension", self.dimension, 2, 3))
+        fraction = require_positive("system.packing_fraction", self.packing_fraction)
+        if fraction > self._fluid.freezing:
             raise InputError(
                 f"system.packing_fraction must be at most {self._fluid.freezing}, where the fluid "
                 f"freezes in {self.dimension} dimensions, not {self.packing_fraction!r}."
             )
         store(
             self,
-            packing_fraction=float(self.packing_fraction),
-            box=check_between("box", self.box, 5, self._fluid.largest_box),
-            snapshots=check_integer("snapshots", self.snapshots, 1),
+            packing_fraction=fraction,
+            box=require_number("system.box", self.box, 5, self._fluid.largest_box),
+            snapshots=require_integer("system.snapshots", self.snapshots, 1),
         )
         check_particles(self.count, self.snapshots)
         if math.prod(_crystal_grid(self.box, self.dimension)) < 2 * self.count:

@@ -7,11 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from mice.checks import require_integer, require_number
 from mice.errors import InputError
 from mice.snapshots import MAX_SITES, Sample, Snapshots
 from mice.systems.chains import Chain, run_chains
-from mice.systems.checks import check_between, check_integer, check_positive, store
 from mice.systems.series import autocorrelation_time, standard_error
+from mice.systems.settings import store
 
 __all__ = ["SQUARE", "TRIANGULAR", "SpinSystem", "neighbour_table"]
 
@@ -45,13 +46,14 @@ class SpinSystem(ABC):
     kind: ClassVar[str] = "discrete"
 
     def __post_init__(self) -> None:
-        check_positive("temperature", self.temperature)
         store(
             self,
-            temperature=check_between("temperature", self.temperature, _COLDEST, _STRONGEST),
-            field=check_between("field", self.field, -_STRONGEST, _STRONGEST),
-            size=check_integer("size", self.size, 2, _LARGEST_SIZE),
-            snapshots=check_integer("snapshots", self.snapshots, 1),
+            temperature=require_number(
+                "system.temperature", self.temperature, _COLDEST, _STRONGEST
+            ),
+            field=require_number("system.field", self.field, -_STRONGEST, _STRONGEST),
+            size=require_integer("system.size", self.size, 2, _LARGEST_SIZE),
+            snapshots=require_integer("system.snapshots", self.snapshots, 1),
         )
         if self.snapshots * self.size**2 > MAX_SITES:
             raise InputError(

@@ -1,6 +1,5 @@
 """Seeded work on several threads, which Ctrl-C can stop."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
@@ -8,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from mice.errors import InputError
+from mice.checks import require_seed
+from mice.cores import usable_cores
 
 __all__ = ["generators", "in_threads", "stop_if_cancelled"]
 
@@ -20,9 +20,7 @@ _worker = threading.local()
 
 def generators(seed: int, count: int) -> list[np.random.Generator]:
     """Independent generators. The first few do not depend on how many are asked for."""
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be an integer from 0 up, not {seed!r}.")
-    return np.random.default_rng(seed).spawn(count)
+    return np.random.default_rng(require_seed(seed)).spawn(count)
 
 
 def stop_if_cancelled() -> None:
@@ -36,7 +34,7 @@ def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     """`task(item)` for each item, in order, using the cores that this process may run on."""
     cancelled = threading.Event()
     pool = ThreadPoolExecutor(
-        _cores(), initializer=setattr, initargs=(_worker, "cancelled", cancelled)
+        usable_cores(), initializer=setattr, initargs=(_worker, "cancelled", cancelled)
     )
     try:
         futures = [pool.submit(task, item) for item in items]
@@ -50,9 +48,3 @@ def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

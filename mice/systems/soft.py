@@ -51,11 +51,8 @@ def find_pairs(positions: np.ndarray, diameters: np.ndarray, box: float, skin: f
         latest[cells[i, 0], cells[i, 1]] = i
 
     total = len(found)
-    indices, shifts, inverse = (
-        np.empty((2, total), np.uint32),
-        np.empty((total, 2)),
-        np.empty(total),
-    )
+    indices = np.empty((2, total), np.uint32)
+    shifts, inverse = np.empty((total, 2)), np.empty(total)
     for p, (i, j, shift_x, shift_y) in enumerate(found):
         indices[0, p], indices[1, p] = i, j
         shifts[p, 0], shifts[p, 1] = shift_x, shift_y

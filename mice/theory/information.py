@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import i0e, i1e, log_softmax
 
+from mice.checks import require_integer, require_positive
 from mice.errors import InputError
-from mice.theory.checks import check_count, check_temperature
 
 __all__ = [
     "harmonic_information",
@@ -24,13 +24,13 @@ def ising_high_temperature_information(bonds: float, temperature: float) -> floa
 
     A seam of n sites cuts n bonds of the square lattice, and 2n − 1 of the triangular one.
     """
-    check_temperature(temperature)
+    require_positive("temperature", temperature)
     return bonds / (2 * temperature**2)
 
 
 def xy_high_temperature_information(bonds: float, temperature: float) -> float:
     """M = ℓ / (4T²), where the seam cuts ℓ bonds."""
-    check_temperature(temperature)
+    require_positive("temperature", temperature)
     return bonds / (4 * temperature**2)
 
 
@@ -47,7 +47,7 @@ def harmonic_information(block: tuple[int, int], field: float, size: int) -> flo
     """
     depth, length = block
     for name, value in (("depth", depth), ("seam length", length), ("size", size)):
-        check_count(name, value)
+        require_integer(name, value, 1)
     if 2 * depth > size or length > size:
         raise InputError(f"Two {depth} x {length} blocks do not fit a lattice of side {size}.")
     if 2 * depth * length > _MOST_SITES:
@@ -69,7 +69,7 @@ def two_spin_information(temperature: float, field: float = 0.0) -> float:
     Given θ₁, the other spin is von Mises with concentration κ = |exp(iθ₁) + H| / T. So
     p(θ) ∝ exp(H cos θ / T) I₀(κ), and M = −⟨ln p⟩ − ⟨ln 2πI₀(κ) − κ I₁(κ) / I₀(κ)⟩.
     """
-    check_temperature(temperature)
+    require_positive("temperature", temperature)
     field = abs(field)
     # The field alone confines θ, and beyond this reach p is below rounding.
     reach = min(math.pi, 20 * math.sqrt(temperature / field)) if field else math.pi

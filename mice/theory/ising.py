@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ellipe, ellipkm1
 
-from mice.theory.checks import check_count, check_temperature
+from mice.checks import require_integer, require_positive
 
 __all__ = ["ISING_CRITICAL_TEMPERATURE", "Thermodynamics", "kaufman", "onsager", "wannier"]
 
@@ -51,7 +51,7 @@ def kaufman(temperature: float, size: int) -> Thermodynamics:
     Z = ½ (2 sinh 2K)^(L²/2) Σ [Π 2 cosh(Lγ(q)/2) + Π 2 sinh(Lγ(q)/2)]. The products run over
     q = πk/L, and the sum over the two sets of odd and of even k < 2L. γ(0) changes sign at T_c.
     """
-    check_count("size", size)
+    require_integer("size", size, 1)
     q = math.pi * np.arange(2 * size).reshape(size, 2).T / size
 
     def excess(x: complex) -> complex:
@@ -92,7 +92,7 @@ def _differentiate(
 
     f′ comes from an imaginary step, which is exact to rounding, and f″ from its difference.
     """
-    check_temperature(temperature)
+    require_positive("temperature", temperature)
     coupling, imaginary, step = 1 / temperature, 1e-30, 1e-6
     lower, middle, upper = (
         excess(np.exp(-2 * (coupling * factor + 1j * imaginary)))

@@ -160,7 +160,5 @@ class BoundModule(pl.LightningModule):
         self.kept_step = checkpoint["kept_step"]
         self.done, self.steps = checkpoint["global_step"], checkpoint["steps"]
         self.stopped, self.peak_rate = checkpoint["stopped"], checkpoint["peak_rate"]
-        self.curve, self.kept = (
-            checkpoint["curve"],
-            move_data_to_device(checkpoint["kept"], self.device),
-        )
+        self.curve = checkpoint["curve"]
+        self.kept = move_data_to_device(checkpoint["kept"], self.device)

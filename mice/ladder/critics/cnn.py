@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
+from mice.checks import require_integer
 from mice.data.sites import Sites
 from mice.ladder.levels import Level
-from mice.settings import require_integer
 from mice.training.encoding import encoding_for
 
 __all__ = ["CnnCritic"]

@@ -40,7 +40,7 @@ class RasterWindows(nn.Module):
         reach, depth = round(1.05 * spacing), round(1.5 * spacing)
         self.grid = (min(depth, -(-level.crop[0] // cell)), -(-level.crop[1] // cell))
         wraps = [level.wraps[level.order[1]] and level.crop[1] % cell == 0]
-        offsets = list(itertools.product(range(depth), range(-reach, reach + 2), repeat=1))
+        offsets = list(itertools.product(range(depth), range(-reach, reach + 2)))
         index, mask = window_table(self.grid, wraps, offsets, stride=2)
         self.register_buffer("index", index.flatten(), persistent=False)
         self.register_buffer("mask", mask, persistent=False)
@@ -84,10 +84,8 @@ class PairPotential(nn.Module):
         depth, seam = min(level.crop[0], round(1.35 * sites.spacing)), level.crop[1]
         self.cell = math.ceil(math.sqrt(depth * seam / MOST_CELLS))
         self.grid = rows, columns = -(-depth // self.cell), -(-seam // self.cell)
-        across, along = (
-            torch.arange(rows * columns) // columns,
-            torch.arange(rows * columns) % columns,
-        )
+        cells = torch.arange(rows * columns)
+        across, along = cells // columns, cells % columns
         distance = torch.hypot(1.0 + across[:, None] + across, 1.0 * along[:, None] - along)
         steps = (distance * self.cell / sites.spacing * STEPS / 2).long().clamp(max=STEPS)
         self.register_buffer("index", steps.flatten(), persistent=False)
@@ -103,9 +101,8 @@ class PairPotential(nn.Module):
         # The last entry, zero, is for pairs more than two spacings apart.
         table = nn.functional.pad(10 * self.table.view(-1, STEPS), (0, 1))
         pairs = torch.stack([each.index_select(0, self.index) for each in table])
-        return first @ pairs.view(kinds, kinds, size, size).transpose(1, 2).reshape(
-            kinds * size, -1
-        ), second
+        pairs = pairs.view(kinds, kinds, size, size).transpose(1, 2).reshape(kinds * size, -1)
+        return first @ pairs, second
 
 
 def _cells(blocks: Tensor, grid: tuple[int, int], cell: int) -> Tensor:

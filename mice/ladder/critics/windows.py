@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -15,7 +16,7 @@ __all__ = ["LatticeWindows", "window_table"]
 
 
 def window_table(
-    shape: tuple[int, ...], wraps: list[bool], offsets: list[tuple[int, ...]], stride: int = 1
+    shape: tuple[int, ...], wraps: list[bool], offsets: Sequence[tuple[int, ...]], stride: int = 1
 ) -> tuple[Tensor, Tensor]:
     """For each point of the seam, the flat indices of its window, and which lie in the block."""
     points = np.array(list(itertools.product([0], *(range(0, n, stride) for n in shape[1:]))))

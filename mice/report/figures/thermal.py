@@ -105,7 +105,7 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     caption = "The heat capacity c = T ds/dT. A peak narrower than the grid is flattened."
     if simulated:
         caption += (
-            "Right: the entropy integrated down from the hottest run with the energy "
+            " Right: the entropy integrated down from the hottest run with the energy "
             "fluctuations, less the estimate."
         )
     yield Plate("heat_capacity", caption, figure)

@@ -1,0 +1,25 @@
+"""What the systems share in checking their settings, before anything is allocated."""
+
+from mice.errors import InputError
+from mice.snapshots import MAX_PARTICLES
+
+__all__ = ["check_particles", "store"]
+
+
+def check_particles(per_frame: int, frames: int) -> None:
+    """Refuse frames that are empty or too many for memory."""
+    if per_frame < 2:
+        raise InputError(
+            "The box holds fewer than two particles. Raise system.box or system.packing_fraction."
+        )
+    if per_frame * frames > MAX_PARTICLES:
+        raise InputError(
+            f"{frames} frames of {per_frame} particles exceed {MAX_PARTICLES:,} particles. "
+            "Lower system.snapshots or system.box."
+        )
+
+
+def store(system: object, **settings: object) -> None:
+    """Give a frozen dataclass its checked values, whose fixed types compile each kernel once."""
+    for name, value in settings.items():
+        object.__setattr__(system, name, value)
