@@ -60,6 +60,10 @@ class Disks:
         pair_area = math.pi / 4 * float(_DIAMETERS @ _DIAMETERS)
         return 2 * round(self.packing_fraction * self.box**2 / pair_area)
 
+    def reference(self) -> float | None:
+        """None: the entropy of quenched packings is not known."""
+        return None
+
     def sample(self, seed: int) -> Sample:
         """Packings that depend on the settings and the seed alone."""
         packings = in_threads(self._packing, generators(seed, self.snapshots))
