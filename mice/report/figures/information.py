@@ -74,7 +74,7 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
         for colour, curve, field in zip(shades(len(curves)), curves, fields.x, strict=True):
             x, value, error = list(curve.information().values())[-1]
             axes[0].errorbar(x, value, error, **DOTS, color=colour, label=f"H = {field:g}")
-            dense = np.linspace(min(x[0], 0.05), max(x[-1], 1), 60)
+            dense = np.linspace(min(x[0], 0.05), max(x[-1], 1), 200)
             axes[3].plot(
                 dense, [theory.two_spin_information(t, abs(field)) for t in dense], color=colour
             )
@@ -90,6 +90,8 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
         axes[1].plot(fields.x, column["harmonic"], "_", **EXACT, markersize=12, label="harmonic")
         axes[2].sharex(axes[1])
         axes[2].errorbar(fields.x, column["peak_temperature"], column["peak_error"], **DOTS)
+        if 0 < 10 * fields.x[0] <= fields.x[-1]:
+            logarithmic(axes[1])
         legend(figure)
         caption = (
             f"M between {records[0]['shape']} blocks in a field, its plateau and its peak; and "
