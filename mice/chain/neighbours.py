@@ -15,7 +15,7 @@ from mice.errors import InputError
 from mice.settings import Split
 from mice.snapshots import Particles
 
-__all__ = ["Neighbourhoods", "gather_neighbourhoods"]
+__all__ = ["NEIGHBOURS", "Neighbourhoods", "gather_neighbourhoods"]
 
 NEIGHBOURS = {2: 8, 3: 14}
 """How many particles describe a point. The half-ball behind it holds as many on average."""
