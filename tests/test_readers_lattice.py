@@ -418,3 +418,28 @@ def test_other_peoples_files(name, shape, options):
     assert explicit.shape == shape
     check(DATA / name, explicit.values)
     check(DATA / name, explicit.values, shape=shape[1:])
+
+
+def ordered(n, *lattice):
+    """Spins whose diagonal neighbours are nearly as alike as adjacent ones."""
+    values = field(n, *lattice)
+    return np.where(values + 3 * np.random.default_rng(1).normal(size=(n, 1, 1)) > 0, 1, -1)
+
+
+@pytest.mark.parametrize("columns", [slice(1, None), slice(-1)], ids=["first", "last"])
+def test_a_square_that_lacks_a_column_is_not_read_as_an_oblong(tmp_path, columns):
+    np.save(tmp_path / "x.npy", ordered(600, 9, 9).reshape(600, -1)[:, columns])
+    with pytest.raises(InputError, match="shape="):
+        load_snapshots(tmp_path / "x.npy")
+
+
+def test_an_oblong_is_not_folded_at_its_shorter_side(tmp_path):
+    values = ordered(600, 9, 9)[:, :8]
+    np.save(tmp_path / "x.npy", values.reshape(600, -1))
+    check(tmp_path / "x.npy", values)
+
+
+def test_independent_lattice_rows_are_not_read_as_one_chain(tmp_path):
+    np.save(tmp_path / "x.npy", spins(40 * 12, 20).reshape(40, -1))
+    with pytest.raises(InputError, match="breaks every 20"):
+        load_snapshots(tmp_path / "x.npy")

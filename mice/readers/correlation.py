@@ -140,10 +140,28 @@ class RowCorrelations:
         near, far, between = self.mean[[1, lag, lag // 2]]
         distinct = self.stronger(lag, lag // 2) or self.stronger(lag // 2, lag)
         # One adjacent pair in `lag` straddles two lattice rows, which dilutes `near`.
-        return distinct and abs(far - near) < 0.25 * abs(far - between) + abs(far) / lag
+        alike = abs(far - near) < 0.25 * abs(far - between) + abs(far) / lag
+        # Diagonal neighbours pass for adjacent ones too, unless they are compared with them.
+        beside = (lag - 1, lag + 1)
+        outdone = any(self.stronger(each, lag) and self.mean[each] * far > 0 for each in beside)
+        return distinct and alike and not outdone
 
-    def breaks_every(self, lag: int) -> bool:
-        """Whether adjacent entries correlate otherwise at every multiple of a row length."""
+    def breaks_every(self, lag: int, share: float = 0.0) -> bool:
+        """Whether adjacent entries correlate otherwise at every multiple of a row length.
+
+        The difference must be over this `share` of their usual correlation.
+        """
         at_end = np.arange(1, self._bonds.shape[1] + 1) % lag == 0
         ends, rest = _mean(self._bonds[:, at_end]), _mean(self._bonds[:, ~at_end])
-        return abs(ends.value - rest.value) > 4 * np.hypot(ends.error, rest.error)
+        least = max(4 * np.hypot(ends.error, rest.error), share * abs(rest.value))
+        return bool(abs(ends.value - rest.value) > least)
+
+    def clearest_break(self, longest: int) -> int | None:
+        """The row length, up to `longest`, at whose multiples adjacent entries stand out most."""
+        excess = self._bonds.mean(0) - self._bonds.mean()
+
+        def clarity(lag: int) -> float:
+            ends = excess[lag - 1 :: lag]
+            return abs(ends.sum()) / np.sqrt(len(ends))
+
+        return max(range(3, min(longest, len(excess), 8192) + 1), key=clarity, default=None)

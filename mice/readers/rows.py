@@ -17,18 +17,30 @@ def flattened_shape(rows: RowCorrelations) -> tuple[int, ...] | None:
     width = rows.width
     side = math.isqrt(width)
     strides: list[int] = []
-    for lag in rows.peaks():
-        nested = width % lag == 0 and (not strides or lag % strides[-1] == 0)
-        # An oscillating chain has peaks too, but no break where a lattice row ends.
-        if nested and (rows.isotropic(lag) or rows.breaks_every(lag)):
-            strides.append(lag)
+    divisors = [lag for lag in rows.peaks() if width % lag == 0]
+    for lag in divisors:
+        if not strides or lag % strides[-1] == 0:
+            # An oscillating chain has peaks too, but no break where a lattice row ends.
+            if rows.isotropic(lag) or _ends_rows(rows, lag, first=not strides):
+                strides.append(lag)
+        elif rows.isotropic(lag):
+            strides = []  # Two row lengths fit, as they can in a small frustrated lattice.
+            break
     if not strides and side * side == width and rows.isotropic(side):
         strides = [side]
     # One stride whose cube is the width suggests a second one, hidden in the noise.
     if not 1 <= len(strides) <= 2 or (len(strides) == 1 and strides[0] ** 3 == width):
         return None
+    # So does a further peak that could be one.
+    if len(strides) == 1 and any(lag > strides[0] and lag % strides[0] == 0 for lag in divisors):
+        return None
     edges = [1, *strides, width]
     return tuple(edges[i + 1] // edges[i] for i in reversed(range(len(strides) + 1)))
+
+
+def _ends_rows(rows: RowCorrelations, lag: int, first: bool) -> bool:
+    """A wrong row length shares some of its breaks with the true one, which shows them all."""
+    return rows.breaks_every(lag) and (not first or rows.clearest_break(2 * lag - 1) == lag)
 
 
 def _ask(table: np.ndarray, reason: str, height: int | None = None) -> InputError:
@@ -130,6 +142,10 @@ def arrange_rows(stored: Stored) -> np.ndarray:
         )
     if rows.recovers():
         raise _ask(table, "the correlations hint at a lattice, but too faintly")
+    lag = rows.clearest_break(width // 2)
+    # The bonds of an open chain also vary along it, but by less.
+    if lag and width % lag == 0 and rows.breaks_every(lag, share=0.6):
+        raise _ask(table, f"their correlation breaks every {lag} sites")
     if width >= 32 and abs(rows.mean[1]) > 0.5 and not rows.stronger(1, min(width, 1024) // 2):
         raise _ask(table, "the order is too strong for neighbours to stand out")
     for dim in (2, 3):
