@@ -67,17 +67,20 @@ def packing_plates(rows: list[Row]) -> Iterator[Plate]:
         return
     centres, resolution = particles.positions[0], row.value("resolution")
     large = particles.species[0] if particles.species else np.zeros(len(centres))
+    # The periodic images fill the edges of the view.
+    images = np.concatenate([centres - particles.box * shift for shift in np.ndindex(2, 2)])
+    large = np.tile(large, 4)
     diameters = 1 + 0.4 * large
     figure, axes = panels(("x", "y"), ("x", "y"))
     for each, side in zip(axes, (VIEW, CLOSE_UP), strict=True):
         side = min(side, particles.box.min())
-        near = np.all(centres < side + 1, axis=1)
+        near = np.all((images > -1) & (images < side + 1), axis=1)
         disks = EllipseCollection(
             diameters[near],
             diameters[near],
             0,
             units="xy",
-            offsets=centres[near],
+            offsets=images[near],
             offset_transform=each.transData,
             alpha=0.85 if side > CLOSE_UP else 0.3,
             facecolors=np.where(large[near] > 0, "#0072B2", "#E69F00").tolist(),

@@ -106,7 +106,7 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     if simulated:
         caption += (
             " Right: the entropy integrated down from the hottest run with the energy "
-            "fluctuations, less the estimate."
+            "fluctuations, less the estimate. Its error bars leave out that of a coarse grid."
         )
     yield Plate("heat_capacity", caption, figure)
 

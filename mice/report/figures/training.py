@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mice.report.collect import Row
-from mice.report.curves import curves_along, labels_for
+from mice.report.curves import Curve, curves_along, labels_for
 from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, shades, spread_out
 
 __all__ = ["curve_plates", "transfer_plates"]
@@ -44,8 +44,7 @@ def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
     curves = [
         c for c in curves_along(rows, "temperature") if c.rows[-1].stages and c.first.has_entropy
     ]
-    kinds = {(curve.first.method, curve.first.settings["transfer"]) for curve in curves}
-    curves = [c for c in curves if sum(method == c.first.method for method, _ in kinds) > 1]
+    curves = [curve for curve in curves if any(_are_rivals(curve, other) for other in curves)]
     if not curves:
         return
     figure, (left, right) = panels(("T", "training time (s)"), ("T", "s − reference (nats)"))
@@ -60,3 +59,10 @@ def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
     right.axhline(0, **EXACT)
     legend(figure)
     yield Plate("transfer", "The cost and the accuracy of each way to start a level.", figure)
+
+
+def _are_rivals(first: Curve, second: Curve) -> bool:
+    """Whether two sweeps differ in their transfer alone."""
+    one, other = first.first.settings, second.first.settings
+    differing = {key for key in one | other if one.get(key) != other.get(key)}
+    return differing - {"system.temperature"} == {"transfer"}
