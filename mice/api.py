@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mice.checks import require_choice, require_positive, require_seed
+from mice.checks import require_choice, require_number, require_seed
 from mice.data.ensemble import Ensemble, prepare_lattice
 from mice.data.findings import Findings
 from mice.data.frames import checked_particles, number_density
@@ -151,7 +151,7 @@ def _on_particles(
 ) -> Estimate:
     pixels = None
     if not _is_auto(resolution):
-        pixels = require_positive("resolution (auto, or pixels per unit length)", resolution)
+        pixels = require_number("resolution (auto, or pixels per unit length)", resolution, 1e-30)
     particles = checked_particles(particles, findings)
     if method == "chain":
         if particles.species is not None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mice.checks import require_choice, require_integer, require_number, require_positive
+from mice.checks import require_choice, require_integer, require_number
 from mice.errors import InputError
 
 __all__ = ["METHODS", "Chain", "Ladder", "Settings", "Split", "Training"]
@@ -44,9 +44,9 @@ class Training:
         require_integer(f"{group}.steps", self.steps, 1)
         require_integer(f"{group}.batch_size", self.batch_size, 8, 16384)
         require_integer(f"{group}.audit_steps", self.audit_steps, 0)
-        require_positive(f"{group}.learning_rate", self.learning_rate)
-        require_number(f"{group}.weight_decay", self.weight_decay, 0, 1)
-        require_number(f"{group}.transfer_fraction", self.transfer_fraction, 1e-3, 100)
+        require_number(f"{group}.learning_rate", self.learning_rate, 1e-12)
+        require_number(f"{group}.weight_decay", self.weight_decay, 0, 0.999)
+        require_number(f"{group}.transfer_fraction", self.transfer_fraction, 1e-3, 99.9)
         require_number(f"{group}.noise", self.noise, 1e-7)
         require_choice(f"{group}.optimizer", self.optimizer, ("soap", "adam"))
         require_choice(f"{group}.stop", self.stop, ("schedule", "plateau"))
@@ -124,7 +124,7 @@ class Split:
         if self.train != "auto":
             require_number("split.train", self.train, 0.01, 0.9)
         if self.validation != "auto":
-            require_number("split.validation", self.validation, 0, 0.5)
+            require_number("split.validation", self.validation, 0, 0.499)
 
 
 @dataclass(frozen=True)

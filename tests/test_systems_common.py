@@ -43,7 +43,7 @@ def test_each_config_lists_its_systems_defaults(name):
 )
 def test_samples_depend_on_the_seed_and_not_on_the_threads(system, monkeypatch):
     def draw(seed, cores):
-        monkeypatch.setattr("mice.systems.pool.usable_cores", lambda: cores)
+        monkeypatch.setattr("mice.systems.pool.cpu_count", lambda: cores)
         sample = system.sample(seed)
         assert len(sample.data) == system.snapshots
         json.dumps(sample.observables, allow_nan=False)
@@ -83,13 +83,17 @@ def test_bad_settings_are_refused_by_name(model, key, value):
         model(**{key: value})
 
 
+def test_a_whole_float_is_a_count():
+    assert repr(Ising(temperature=2, snapshots=1e3)) == repr(Ising(2.0, snapshots=1000))
+
+
 def test_a_negative_seed_is_refused():
     with pytest.raises(InputError, match="seed"):
         Ising().sample(-1)
 
 
 def test_an_interruption_stops_a_running_chain(monkeypatch):
-    monkeypatch.setattr("mice.systems.pool.usable_cores", lambda: 2)
+    monkeypatch.setattr("mice.systems.pool.cpu_count", lambda: 2)
     chain = Ising(size=16).chain(np.random.default_rng(0))
     running = threading.Event()
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from hydra.utils import get_object
+from joblib import cpu_count
 
 from mice.checks import require_choice, require_seed
-from mice.cores import usable_cores
 from mice.errors import InputError
 from mice.settings import METHODS, Chain, Ladder, Settings, Split
 from mice.snapshots import Source
@@ -35,7 +35,7 @@ def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
     if threads == "auto" and (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
         threads = min(4, int(granted))
     elif threads == "auto" and workers > 1:
-        threads = min(4, max(1, usable_cores() // workers))
+        threads = min(4, max(1, cpu_count() // workers))
     try:
         return Settings(
             Ladder(**config["ladder"]),

@@ -13,7 +13,6 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from mice.cores import usable_cores
 from mice.errors import InputError
 
 __all__ = ["launch"]
@@ -36,15 +35,17 @@ def _job(config: DictConfig) -> None:
     except MissingMandatoryValue as error:
         raise InputError(f"Give {error.full_key}=...") from None
     # Imported late, so that a mistyped setting is answered at once.
+    from joblib import cpu_count
+
     from mice.runs.job import Launch, run_job
 
     state = HydraConfig.get()
     choices, sweeping = state.runtime.choices, state.mode == RunMode.MULTIRUN
     workers = 1
     if sweeping and choices["hydra/launcher"] == "joblib":
-        workers = state.launcher.n_jobs if state.launcher.n_jobs > 0 else usable_cores()
+        workers = state.launcher.n_jobs if state.launcher.n_jobs > 0 else cpu_count()
     elif sweeping and choices["hydra/launcher"] == "submitit_local":
-        workers = usable_cores()  # It starts every job at once.
+        workers = cpu_count()  # It starts every job at once.
     sweep = os.environ.get("MICE_SWEEP") if sweeping else None
     overrides = " ".join(state.overrides.task) if sweeping else None
     if sweeping:

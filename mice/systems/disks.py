@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mice.checks import require_integer, require_number, require_positive
+from mice.checks import require_number, require_positive
 from mice.snapshots import Particles, Sample
 from mice.systems.fire import NEGLIGIBLE_ENERGY, quench
 from mice.systems.pool import generators, in_threads
-from mice.systems.settings import check_particles, store
+from mice.systems.settings import check_particles, require_count, store
 from mice.systems.soft import find_pairs, mean_contacts
 
 __all__ = ["Disks"]
@@ -50,7 +50,7 @@ class Disks:
                 "system.packing_fraction", self.packing_fraction, 1.5
             ),
             box=require_number("system.box", self.box, 6, 2000),
-            snapshots=require_integer("system.snapshots", self.snapshots, 1, 10**6),
+            snapshots=require_count("system.snapshots", self.snapshots, 1, 10**6),
         )
         check_particles(self.count, self.snapshots)
 

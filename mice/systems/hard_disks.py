@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mice import theory
-from mice.checks import require_integer, require_number, require_positive
+from mice.checks import require_number, require_positive
 from mice.errors import InputError
 from mice.snapshots import Particles, Sample
 from mice.systems.chains import Chain, run_chains
 from mice.systems.events import cells_ahead, run_event_chains
 from mice.systems.kernels import stream
 from mice.systems.series import standard_error
-from mice.systems.settings import check_particles, store
+from mice.systems.settings import check_particles, require_count, store
 
 __all__ = ["HardDisks"]
 
@@ -52,7 +52,7 @@ class HardDisks:
     dimension: int = 2
 
     def __post_init__(self) -> None:
-        store(self, dimension=require_integer("system.dimension", self.dimension, 2, 3))
+        store(self, dimension=require_count("system.dimension", self.dimension, 2, 3))
         fraction = require_positive("system.packing_fraction", self.packing_fraction)
         if fraction > self._fluid.freezing:
             raise InputError(
@@ -63,7 +63,7 @@ class HardDisks:
             self,
             packing_fraction=fraction,
             box=require_number("system.box", self.box, 5, self._fluid.largest_box),
-            snapshots=require_integer("system.snapshots", self.snapshots, 1),
+            snapshots=require_count("system.snapshots", self.snapshots, 1),
         )
         check_particles(self.count, self.snapshots)
         if math.prod(_crystal_grid(self.box, self.dimension)) < 2 * self.count:

@@ -7,12 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from mice.checks import require_integer, require_number
+from mice.checks import require_number
 from mice.errors import InputError
 from mice.snapshots import MAX_SITES, Sample, Snapshots
 from mice.systems.chains import Chain, run_chains
 from mice.systems.series import autocorrelation_time, standard_error
-from mice.systems.settings import store
+from mice.systems.settings import require_count, store
 
 __all__ = ["SQUARE", "TRIANGULAR", "SpinSystem", "neighbour_table"]
 
@@ -52,8 +52,8 @@ class SpinSystem(ABC):
                 "system.temperature", self.temperature, _COLDEST, _STRONGEST
             ),
             field=require_number("system.field", self.field, -_STRONGEST, _STRONGEST),
-            size=require_integer("system.size", self.size, 2, _LARGEST_SIZE),
-            snapshots=require_integer("system.snapshots", self.snapshots, 1),
+            size=require_count("system.size", self.size, 2, _LARGEST_SIZE),
+            snapshots=require_count("system.snapshots", self.snapshots, 1),
         )
         if self.snapshots * self.size**2 > MAX_SITES:
             raise InputError(

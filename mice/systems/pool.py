@@ -6,9 +6,9 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 from typing import TypeVar
 
 import numpy as np
+from joblib import cpu_count
 
 from mice.checks import require_seed
-from mice.cores import usable_cores
 
 __all__ = ["generators", "in_threads", "stop_if_cancelled"]
 
@@ -34,7 +34,7 @@ def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     """`task(item)` for each item, in order, using the cores that this process may run on."""
     cancelled = threading.Event()
     pool = ThreadPoolExecutor(
-        usable_cores(), initializer=setattr, initargs=(_worker, "cancelled", cancelled)
+        cpu_count(), initializer=setattr, initargs=(_worker, "cancelled", cancelled)
     )
     try:
         futures = [pool.submit(task, item) for item in items]

@@ -1,9 +1,10 @@
 """What the systems share in checking their settings, before anything is allocated."""
 
+from mice.checks import require_integer
 from mice.errors import InputError
 from mice.snapshots import MAX_PARTICLES
 
-__all__ = ["check_particles", "store"]
+__all__ = ["check_particles", "require_count", "store"]
 
 
 def check_particles(per_frame: int, frames: int) -> None:
@@ -17,6 +18,12 @@ def check_particles(per_frame: int, frames: int) -> None:
             f"{frames} frames of {per_frame} particles exceed {MAX_PARTICLES:,} particles. "
             "Lower system.snapshots or system.box."
         )
+
+
+def require_count(name: str, value: object, low: int, high: int = 10**9) -> int:
+    """A whole float passes too, since people write 1e4 for a number of snapshots."""
+    whole = int(value) if isinstance(value, float) and value.is_integer() else value
+    return require_integer(name, whole, low, high)
 
 
 def store(system: object, **settings: object) -> None:
