@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from mice.checks import require_choice, require_number, require_seed
-from mice.data.ensemble import Ensemble, prepare_lattice
-from mice.data.findings import Findings
-from mice.data.frames import checked_particles, number_density
-from mice.data.raster import automatic_resolution, prepare_raster
 from mice.errors import InputError
-from mice.estimate import Estimate
+from mice.estimate import Estimate, Findings
+from mice.lattice.ensemble import Ensemble, prepare_lattice
+from mice.particles.frames import checked_particles, number_density
+from mice.particles.raster import automatic_resolution, prepare_raster
 from mice.settings import METHODS, Settings
 from mice.snapshots import Particles, Snapshots
 from mice.training.workspace import Workspace
@@ -130,7 +129,7 @@ def _on_lattice(
 
         result = estimate_ladder(ensemble, settings, seed, workspace)
     elif method == "chain":
-        from mice.chain.estimator import estimate_chain
+        from mice.chain.sites.estimator import estimate_chain
 
         result = estimate_chain(ensemble, settings, seed, workspace)
     else:
@@ -156,7 +155,7 @@ def _on_particles(
     if method == "chain":
         if particles.species is not None:
             raise InputError("The chain does not tell species apart. Use method=ladder for that.")
-        from mice.chain.particles import estimate_particle_chain
+        from mice.chain.fluid.estimator import estimate_particle_chain
 
         result = estimate_particle_chain(particles, pixels, settings, seed, workspace, findings)
     else:

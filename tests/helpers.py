@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import mice
-from mice.data.ensemble import prepare_lattice
-from mice.data.findings import Findings
+from mice.estimate import Findings
+from mice.lattice.ensemble import prepare_lattice
 
 BIN = Path(sys.executable).parent
 TINY = [

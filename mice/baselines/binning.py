@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mice.data.ensemble import Ensemble
-from mice.data.splits import sampling_error
 from mice.estimate import Estimate
+from mice.lattice.ensemble import Ensemble
+from mice.statistics.splits import sampling_error
 
 __all__ = ["baseline_estimate", "bin_sites"]
 

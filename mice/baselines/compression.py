@@ -7,9 +7,9 @@ import numpy as np
 
 from mice.baselines.binning import baseline_estimate, bin_sites
 from mice.baselines.hilbert import hilbert_order
-from mice.data.ensemble import Ensemble
-from mice.data.measurement import group_mean
 from mice.estimate import Estimate
+from mice.lattice.ensemble import Ensemble
+from mice.statistics.measurement import group_mean
 
 __all__ = ["estimate_compression"]
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mice.baselines.binning import baseline_estimate, bin_sites
-from mice.data.counting import count_block
-from mice.data.ensemble import Ensemble
 from mice.estimate import Estimate
+from mice.lattice.counting import count_block
+from mice.lattice.ensemble import Ensemble
 
 __all__ = ["estimate_naive"]
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from mice.data.measurement import Measurement, paired_gain
 from mice.settings import Chain, Settings
-from mice.training.shortfall import Shortfall
+from mice.statistics.error_model import Shortfall
+from mice.statistics.measurement import Measurement, paired_gain
 from mice.training.stage import Stage, run_stage
 from mice.training.workspace import Workspace
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from mice.data.ensemble import Box
-from mice.data.measurement import Measurement
 from mice.ladder.climb import Climb
 from mice.ladder.levels import Level
+from mice.lattice.ensemble import Box
+from mice.statistics.measurement import Measurement
 
 __all__ = ["level_header", "read_climb", "read_levels"]
 

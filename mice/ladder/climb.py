@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mice.data.ensemble import Box
-from mice.data.measurement import Measurement
-from mice.data.splits import sampling_error
 from mice.ladder.levels import Level
+from mice.lattice.ensemble import Box
+from mice.statistics.measurement import Measurement
+from mice.statistics.splits import sampling_error
 
 __all__ = ["Climb", "Rule"]
 

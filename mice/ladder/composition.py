@@ -7,9 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from mice.data.ensemble import Box
-from mice.data.measurement import Measurement
-from mice.data.splits import sampling_error
 from mice.estimate import Estimate, LevelEstimate
 from mice.ladder.climb import Climb, Rule
 from mice.ladder.extrapolation import (
@@ -20,7 +17,10 @@ from mice.ladder.extrapolation import (
 )
 from mice.ladder.levels import Level, doublings
 from mice.ladder.uncertainty import box_doubt, extrapolation_error, training_shortfall
-from mice.training.shortfall import Shortfall, noticeable
+from mice.lattice.ensemble import Box
+from mice.statistics.error_model import Shortfall, noticeable
+from mice.statistics.measurement import Measurement
+from mice.statistics.splits import sampling_error
 
 __all__ = ["box_weights", "compose", "probe"]
 

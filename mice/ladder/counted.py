@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mice.data.counting import count_block, site_entropy
-from mice.data.ensemble import Ensemble
-from mice.data.measurement import Measurement
 from mice.ladder.checkpoints import level_header
 from mice.ladder.levels import Level
+from mice.lattice.counting import count_block, site_entropy
+from mice.lattice.ensemble import Ensemble
+from mice.statistics.measurement import Measurement
 from mice.training.workspace import Workspace
 
 __all__ = ["count_first_block", "count_levels", "count_whole_box"]

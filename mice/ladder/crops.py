@@ -3,7 +3,7 @@
 import torch
 
 from mice.ladder.levels import Level
-from mice.training.lattice import DeviceLattice
+from mice.training.device import DeviceLattice
 from mice.training.stream import Batch, Stream, derive_seed, random_integers
 
 __all__ = ["CropDataModule"]

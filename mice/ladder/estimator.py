@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mice.data.ensemble import Ensemble
-from mice.data.measurement import Measurement
 from mice.estimate import Estimate
 from mice.ladder.checkpoints import level_header
 from mice.ladder.climb import Climb
@@ -21,9 +19,11 @@ from mice.ladder.evaluation import measure_level
 from mice.ladder.extrapolation import bulk_weights
 from mice.ladder.levels import Level, first_block, plan_levels, single_level
 from mice.ladder.module import LevelModule
+from mice.lattice.ensemble import Ensemble
 from mice.settings import Ladder, Settings
+from mice.statistics.measurement import Measurement
+from mice.training.device import DeviceLattice
 from mice.training.fit import choose_device
-from mice.training.lattice import DeviceLattice
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
 

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from mice.data.measurement import Measurement, group_mean
 from mice.ladder.crops import CropDataModule
 from mice.ladder.effort import plan_effort
 from mice.ladder.module import LevelModule, pair_scores
+from mice.statistics.measurement import Measurement, group_mean
 from mice.training.controls import Controls
 from mice.training.stream import Batch
 

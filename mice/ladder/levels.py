@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mice.data.ensemble import Ensemble
 from mice.errors import InputError
+from mice.lattice.ensemble import Ensemble
 
 __all__ = ["Level", "doublings", "first_block", "plan_levels", "single_level"]
 

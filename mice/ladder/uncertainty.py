@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mice.data.measurement import paired_gain
 from mice.ladder.climb import Climb, Rule
 from mice.ladder.extrapolation import constant_weights
-from mice.training.shortfall import Shortfall
+from mice.statistics.error_model import Shortfall
+from mice.statistics.measurement import paired_gain
 
 __all__ = ["box_doubt", "extrapolation_error", "training_shortfall"]
 

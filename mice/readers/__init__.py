@@ -1,7 +1,7 @@
 """Users' files, read as snapshots of a lattice or as frames of particles."""
 
-from mice.readers.lattice import load_snapshots
-from mice.readers.particles import load_particles
+from mice.readers.particle_files import load_particles
+from mice.readers.snapshot_files import load_snapshots
 from mice.readers.sources import File, ParticleFile
 
 __all__ = ["File", "ParticleFile", "load_particles", "load_snapshots"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.table import as_numbers
+from mice.readers.tables.table import as_numbers
 from mice.snapshots import Snapshots
 
 __all__ = [

@@ -16,10 +16,10 @@ from mice.readers.labels import (
     show_values,
     varies,
 )
-from mice.readers.lattice import load_snapshots
-from mice.readers.particles import Box, read_particles
+from mice.readers.layout.spellings import Columns, Shape
+from mice.readers.particle_files import Box, read_particles
 from mice.readers.paths import PathLike, find_files, fingerprint
-from mice.readers.settings import Columns, Shape
+from mice.readers.snapshot_files import load_snapshots
 from mice.snapshots import Sample, Snapshots
 
 __all__ = ["File", "ParticleFile"]

@@ -1,9 +1,9 @@
 """Simulated systems. Each has `sample(seed)`, and `reference()` for its known entropy."""
 
-from mice.systems.disks import Disks
-from mice.systems.hard_disks import HardDisks
-from mice.systems.ising import Ising
-from mice.systems.triangular import Triangular
-from mice.systems.xy import XY
+from mice.systems.particles.disks import Disks
+from mice.systems.particles.hard_disks import HardDisks
+from mice.systems.spins.ising import Ising
+from mice.systems.spins.triangular import Triangular
+from mice.systems.spins.xy import XY
 
 __all__ = ["XY", "Disks", "HardDisks", "Ising", "Triangular"]

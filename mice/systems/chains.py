@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from mice.systems.pool import generators, in_threads, stop_if_cancelled
-from mice.systems.series import autocorrelation_time
+from mice.statistics.series import autocorrelation_time
+from mice.threads import generators, in_threads, stop_if_cancelled
 
 __all__ = ["Chain", "Record", "run_chains"]
 

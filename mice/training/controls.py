@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mice.training.lattice import DeviceLattice
+from mice.training.device import DeviceLattice
 
 __all__ = ["Controls"]
 

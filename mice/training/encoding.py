@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from mice.data.sites import Sites
+from mice.lattice.sites.base import Sites
 
 __all__ = ["Angles", "Encoding", "Labels", "Reals", "Spins", "encoding_for"]
 

@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mice.data.measurement import Measurement, paired_gain
 from mice.settings import Settings
+from mice.statistics.measurement import Measurement, paired_gain
 from mice.training.fit import fit, torch_threads
 from mice.training.module import BoundModule
 from mice.training.stream import Batch, Stream, derive_seed

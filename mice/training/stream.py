@@ -10,7 +10,7 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor
 
-from mice.data.splits import Splits
+from mice.statistics.splits import Splits
 
 __all__ = ["Batch", "Stream", "derive_seed", "random_integers", "scatter"]
 

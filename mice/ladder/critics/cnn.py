@@ -4,8 +4,8 @@ import torch
 from torch import Tensor, nn
 
 from mice.checks import require_integer
-from mice.data.sites import Sites
 from mice.ladder.levels import Level
+from mice.lattice.sites.base import Sites
 from mice.training.encoding import encoding_for
 
 __all__ = ["CnnCritic"]

@@ -6,9 +6,9 @@ import math
 import torch
 from torch import Tensor, nn
 
-from mice.data.sites import Sites
 from mice.ladder.critics.windows import window_table
 from mice.ladder.levels import Level
+from mice.lattice.sites.base import Sites
 
 __all__ = ["PairPotential", "RasterWindows"]
 

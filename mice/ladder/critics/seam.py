@@ -5,10 +5,10 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 
 from mice.checks import require_integer
-from mice.data.sites import Sites
 from mice.ladder.critics.raster import PairPotential, RasterWindows
 from mice.ladder.critics.windows import LatticeWindows
 from mice.ladder.levels import Level
+from mice.lattice.sites.base import Sites
 
 __all__ = ["SeamCritic"]
 

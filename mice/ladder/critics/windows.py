@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mice.data.sites import Sites
 from mice.ladder.levels import Level
+from mice.lattice.sites.base import Sites
 from mice.training.encoding import Angles, Labels, Spins, encoding_for
 
 __all__ = ["LatticeWindows", "window_table"]

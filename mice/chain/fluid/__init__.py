@@ -1,0 +1,1 @@
+"""The chain for particles that roam, with no pixels."""

@@ -1,0 +1,87 @@
+"""The chain estimate of a lattice's entropy."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mice.chain.audit import run_audited
+from mice.chain.sites.module import ChainModule, measure_chain
+from mice.chain.sites.network import SiteModel
+from mice.chain.sites.stream import ContextDataModule
+from mice.estimate import Estimate
+from mice.lattice.ensemble import Ensemble
+from mice.settings import Chain, Settings
+from mice.statistics.splits import sampling_error
+from mice.training.device import DeviceLattice
+from mice.training.fit import choose_device
+from mice.training.stage import Stage
+from mice.training.workspace import Workspace
+
+__all__ = ["estimate_chain"]
+
+FITTED = 400
+"""About how many of the network's parameters the data settles, rather than the prior."""
+
+
+def estimate_chain(
+    ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
+) -> Estimate:
+    """s ≤ −⟨ln p(site | earlier sites)⟩, for any normalised p."""
+    lattice = DeviceLattice(ensemble, choose_device(settings.device))
+    splits, box = ensemble.splits, ensemble.box
+
+    def stage(name: str, chain: Chain) -> Stage:
+        stream = ContextDataModule(lattice, chain.context, seed)
+
+        def build() -> ChainModule:
+            model = SiteModel(
+                ensemble.sites, stream.offsets, stream.near, stream.masked, chain.width
+            )
+            return ChainModule(model, chain, chain.steps)
+
+        return Stage(
+            name,
+            build,
+            stream,
+            validation_size=32768,
+            measure=lambda module, split, effort: measure_chain(
+                module, stream, split, settings.chain.noise / effort
+            ),
+            reuse=chain.steps * chain.batch_size / lattice.training_sites,
+        )
+
+    result, shortfall = run_audited(stage, settings, workspace)
+    # Fitting p parameters to N sites costs about p / 2N, which sampling noise hides from the gap.
+    shortfall = replace(
+        shortfall, overfit=max(shortfall.overfit, FITTED / 2 / lattice.training_sites)
+    )
+
+    coding, coding_pull = ensemble.coding(splits.test)
+    whole, inner = coding - result.value, coding - result.details["inner"]
+    sampling = sampling_error(coding_pull - result.influence, splits.widen)
+    inner_sampling = sampling_error(coding_pull - result.details["inner_influence"], splits.widen)
+    doubt = 0.0
+    if ensemble.sides != box.shape:
+        # Tiles have edges that the box lacks. Keep the share of the edge effect that is the box's.
+        share = _edge_share(box.shape, box.periodic) / _edge_share(ensemble.sides, ensemble.wraps)
+        doubt = abs(whole - inner) * (1 - share) / 10
+        whole, sampling = inner + share * (whole - inner), inner_sampling
+    elif whole == inner and all(box.periodic):
+        # A large periodic box was read as infinite, which misses a constant of order one.
+        doubt = 0.7 / math.prod(box.shape)
+    doubt = math.hypot(doubt, box.conserved)
+    parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": doubt}
+    return Estimate(
+        entropy=box.report(whole),
+        error=math.hypot(*parts.values()),
+        bulk_entropy=box.report(inner),
+        warnings=tuple(shortfall.warnings("chain", sampling, particles=False)),
+        error_parts=parts,
+        bulk_error=math.hypot(inner_sampling, shortfall.total),
+    )
+
+
+def _edge_share(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> float:
+    """Open faces per site."""
+    return float(np.sum(~np.array(wraps) / np.array(sides)))

@@ -1,0 +1,63 @@
+"""The chain on a lattice as a LightningModule, and its bound on held-out sites."""
+
+import itertools
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mice.chain.sites.stream import ContextDataModule
+from mice.statistics.measurement import Measurement, group_mean
+from mice.training.controls import Controls
+from mice.training.module import BoundModule
+from mice.training.stream import Batch
+
+__all__ = ["ChainModule", "measure_chain"]
+
+BATCH, FEWEST_SITES, MOST_SITES = 2048, 2**16, 2**25
+
+
+class ChainModule(BoundModule):
+    """Raises ⟨ln p(site | context)⟩, which is at most minus the entropy per site."""
+
+    def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        bound = self.network(batch).mean()
+        return -bound, bound
+
+
+def measure_chain(
+    module: ChainModule, stream: ContextDataModule, split: str, tolerance: float
+) -> Measurement:
+    """⟨ln p⟩ over the box. Its `details` hold the same mean over the inner sites alone."""
+    positions = np.array([0 * stream.offsets[0], *stream.offsets[: stream.near + 1]])
+    pairs = itertools.combinations_with_replacement(range(len(positions)), 2)
+    real = stream.lattice.ensemble.sites.kind == "real"
+    controls = Controls(stream.lattice, positions, {p: [p] for p in pairs if p[0] != p[1] or real})
+
+    def nearest(batch: Batch) -> Tensor:
+        return torch.cat([batch["target"][:, None], batch["context"][:, : len(positions) - 1]], 1)
+
+    pilot = stream.draw("validation", 4 * BATCH, 0)
+    spread = controls.fit(nearest(pilot), module.network(pilot))
+    available = len(stream.members[split]) * stream.lattice.volume
+    count = int(np.clip((spread / tolerance) ** 2, FEWEST_SITES, MOST_SITES))
+    count = (
+        count if count < available else available * min(stream.lattice.moves, count // available)
+    )
+    sums = torch.zeros(4, stream.splits.groups, dtype=torch.float64, device=stream.device)
+    for index in range(math.ceil(count / BATCH)):
+        batch = stream.draw(split, BATCH, index)
+        log_p = module.network(batch) - controls.predict(nearest(batch))
+        used = (torch.arange(BATCH, device=stream.device) < count - index * BATCH).float()
+        inner = used * batch["inner"] if "inner" in batch else used
+        terms = torch.stack([log_p * used, used, log_p * inner, inner])
+        sums.index_add_(1, batch["group"], terms.double())
+    total, sites, inner_total, inner_sites = sums.cpu().numpy()
+    expected = controls.expected(split)
+    value, influence = group_mean(total + sites * expected, sites)
+    inner_value, inner_influence = value, influence
+    if np.count_nonzero(inner_sites) > 1:
+        inner_value, inner_influence = group_mean(inner_total + inner_sites * expected, inner_sites)
+    details = {"inner": inner_value, "inner_influence": inner_influence.tolist()}
+    return Measurement(value, influence.tolist(), "trained", details=details)

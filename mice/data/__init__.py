@@ -1,1 +1,0 @@
-"""From what a user hands in to what an estimator can use: checked, coded and split."""

@@ -1,0 +1,1 @@
+"""Lattice snapshots, checked, coded and split for an estimator."""

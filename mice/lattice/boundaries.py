@@ -1,0 +1,61 @@
+"""Which axes are periodic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.lattice.sites.base import similarity
+
+__all__ = ["declared_boundaries", "resolve_boundaries"]
+
+
+def declared_boundaries(periodic: object, axes: int) -> tuple[bool, ...]:
+    flags = list(periodic) if isinstance(periodic, list | tuple | np.ndarray) else [periodic] * axes
+    if len(flags) != axes or any(flag not in (True, False) for flag in flags):
+        raise InputError(
+            f"periodic is {periodic!r}; give true, false, or one flag for each of the {axes} axes."
+        )
+    return tuple(map(bool, flags))
+
+
+def resolve_boundaries(
+    values: np.ndarray, kind: str, periodic: bool | str | Sequence[bool], findings: Findings
+) -> tuple[bool, ...]:
+    """Detect the boundaries, or check the declared ones against the data."""
+    seen = [_edges(values, kind, axis) for axis in range(values.ndim - 1)]
+    if not (isinstance(periodic, str) and periodic == "auto"):
+        flags = declared_boundaries(periodic, len(seen))
+        wrong = [axis for axis, flag in enumerate(flags) if flag and seen[axis] == "open"]
+        if wrong:
+            findings.warnings.append(
+                f"Axis {wrong[0]} is declared periodic, but its opposite edges are not as alike "
+                "as neighbours are. Check the setting periodic."
+            )
+        return flags
+    flags = tuple(verdict == "periodic" for verdict in seen)
+    note = "Boundaries detected: " + ", ".join(seen) + "."
+    if "undecided" in seen:
+        note += " An undecided axis is taken as open; give periodic=true if it is not."
+    findings.notes.append(note)
+    return flags
+
+
+def _edges(values: np.ndarray, kind: str, axis: int) -> str:
+    """Compare opposite edges with neighbouring layers, and with layers half the box apart."""
+    side = values.shape[axis + 1]
+    lines = np.moveaxis(values[:: max(1, values.size // 2**23)], axis + 1, -1).reshape(-1, side)
+    if side < 4 or len(lines) < 16:
+        return "undecided"
+    lag = min(side // 2 | 1, side - 1)  # Odd, as the lags 1 and side − 1 are in a checkerboard.
+    edge = similarity(lines[:, 0], lines[:, -1], kind)
+    near = similarity(lines[:, 1:], lines[:, :-1], kind).mean(axis=1)
+    far = similarity(lines[:, lag:], lines[:, :-lag], kind).mean(axis=1)
+    runs = [run.mean(dtype=np.float64) for run in np.array_split(edge - near, min(32, len(lines)))]
+    error = max(np.std(runs, ddof=1) / np.sqrt(len(runs)), 1 / len(lines))
+    from_near = abs(np.mean(runs)) / error
+    from_far = abs((edge - far).mean(dtype=np.float64)) / error
+    if from_near > 5 or from_near**2 - from_far**2 > 12:
+        return "open"
+    return "periodic" if from_far**2 - from_near**2 > 9 else "undecided"

@@ -1,0 +1,151 @@
+"""The entropy of small blocks, by counting their states."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from mice.lattice.ensemble import Ensemble
+from mice.lattice.symmetry import apply_move
+from mice.statistics.measurement import Measurement
+
+__all__ = ["count_block", "site_entropy"]
+
+CHUNK = 2**19
+BUDGET = 2**23
+"""Small data is counted under more of its symmetries, up to about this many sites."""
+
+
+def count_block(
+    ensemble: Ensemble, shape: Sequence[int], pieces: np.ndarray, unseen: float
+) -> Measurement | None:
+    """The entropy of a block, over all its positions in `pieces`.
+
+    Returns None if the count is unreliable: if more than the share `unseen` of the blocks are in
+    a state that no other group of snapshots shows.
+    """
+    groups = ensemble.splits.group[pieces]
+    found: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+    for group in np.unique(groups):
+        for values in _images(ensemble, pieces[groups == group], len(pieces), int(group)):
+            keys, counts = _tally(values, shape, ensemble.wraps, ensemble.sites.states)
+            if np.count_nonzero(counts == 1) > max(20 * unseen * counts.sum(), 4096):
+                return None
+            found.setdefault(int(group), []).append((keys, counts))
+    states = np.unique(np.concatenate([keys for parts in found.values() for keys, _ in parts]))
+    if len(states) > 2**19:
+        return None
+    table = np.zeros((len(found), len(states)))
+    for row, parts in zip(table, found.values(), strict=True):
+        for keys, counts in parts:
+            row[np.searchsorted(states, keys)] += counts
+    witnesses = np.count_nonzero(table, axis=0)
+    lonely, paired = (table[:, witnesses == n].sum() / table.sum() for n in (1, 2))
+    if lonely > unseen:
+        return None
+    entropy, pulls = _jackknife(table)
+    # The jackknife credits a state that was seen once with one nat more than its count gives.
+    # It deserves more if its expected count, λ ≈ paired / lonely by Good and Turing, is below 1.
+    entropy += float(lonely * np.log1p(lonely / (math.e * paired + 0.01 * lonely + 1e-300)))
+    influence = np.zeros(ensemble.splits.groups)
+    influence[list(found)] = pulls
+    return Measurement(entropy, influence.tolist(), "counted", residual=float(lonely) / 2)
+
+
+def site_entropy(ensemble: Ensemble, pieces: np.ndarray) -> Measurement:
+    """The entropy of one site: differential, from a fine histogram, for angles and reals."""
+    kind, splits = ensemble.sites.kind, ensemble.splits
+    if kind == "angle" and ensemble.symmetries.rotation:
+        return Measurement(math.log(2 * math.pi), [0.0] * splits.groups, "counted")
+    width = 1.0
+    if kind != "discrete":
+        reach = 1.0001 * max(-float(ensemble.values.min()), float(ensemble.values.max()))
+        bins = int(np.clip(math.sqrt(len(pieces) * ensemble.values[0].size), 32, 4096))
+        width = 2 * reach / bins
+        binned = np.empty(ensemble.values.shape, np.uint16)
+        np.divide(ensemble.values + reach, width, out=binned, casting="unsafe")
+        sites = replace(ensemble.sites, kind="discrete", states=bins)
+        ensemble = replace(ensemble, values=binned, sites=sites)
+    counted = count_block(ensemble, [1] * len(ensemble.sides), pieces, unseen=math.inf)
+    assert counted is not None
+    jacobian, pulls = ensemble.coding(pieces)
+    value = counted.value + math.log(width) + jacobian
+    return replace(counted, value=value, influence=(pulls + counted.influence).tolist())
+
+
+def _jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:
+    """S = −Σ p ln p from counts (groups, states), less its bias, and each group's influence.
+
+    Leaving out whole groups measures the bias rightly even though overlapping blocks are far from
+    independent, as a correction by the number of blocks would take them to be.
+    """
+
+    def entropy(counts: np.ndarray) -> float:
+        return float(np.log(counts.sum()) - xlogy(counts, counts).sum() / counts.sum())
+
+    total, share = table.sum(axis=0), table.sum(axis=1) / table.sum()
+    whole, without = entropy(total), np.array([entropy(total - row) for row in table])
+    corrected = whole + float((1 - share) @ (whole - without))
+    return corrected, (without.mean() - without) * math.sqrt(1 - 1 / len(table))
+
+
+def _images(ensemble: Ensemble, pieces: np.ndarray, total: int, seed: int) -> Iterator[np.ndarray]:
+    """Chunks of the pieces, each piece under a random choice of the declared symmetries."""
+    symmetries, states = ensemble.symmetries, ensemble.sites.states
+    flips = (False, True) if symmetries.flip else (False,)
+    turns = range(states if symmetries.rotation else 1)
+    operations = list(itertools.product(symmetries.moves, flips, turns))
+    volume = ensemble.values[0].size
+    copies = min(len(operations), max(1, BUDGET // (total * volume), 256 // total))
+    # Each piece takes consecutive operations from a random start, so flips come in pairs.
+    first = np.random.default_rng(seed).integers(len(operations), size=len(pieces))
+    waiting: list[np.ndarray] = []
+    for index, (move, flip, turn) in enumerate(operations):
+        chosen = pieces[(index - first) % len(operations) < copies]
+        for start in range(0, len(chosen), size := max(1, CHUNK // volume)):
+            values = apply_move(ensemble.values[chosen[start : start + size]], move)
+            values = states - 1 - values if flip else values
+            waiting.append((values.astype(np.uint16) + turn) % states if turn else values)
+            if sum(part.size for part in waiting) >= CHUNK:
+                yield np.concatenate(waiting)
+                waiting = []
+    if waiting:
+        yield np.concatenate(waiting)
+
+
+def _tally(
+    values: np.ndarray, shape: Sequence[int], wraps: Sequence[bool], states: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A key for each state that the block takes at some position, and how often it does.
+
+    Keys are built by joining shorter blocks. They are the states' own numbers while those fit in 16
+    bits, which is fast, and 64-bit hashes otherwise.
+    """
+    volume = math.prod(shape)
+    exact = volume.bit_count() == 1 and volume * math.log2(max(states, 2)) <= 16
+    keys: np.ndarray = values.astype(np.uint16 if exact else np.uint64)
+    joins = 0
+    for axis, (side, wrap) in enumerate(zip(shape, wraps, strict=True), start=1):
+        length = 1
+        while length < side:
+            shift = min(length, side - length)
+            lines = np.moveaxis(keys, axis, 0)
+            ahead = np.roll(lines, -shift, axis=0) if wrap else lines[shift:]
+            behind = lines[: len(ahead)]
+            behind = behind * np.uint16(states**2**joins) if exact else _mixed(behind, joins)
+            keys = np.moveaxis(behind + ahead, 0, axis)
+            length, joins = length + shift, joins + 1
+    if not exact:
+        return np.unique(keys.ravel(order="K"), return_counts=True)
+    counts = np.bincount(keys.ravel(order="K"))
+    return np.flatnonzero(counts), counts[counts > 0]
+
+
+def _mixed(keys: np.ndarray, salt: int) -> np.ndarray:
+    mixed = keys * np.uint64(0x9E3779B97F4A7C15)
+    mixed ^= mixed >> np.uint64(29)
+    mixed *= np.uint64(0xBF58476D1CE4E5B9 + 2 * salt)
+    return mixed

@@ -1,0 +1,1 @@
+"""Frames of particles, checked and made ready for an estimator."""

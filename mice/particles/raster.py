@@ -1,0 +1,114 @@
+"""Particles as images: each pixel says how many centres of each species it holds."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.lattice.boundaries import declared_boundaries
+from mice.lattice.ensemble import Box, Ensemble, cut_pieces
+from mice.lattice.kinds import MAX_STATES
+from mice.lattice.sites.base import Sites
+from mice.lattice.symmetry import Symmetries, symmetry_names
+from mice.particles.frames import number_density, particle_memory
+from mice.settings import Split
+from mice.snapshots import MAX_SITES, Particles
+from mice.statistics.splits import make_splits
+
+__all__ = ["automatic_resolution", "poisson_entropy", "prepare_raster", "rasterise"]
+
+
+def automatic_resolution(particles: Particles) -> float:
+    """About 12 pixels between particles, rounded to 1, 2 or 5 times a power of ten.
+
+    The rounding keeps the resolution the same over a fourfold range of densities.
+    """
+    wanted = 12 * np.sqrt(number_density(particles))
+    choices = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(wanted))
+    return float(choices[np.argmin(np.abs(np.log(choices / wanted)))])
+
+
+def poisson_entropy(mean: float) -> float:
+    """The entropy of one pixel of an ideal gas."""
+    counts = np.arange(int(mean + 10 * np.sqrt(mean)) + 20)
+    log_p = counts * np.log(mean) - mean - gammaln(counts + 1)
+    return float(-np.exp(log_p) @ log_p)
+
+
+def rasterise(particles: Particles, resolution: float) -> tuple[np.ndarray, list[tuple[int, ...]]]:
+    """One byte a pixel, and the number of each species that each byte value stands for."""
+    sides = np.maximum(1, np.round(particles.box * resolution))
+    if len(particles) * sides.prod() > MAX_SITES:
+        raise InputError(
+            f"At resolution {resolution:g} the frames have more than {MAX_SITES:,} pixels. "
+            "Lower resolution, give fewer frames, or use method=chain."
+        )
+    shape = tuple(sides.astype(int))
+    species = particles.species or [np.zeros(len(frame), int) for frame in particles.positions]
+    kinds = 1 + max(int(labels.max(initial=0)) for labels in species)
+    states: dict[tuple[int, ...], int] = {(0,) * kinds: 0}
+    images = np.zeros((len(particles), *shape), np.uint8)
+    for image, frame, labels in zip(images, particles.positions, species, strict=True):
+        cells = tuple((frame / particles.box * sides).astype(int).T)
+        pixels, where = np.unique(np.ravel_multi_index(cells, shape, "clip"), return_inverse=True)
+        occupancy = np.zeros((len(pixels), kinds), int)
+        np.add.at(occupancy, (where, labels), 1)
+        rows, which = np.unique(occupancy, axis=0, return_inverse=True)
+        codes = [states.setdefault(tuple(row), len(states)) for row in rows.tolist()]
+        if len(states) > MAX_STATES:
+            raise InputError(f"Resolution {resolution:g} is too coarse for this density. Raise it.")
+        image.ravel()[pixels] = np.array(codes, np.uint8)[which.ravel()]
+    return images, list(states)
+
+
+def prepare_raster(
+    particles: Particles, resolution: float, split: Split, findings: Findings
+) -> Ensemble:
+    """Images whose entropy is reported per particle, less that of an ideal gas on the same grid."""
+    if len(particles.box) != 2:
+        raise InputError("Only 2D particles can be rasterised. For 3D, give method=chain.")
+    images, occupancy = rasterise(particles, resolution)
+    if min(images.shape[1:]) < 8:
+        raise InputError(f"At resolution {resolution:g} the box is under 8 pixels wide. Raise it.")
+    periodic = declared_boundaries(particles.periodic, 2)
+    spacing = resolution / np.sqrt(number_density(particles))
+    pieces, family, wraps = cut_pieces(images, periodic, smallest=int(2 * spacing))
+    size = 30 * sum(map(len, particles.positions))
+    splits = make_splits(family, particle_memory(particles), len(images), size, split, findings)
+
+    tally = sum(np.bincount(pieces[i].ravel(), minlength=len(occupancy)) for i in splits.test)
+    per_pixel = tally @ np.array(occupancy) / np.sum(tally)
+    if not per_pixel.any():
+        raise InputError("The frames that are held out have no particles. Give more data.")
+    centres = np.sum(occupancy, axis=1)
+    shared = float((tally * centres)[centres > 1].sum() / (tally @ centres))
+    if centres.max() > 1:
+        findings.warnings.append(
+            f"Some centres ({shared:.2%}) share a pixel at resolution {resolution:g}, and "
+            "structure below a pixel is lost. Raise resolution, or use method=chain."
+        )
+    findings.notes.append(
+        f"Resolution: {resolution:g} pixels per unit length. The result is that of the pixels; "
+        "finer ones reveal more order."
+    )
+    ideal = sum(poisson_entropy(mean) for mean in per_pixel if mean > 0)
+    return Ensemble(
+        pieces,
+        wraps,
+        _ideal_gas_scatter(pieces, np.array(occupancy), per_pixel),
+        Sites("discrete", len(occupancy), False, (0.0, 0.0), tuple(occupancy), float(spacing)),
+        Symmetries.generate(symmetry_names(particles.symmetries), pieces.shape[1:], wraps),
+        splits,
+        Box(images.shape[1:], periodic, offset=ideal, scale=float(1 / per_pixel.sum())),
+    )
+
+
+def _ideal_gas_scatter(pieces: np.ndarray, occupancy: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Per piece, minus the change in the ideal gas's entropy that its own density makes.
+
+    It averages to zero. In the error bar it cancels the like change of a pixel's entropy.
+    """
+    present = mean > 0
+    slope = [(poisson_entropy(m * 1.001) - poisson_entropy(m)) / (m * 0.001) for m in mean[present]]
+    tallies = np.array([np.bincount(each.ravel(), minlength=len(occupancy)) for each in pieces])
+    return -(tallies @ occupancy / pieces[0].size - mean)[:, present] @ slope

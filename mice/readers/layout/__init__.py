@@ -1,0 +1,1 @@
+"""What the axes of a stored array mean."""

@@ -1,0 +1,179 @@
+"""Which axis of a stored array counts snapshots, and which are the lattice."""
+
+import math
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.labels import role, varies
+from mice.readers.layout.correlation import RowCorrelations, adjacent
+from mice.readers.layout.rows import arrange_rows, flattened_shape
+from mice.readers.layout.spellings import show_shape
+from mice.readers.stored import Stored
+
+__all__ = ["arrange", "reduce_vectors"]
+
+
+def reduce_vectors(stored: Stored) -> None:
+    """Turn unit vectors in the plane into angles, so that components are not taken for sites."""
+    values = stored.values
+    if values.dtype.kind == "c":
+        if not np.allclose(np.abs(values[:4]), 1, atol=1e-3):
+            raise InputError("The sites are complex. Save one real number or angle per site.")
+        stored.values = np.angle(values)
+    elif values.ndim >= 3 and values.dtype.kind in "fiu":
+        for axis in (-1, 1):
+            if not 2 <= values.shape[axis] <= 3 or values.size < 256:
+                continue
+            parts = np.moveaxis(values, axis, 0)
+            if not np.allclose(np.linalg.norm(parts[:, :4].astype(float), axis=0), 1, atol=1e-3):
+                continue
+            if len(parts) == 3 or values.dtype.kind != "f":
+                raise InputError(
+                    f"Axis {axis} of this {show_shape(values.shape)} array holds a vector per "
+                    "site. Save one number per site: an angle, or the argmax of a one-hot code."
+                )
+            stored.values = np.arctan2(parts[1], parts[0])
+            break
+    if stored.values is not values:
+        stored.notes.append("Read each unit vector as its angle, in radians.")
+
+
+def _ask(values: np.ndarray, reason: str, *shapes: tuple[int, ...]) -> InputError:
+    options = " or ".join(f"shape=[{','.join(map(str, s))}]" for s in shapes if len(s) <= 3)
+    return InputError(
+        f"The layout of this {show_shape(values.shape)} array is unclear: {reason}. "
+        f"Give one snapshot's shape, such as {options or 'shape=[8,8]'}."
+    )
+
+
+def _label_lengths(stored: Stored) -> set[int]:
+    named = (v for name, v in stored.extras.items() if role(name) not in (None, "ignored"))
+    return {len(values) for values in named if values.ndim == 1 and varies(values)}
+
+
+def _counted_last(stored: Stored) -> bool:
+    """Whether the last axis counts the snapshots, rather than the first."""
+    sides = stored.values.shape
+    labelled = _label_lengths(stored)
+    if (sides[0] in labelled) != (sides[-1] in labelled):
+        return sides[-1] in labelled
+    square_first, square_last = len(set(sides[:-1])) == 1, len(set(sides[1:])) == 1
+    if square_last and not square_first:
+        return False
+    along = adjacent(stored.values)
+    alike_first, alike_last = along[0].resembles(along[1]), along[-1].resembles(along[-2])
+    if alike_last and not alike_first:
+        return False
+    if alike_first and not alike_last and (stored.matlab or square_first or not along[-1].present):
+        return True
+    if square_first and not square_last and (stored.matlab or alike_first):
+        return True
+    if square_first and square_last and not alike_first:
+        return stored.matlab
+    if stored.matlab or (square_first and (square_last or sides[-1] > 4 * sides[0])):
+        raise _ask(stored.values, "either end may count snapshots", sides[1:], sides[:-1], sides)
+    return False
+
+
+def _merge_leading(stored: Stored, values: np.ndarray, shape: tuple[int, ...], axes: int) -> None:
+    """Flatten the axes that count snapshots. The outer one may well count temperatures."""
+    leading = [side for side in values.shape[:axes] if side > 1]
+    if len(leading) > 1:
+        stored.notes.append(f"Read the leading {show_shape(leading)} entries as snapshots.")
+        for name, extra in list(stored.extras.items()):
+            if extra.shape == tuple(leading):
+                stored.extras[name] = extra.ravel()
+            elif extra.ndim == 1 and len(extra) in leading:
+                at = leading.index(len(extra))
+                stored.extras[name] = extra[np.indices(leading)[at].ravel()]
+        if math.prod(leading) not in _label_lengths(stored):
+            stored.extras["group"] = np.indices(leading)[int(np.argmin(leading))].ravel()
+    stored.values = values.reshape(-1, *shape)
+
+
+def _unflatten(stored: Stored, values: np.ndarray, shape: tuple[int, ...]) -> None:
+    """Fold the last axis into the shape, in the order that the correlations show."""
+    _merge_leading(stored, values, values.shape[-1:], values.ndim - 1)
+    seen = flattened_shape(RowCorrelations(stored.values))
+    fortran = shape != shape[::-1] and (seen == shape[::-1] or (stored.matlab and seen != shape))
+    if fortran:
+        stored.notes.append(f"Folded the sites into {show_shape(shape)} in column-major order.")
+    elif seen and seen != tuple(side for side in shape if side > 1):
+        stored.notes.append(f"Check shape=...: the correlations suggest {show_shape(seen)}.")
+    stored.values = stored.values.reshape(-1, *shape, order="F" if fortran else "C")
+
+
+def _fit(stored: Stored, shape: tuple[int, ...]) -> None:
+    values, dim, size = stored.values, len(shape), math.prod(shape)
+    last, first = values.shape[-dim:] == shape, values.shape[:dim] == shape
+    if last and first and values.ndim == dim + 1 > 2:
+        try:
+            last = not _counted_last(stored)
+        except InputError:
+            last = not stored.matlab
+    if last and dim > 1:
+        _merge_leading(stored, values, shape, values.ndim - dim)
+    elif first and dim > 1 and values.ndim > dim:
+        stored.notes.append("Counted the snapshots along the last axis.")
+        moved = np.moveaxis(values, range(dim), range(-dim, 0))
+        _merge_leading(stored, moved, shape, values.ndim - dim)
+    elif values.shape[-1] == size:
+        _unflatten(stored, values, shape)
+    elif values.ndim == 2 and 1 in values.shape and values.size % size == 0:
+        _unflatten(stored, values.reshape(-1, size), shape)
+    elif values.ndim == 2 and dim > 1 and values.shape[1] == shape[-1] and not values.size % size:
+        if stored.block and stored.block not in (1, shape[-2]) and stored.block * shape[-1] % size:
+            raise _ask(
+                values, f"its rows come in blocks of {stored.block}", (stored.block, shape[-1])
+            )
+        stored.notes.append(f"Read every {size // shape[-1]} rows as one snapshot.")
+        stored.values = values.reshape(-1, *shape)
+    elif values.ndim == 2 and len(values) == size:
+        stored.notes.append("Read each column as one snapshot.")
+        _unflatten(stored, values.T, shape)
+    else:
+        raise InputError(
+            f"shape=[{','.join(map(str, shape))}] has {size} sites, which does not fit the file's "
+            f"{show_shape(values.shape)} sites. Check shape=..., and columns=... if some columns "
+            "are labels."
+        )
+
+
+def _infer(stored: Stored, one_of_many: bool) -> None:
+    values = stored.values
+    sides = values.shape
+    if values.ndim == 2:
+        stored.values = arrange_rows(stored)
+        return
+    if sides[0] == 1 and values.ndim == 3:
+        return
+    if one_of_many and values.ndim == 3 and len(set(sides)) == 1:
+        along = adjacent(values)
+        if along[0].resembles(along[2]):
+            stored.notes.append(f"Read each file as one {show_shape(sides)} snapshot.")
+            stored.values = values[None]
+            return
+    if sides[0] > 1 and _counted_last(stored):
+        stored.notes.append("Counted the snapshots along the last axis. Override with shape=...")
+        values = stored.values = np.moveaxis(values, -1, 0)
+        sides = values.shape
+    if values.ndim > 4:
+        raise _ask(values, "a lattice has at most 3 axes", sides[-2:], sides[-3:])
+    if len(set(sides[1:])) > 1:
+        along = adjacent(values)
+        apart = along[-1].present and not along[1].resembles(along[-1])
+        if apart and (not along[1].present or sides[1] > 4 * sides[0]):
+            if sides[0] in _label_lengths(stored) and values.ndim == 4:
+                _merge_leading(stored, values, sides[2:], 2)
+                return
+            raise _ask(values, "its second axis may count snapshots too", sides[2:], sides[1:])
+
+
+def arrange(stored: Stored, shape: tuple[int, ...] | None, one_of_many: bool = False) -> None:
+    """Bring `stored.values` to the shape (n, *lattice)."""
+    if shape is None:
+        _infer(stored, one_of_many)
+    else:
+        _fit(stored, tuple(side for side in shape if side > 1) or (1,))
+        stored.values = stored.values.reshape(-1, *shape)

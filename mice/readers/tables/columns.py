@@ -1,0 +1,140 @@
+"""Telling a table's sites from its labels, observables and counters."""
+
+import math
+import re
+from collections.abc import Collection
+from itertools import groupby
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.labels import labels_in_text, matches, role
+from mice.readers.layout.spellings import Columns, column_range
+from mice.readers.stored import Stored
+from mice.readers.tables.outliers import unlike_sites
+from mice.readers.tables.table import Table, as_numbers
+
+__all__ = ["split_columns"]
+
+
+def _inner(odd: np.ndarray) -> range:
+    kept = np.flatnonzero(~odd)
+    return range(kept[0], kept[-1] + 1) if len(kept) else range(0)
+
+
+def _named_apart(names: list[str]) -> np.ndarray:
+    """Which columns fall outside the header's longest family of names, such as s0, s1, s2."""
+    stems = [re.sub(r"\d+", "0", name) for name in names]
+    stem, count = max(((s, len(list(g))) for s, g in groupby(stems)), key=lambda pair: pair[1])
+    if count > len(names) / 2 and "0" in stem:
+        return np.array([each != stem for each in stems])
+    # Sites may be lettered, so one letter proves nothing.
+    return np.array([len(name) > 2 and role(name) is not None for name in names])
+
+
+def _named_order(names: list[str]) -> list[int] | None:
+    """The order that mends a header such as s1, s10, s2, if it needs one."""
+    found = [re.fullmatch(r"(\D*)(\d+)(\D*)", name) for name in names]
+    if not all(found) or len({match.group(1, 3) for match in found if match}) > 1:
+        return None
+    numbers = [int(match[2]) for match in found if match]
+    return None if numbers == sorted(numbers) else np.argsort(numbers, kind="stable").tolist()
+
+
+def _site_columns(table: Table, names: list[str], asked: Collection[object]) -> range:
+    odd, still = unlike_sites(table)
+    width = table.width
+    declared = np.array([j in asked or j - width in asked for j in range(width)])
+    if len(names) == width:
+        declared |= _named_apart(names) | np.array([name in asked for name in names])
+    odd |= declared
+    inner = _inner(odd | still)
+    # Pinned boundary sites are still too, but they recur all along a flattened snapshot.
+    if still[inner.start : inner.stop].sum() > 2:
+        inner = _inner(odd)
+    else:
+        odd |= still
+    stray = odd[inner.start : inner.stop]
+    outer = np.flatnonzero(stray) + inner.start
+    if not inner or ((outer < 16) | (outer >= width - 16)).any() or stray.mean() > 0.2:
+        raise InputError(
+            f"The {width} columns of {table.source} do not all hold the same kind of value, and "
+            "it is unclear which are sites. Give them, from 0, as in columns='3:' (':' for all)."
+        )
+    return inner
+
+
+def _from_coordinates(table: Table) -> np.ndarray | None:
+    """The array that a table of rows such as (x, y, value) lists, if it is one."""
+    if not 3 <= table.width <= 5 or len(table) < 9:
+        return None
+    keys = as_numbers(table.take(range(table.width - 1)))
+    axes = [np.unique(column, return_inverse=True) for column in keys.T]
+    sides = [len(values) for values, _ in axes]
+    size = math.prod(sides)
+    if min(sides[-2:]) < 3 or len(table) % size:
+        return None
+    position = np.ravel_multi_index([index for _, index in axes], sides).reshape(-1, size)
+    order = np.argsort(position, axis=1)
+    if (np.take_along_axis(position, order, 1) != np.arange(size)).any():
+        return None
+    values = table.sites(range(table.width - 1, table.width)).reshape(-1, size)
+    return np.take_along_axis(values, order, 1).reshape(-1, *sides)
+
+
+def _column_name(j: int, names: list[str], values: np.ndarray, source: str) -> str:
+    if names and names[j] and not names[j].isdecimal():
+        return names[j]
+    for name, value in labels_in_text(source, link="[=_]?").items():
+        if matches(values, value).all() and value != round(value):
+            return name
+    return f"column{j}"
+
+
+def split_columns(
+    table: Table,
+    stored: Stored,
+    columns: Columns | None,
+    shape: tuple[int, ...] | None,
+    asked: Collection[object],
+) -> None:
+    """Put the table's sites in `stored.values`, and its other columns in `stored.extras`."""
+    width, names = table.width, table.names
+    if len(names) == width - 1 > 2:  # R writes no name above its row names.
+        names = ["", *names]
+    if columns is not None:
+        sites = column_range(columns, width)
+    elif (listed := _from_coordinates(table)) is not None:
+        stored.values, stored.block = listed, None
+        stored.notes.append(f"Read the first {width - 1} columns as coordinates of the last.")
+        if len(listed) == 1 and width > 3:
+            stored.values = listed[0]
+        sites_each = len(table) // len(stored.values)
+        stored.extras = {name: v[::sites_each] for name, v in stored.extras.items() if v.ndim}
+        return
+    elif width == 1 or (shape and math.prod(shape) == width and not asked):
+        sites = range(width)
+        if width > 3 and len(table) >= 32 and unlike_sites(table)[0][[0, -1]].any():
+            raise InputError(
+                f"shape=... takes all {width} columns of {table.source}, but an outer one is "
+                "unlike the sites. Give the site columns, as in columns='3:' (':' for all)."
+            )
+    else:
+        sites = _site_columns(table, names, asked)
+    stored.values = table.sites(sites)
+    if len(names) == width and (order := _named_order(names[sites.start : sites.stop])):
+        stored.values = stored.values[:, order]
+        stored.notes.append("Put the site columns in the order of the numbers in their names.")
+    others = [j for j in range(width) if j not in sites]
+    if len(names) == len(others) + 1 < width:  # One name stands for all the sites.
+        names = [*names[: sites.start], *[""] * len(sites), *names[sites.start + 1 :]]
+    for j in (j for j in others if j < 32 or j >= width - 32):
+        values = table.take(range(j, j + 1))[:, 0]
+        name = _column_name(j, names if len(names) == width else [], values, table.source)
+        stored.extras[name] = values
+        stored.column_names[j] = stored.column_names[j - width] = name
+    if others and columns is None:
+        stored.notes.append(
+            f"Read columns {sites.start}:{sites.stop} as sites, and set aside {len(others)} that "
+            "are unlike them. Override with columns=..."
+        )

@@ -1,0 +1,1 @@
+"""Splits, correlation times, measurements and the error model."""

@@ -1,0 +1,83 @@
+"""How long snapshots remember each other, and whether they drift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mice.lattice.sites.base import bonds, site_features
+from mice.snapshots import parts
+
+__all__ = ["Memory", "integrated_time", "lattice_memory", "memory_of"]
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Correlation in time.
+
+    Attributes:
+        inefficiency: Snapshots for each independent one: twice the integrated time.
+        gap: Snapshots this close or closer count as correlated.
+        drifts: Whether some stretch of the run is unlike the rest.
+    """
+
+    inefficiency: float = 1.0
+    gap: int = 0
+    drifts: bool = False
+
+
+def lattice_memory(values: np.ndarray, kind: str) -> Memory:
+    """From an energy-like series, and the overlap of sites and of bonds between snapshots."""
+    axis = int(np.argmax(values.shape[1:]))
+    runs = (bonds(values[part], kind, axis) for part in parts(values))
+    energy = np.concatenate([run.reshape(len(run), -1).mean(axis=1, dtype=float) for run in runs])
+    lines = np.moveaxis(values, axis + 1, -1)[..., :256]
+    line = lines[(slice(None), *(side // 2 for side in lines.shape[1:-1]))]
+    patterns = [site_features(line, kind), bonds(line, kind, 0)]
+    return memory_of(energy, [each - each.mean(axis=1, keepdims=True) for each in patterns])
+
+
+def memory_of(energy: np.ndarray, patterns: list[np.ndarray]) -> Memory:
+    """From one series (n,) that follows the entropy, and local patterns (n, features)."""
+    if len(energy) < 16:
+        return Memory()
+    curves = [_autocorrelation(series) for series in (energy[:, None], *patterns)]
+    noises = [1 / np.sqrt(series.size) for series in (energy, *patterns)]
+    lengths = [
+        _first_below(curve, max(0.05, 3 * noise))
+        for curve, noise in zip(curves, noises, strict=True)
+    ]
+    inefficiency = max(
+        2 * integrated_time(curve) if length > 1 else 1.0
+        for curve, length in zip(curves, lengths, strict=True)
+    )
+    return Memory(inefficiency, max(lengths) - 1, _drifts(energy))
+
+
+def integrated_time(curve: np.ndarray) -> float:
+    """τ = ½ + Σ ρ(t), summed until the autocorrelation ρ first reaches zero."""
+    return float(0.5 + curve[1 : _first_below(curve, 0.0)].sum())
+
+
+def _first_below(curve: np.ndarray, level: float) -> int:
+    below = np.flatnonzero(curve[1:] <= level)
+    return int(below[0]) + 1 if len(below) else len(curve)
+
+
+def _autocorrelation(series: np.ndarray) -> np.ndarray:
+    count = len(series)
+    centred = series[:, : max(1, 2**20 // count)]
+    centred = centred - centred.mean(axis=0)
+    power = (np.abs(np.fft.fft(centred, 2 * count, axis=0)) ** 2).sum(axis=1)
+    curve = np.fft.ifft(power).real[: count // 2]
+    return curve / curve[0] if curve[0] > 1e-12 * centred.size else np.zeros(2)
+
+
+def _drifts(energy: np.ndarray) -> bool:
+    """Whether the means of 20 stretches vary far more than neighbouring ones differ."""
+    if len(energy) < 40:
+        return False
+    means = np.array([part.mean() for part in np.array_split(energy, 20)])
+    independent = np.diff(energy).std() / np.sqrt(2 * len(energy) / 20)
+    scatter = max(np.median(np.abs(np.diff(means))) / 0.954, independent, 1e-9)
+    outlier = np.abs(means - np.median(means)).max() > 8 * scatter
+    return bool(outlier or abs(means[:7].mean() - means[-7:].mean()) > 4.5 * scatter)

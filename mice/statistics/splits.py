@@ -1,0 +1,115 @@
+"""Contiguous groups of snapshots: the units of the splits and of the error bar."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.settings import Split
+from mice.statistics.memory import Memory
+
+__all__ = ["FEW", "Splits", "make_splits", "sampling_error"]
+
+FEW = 16
+"""With fewer snapshots than this, the data is split in space instead of in time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Splits:
+    """The role of each piece of data: a snapshot, or a tile of one.
+
+    Attributes:
+        train, validation, test: Indices of pieces.
+        group: The group of each piece, from 0.
+        family: Pieces whose families differ by more than `gap` are independent.
+        widen: The factor on a sampling error for few groups, and for short ones.
+        effective: The number of independent snapshots.
+    """
+
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+    group: np.ndarray
+    family: np.ndarray
+    gap: int
+    widen: float
+    effective: float
+
+    @property
+    def groups(self) -> int:
+        return int(self.group.max()) + 1
+
+
+def make_splits(
+    family: np.ndarray,
+    memory: Memory,
+    snapshots: int,
+    size: float,
+    split: Split,
+    findings: Findings,
+) -> Splits:
+    """Deal runs of consecutive families to the three splits.
+
+    The splits take turns up to four times along the run, so that a slow change reaches them all.
+    `size` is the amount of data, in sites.
+    """
+    families = int(family.max()) + 1
+    groups = min(families, int(np.clip(families / (6 * memory.inefficiency), FEW, 40)))
+    group = family * groups // families
+    usual = (0.2, 0.05) if size > 8e6 else (0.3, 0.1) if size > 1e6 else (0.45, 0.1)
+    shares = [
+        default if share == "auto" else float(share)
+        for share, default in zip((split.train, split.validation), usual, strict=True)
+    ]
+    training = max(2, round(shares[0] * groups))
+    validating = max(2, round(shares[1] * groups)) if shares[1] else 0
+    if groups - training - validating < 3:
+        raise InputError(
+            "Too little is left to evaluate on. Lower split.train or split.validation."
+        )
+    turns = max(1, groups // 10)
+    counts = np.array([training, validating, groups - training - validating])
+    dealt = np.diff([np.round(counts * turn / turns) for turn in range(turns + 1)], axis=0)
+    role = np.repeat(np.tile([0, 1, 2], turns), dealt.astype(int).ravel())[group]
+
+    length = families / groups
+    gap = min(memory.gap, int(length / 3))
+    index = np.arange(len(role))
+    before, after = (role[(index + shift).clip(0, len(role) - 1)] for shift in (-gap, gap))
+    # The gaps come out of the training share, or of validation where it meets the test split.
+    clear = (role >= before) & (role >= after)
+    train, validation, test = (np.flatnonzero((role == which) & clear) for which in range(3))
+
+    effective = snapshots / memory.inefficiency
+    _report(memory, snapshots, effective, findings)
+    student = float(stdtrit(counts[2] - 1, 0.97725)) / 2
+    widen = student * float(np.sqrt(1 + (memory.inefficiency - 1) / length))
+    return Splits(
+        train, validation if validating else train, test, group, family, gap, widen, effective
+    )
+
+
+def sampling_error(influence: np.ndarray, widen: float) -> float:
+    """The standard error of an estimate, from how far each group of snapshots pulls it."""
+    return widen * float(np.sqrt(np.sum(np.square(influence))))
+
+
+def _report(memory: Memory, snapshots: int, effective: float, findings: Findings) -> None:
+    if memory.inefficiency > 1.5:
+        findings.notes.append(
+            f"The {snapshots} snapshots are correlated, and worth about {effective:.0f} "
+            "independent ones. The splits and the error bar allow for it."
+        )
+    if effective < 2 * FEW:
+        split = ", so the data is split in space" if snapshots < FEW else ""
+        findings.warnings.append(
+            f"Too few independent snapshots (about {effective:.0f}){split}. The estimate is loose "
+            "and its error bar is itself uncertain. Give more snapshots, further apart in time."
+        )
+    if memory.drifts:
+        findings.warnings.append(
+            "The snapshots drift: some stretches of the run are unlike others, and the result is "
+            "the entropy of their mixture. Drop the unequilibrated start, or select one ensemble."
+        )

@@ -1,0 +1,1 @@
+"""Spin models on a torus."""

@@ -1,0 +1,189 @@
+"""The square-lattice Ising ferromagnet, E = −Σ s_i s_j − H Σ s_i."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from mice import theory
+from mice.errors import InputError
+from mice.kernels import index, inline, kernel, stream, thresholds, uniform, word
+from mice.systems.chains import Chain
+from mice.systems.spins.torus import SQUARE, SpinSystem, neighbour_table
+from mice.threads import stop_if_cancelled
+
+__all__ = ["Ising"]
+
+# A sweep that proposed every flip would be deterministic wherever ΔE ≤ 0, and so not ergodic.
+_PROPOSAL = 0.8
+
+
+@dataclass(frozen=True)
+class Ising(SpinSystem):
+    """Spins ±1 on a square torus.
+
+    Attributes:
+        update: "cluster" for Wolff clusters and heat-bath sweeps, or "metropolis" for single flips.
+
+    Example:
+        >>> Ising(size=8, snapshots=100).sample(seed=0).data.shape
+        (100, 8, 8)
+    """
+
+    temperature: float = 2.269
+    field: float = 0.0
+    size: int = 64
+    snapshots: int = 5000
+    update: str = "cluster"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.update not in ("cluster", "metropolis"):
+            raise InputError(f"system.update must be cluster or metropolis, not {self.update!r}.")
+
+    @property
+    def symmetries(self) -> tuple[str, ...]:
+        return (*(() if self.field else ("flip",)), "mirror", "half_turn", "transpose")
+
+    def chain(self, generator: np.random.Generator) -> Chain:
+        return _IsingChain(self, generator)
+
+    def reference(self) -> float | None:
+        """Kaufman's entropy of this torus, at zero field."""
+        return None if self.field else theory.kaufman(self.temperature, self.size).entropy
+
+    def remedy(self) -> str:
+        return "Set system.update=cluster." if self.update == "metropolis" else super().remedy()
+
+
+class _IsingChain(Chain):
+    longest_spacing = 2000
+
+    def __init__(self, system: Ising, generator: np.random.Generator) -> None:
+        self.system = system
+        self.count = system.size**2
+        self.rng = stream(generator)
+        self.neighbours = neighbour_table(system.size, SQUARE)
+        # Order melts quickly, whereas a random start can freeze into stripes.
+        self.spins = np.full(self.count, -1 if system.field < 0 else 1, np.int8)
+        self.clusters = 0
+        cost = 2 * np.outer([-1, 1], np.arange(-4, 5, 2) + system.field) / system.temperature
+        metropolis = _PROPOSAL * np.exp(-np.maximum(cost, 0))
+        self.flips = thresholds(expit(-cost) if system.update == "cluster" else metropolis).ravel()
+
+    def prepare(self) -> None:
+        self.advance(32)
+        if self.system.update == "cluster":
+            # The clusters of a step should cover the lattice about once. Their number is fixed
+            # here, because stopping when they have covered it would favour ordered states.
+            self.clusters = 1
+            for _ in range(8):
+                stop_if_cancelled()
+                mean_size = self._run(8) / (8 * self.clusters)
+                self.clusters = min(math.ceil(self.count / mean_size), 1 + self.count // 32)
+
+    def step(self, steps: int) -> None:
+        self._run(steps)
+
+    def measure(self) -> tuple[float, ...]:
+        bonds, total = _sums(self.spins, self.neighbours)
+        return -(bonds + self.system.field * total) / self.count, abs(total) / self.count
+
+    def snapshot(self) -> np.ndarray:
+        return self.spins.reshape(self.system.size, -1)
+
+    def _run(self, steps: int) -> int:
+        temperature, field = self.system.temperature, self.system.field
+        return _steps(
+            self.spins,
+            self.neighbours,
+            self.flips,
+            temperature,
+            field,
+            self.clusters,
+            steps,
+            self.rng,
+        )
+
+
+@kernel
+def _steps(
+    spins: np.ndarray,
+    neighbours: np.ndarray,
+    flips: np.ndarray,
+    temperature: float,
+    field: float,
+    clusters: int,
+    steps: int,
+    rng: np.ndarray,
+) -> int:
+    """Sweeps and clusters, then a flip of every spin. Returns the sites that clusters reached."""
+    members = np.empty(spins.size + 1, np.uint32)
+    reached = 0
+    for _ in range(steps):
+        _sweep(spins, neighbours, flips, rng)
+        for _ in range(clusters):
+            reached += _wolff(spins, neighbours, temperature, field, members, rng)
+    # A heat-bath choice between the two ordered states, which single flips cannot connect.
+    if uniform(rng) * (1 + math.exp(2 * field * spins.sum() / temperature)) < 1:
+        for site in range(spins.size):
+            spins[site] = -spins[site]
+    return reached
+
+
+@inline
+def _sweep(spins: np.ndarray, neighbours: np.ndarray, flips: np.ndarray, rng: np.ndarray) -> None:
+    """Flip each spin with the chance that `flips` lists for it and its neighbours' sum."""
+    for parity in range(2):  # Skipping a site lets the processor overlap successive updates.
+        for position in range(parity, spins.size, 2):
+            site = np.uint32(position)
+            around = 0
+            for k in range(4):
+                around += spins[neighbours[site, k]]
+            entry = np.uint32((5 * spins[site] + around + 9) >> 1)
+            spins[site] *= 1 - 2 * (word(rng) < flips[entry])
+
+
+@inline
+def _wolff(
+    spins: np.ndarray,
+    neighbours: np.ndarray,
+    temperature: float,
+    field: float,
+    members: np.ndarray,
+    rng: np.ndarray,
+) -> int:
+    """Grow one cluster and flip it with Metropolis' chance for its energy in the field."""
+    bond = np.int64(-math.expm1(-2 / temperature) * 2.0**32)
+    members[0] = index(rng, spins.size)
+    old = spins[members[0]]
+    # Drawing the acceptance first lets a cluster be abandoned as soon as it is too large.
+    largest = math.inf
+    if old * field > 0:
+        largest = -temperature * math.log(uniform(rng)) / (2 * old * field)
+    spins[members[0]] = -old
+    done, size = 0, 1
+    while done < size and size <= largest:
+        site = members[np.uint32(done)]
+        done += 1
+        for k in range(4):  # Without branches, which could not be predicted.
+            other = neighbours[site, k]
+            joins = (spins[other] == old) & (word(rng) < bond)
+            spins[other] -= 2 * old * joins
+            members[np.uint32(size)] = other
+            size += joins
+    if size > largest:
+        for member in range(size):
+            spins[members[member]] = old
+    return size
+
+
+@kernel
+def _sums(spins: np.ndarray, neighbours: np.ndarray) -> tuple[int, int]:
+    """Σ s_i s_j over bonds, and Σ s_i."""
+    bonds = total = 0
+    for site in range(spins.size):
+        bonds += spins[site] * (spins[neighbours[site, 0]] + spins[neighbours[site, 1]])
+        total += spins[site]
+    return bonds, total

@@ -1,0 +1,95 @@
+"""A lattice ensemble on the device, read through its symmetries."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mice.lattice.ensemble import Ensemble
+
+__all__ = ["DeviceLattice"]
+
+
+class DeviceLattice:
+    """The snapshots as one flat tensor, and the tables that turn coordinates into its indices."""
+
+    def __init__(self, ensemble: Ensemble, device: torch.device) -> None:
+        self.ensemble, self.device = ensemble, device
+        values = ensemble.values if ensemble.values.flags.writeable else ensemble.values.copy()
+        self.values = torch.as_tensor(values, device=device).flatten()
+        self.volume = math.prod(ensemble.sides)
+        self.moves = len(ensemble.symmetries.moves)
+        self.offsets = [self._offsets(axis) for axis in range(len(ensemble.sides))]
+        self._plain: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
+        self._moved: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
+
+    @property
+    def training_sites(self) -> float:
+        """About how many independent sites there are to train on, symmetric copies included."""
+        splits = self.ensemble.splits
+        return max(1.0, len(splits.train) / (1 + splits.gap)) * self.volume * self.moves
+
+    def _offsets(self, axis: int) -> Tensor:
+        """Shape (moves, 2 × side): what a coordinate along `axis` adds to a site's index.
+
+        Two periods are listed, so that a crop may run over the edge with no modulo.
+        """
+        sides, rows = self.ensemble.sides, []
+        position = torch.arange(2 * sides[axis]) % sides[axis]
+        for order, reversals in self.ensemble.symmetries.moves:
+            stride = math.prod(sides[order[axis] + 1 :])
+            rows.append(stride * (sides[axis] - 1 - position if reversals[axis] else position))
+        return torch.stack(rows).to(self.device)
+
+    def read(self, index: Tensor, random: Tensor) -> Tensor:
+        """The sites at `index` (N, K), each row after its own random flip and rotation."""
+        values = self.values.take(index)
+        sites, symmetries = self.ensemble.sites, self.ensemble.symmetries
+        if sites.invariant and sites.states == 2 and not symmetries.rotation:
+            return values ^ (random[:, None] & 1).to(torch.uint8)
+        flipped, turn = random[:, None] & 1 == 1, random[:, None] >> 1
+        if sites.kind == "discrete":
+            if symmetries.flip:
+                values = torch.where(flipped, sites.states - 1 - values, values)
+            if symmetries.rotation:
+                values = ((values + turn) % sites.states).to(torch.uint8)
+            return values
+        if symmetries.flip:
+            values = values * (1 - 2 * flipped.float())
+        if symmetries.rotation:
+            values = values + (turn % 2**20).float() * (2 * math.pi / 2**20)
+        return values
+
+    def similarity(self, first: Tensor, second: Tensor) -> Tensor:
+        """A function of two sites that no flip or rotation changes."""
+        kind = self.ensemble.sites.kind
+        if kind == "discrete":
+            return (first == second).float()
+        return (first - second).cos_() if kind == "angle" else first * second
+
+    def mean_similarity(self, split: str, offset: tuple[int, ...]) -> np.ndarray:
+        """Of two sites of a periodic box, over all positions and moves, in each group."""
+        if (split, offset) not in self._moved:
+            steps = []
+            for order, reversals in self.ensemble.symmetries.moves:
+                step = np.zeros(len(offset), int)
+                step[list(order)] = np.where(reversals, -1, 1) * offset
+                steps.append(max(tuple(step.tolist()), tuple((-step).tolist())))
+            self._moved[split, offset] = np.mean([self._at(split, step) for step in steps], axis=0)
+        return self._moved[split, offset]
+
+    def _at(self, split: str, step: tuple[int, ...]) -> np.ndarray:
+        if (split, step) not in self._plain:
+            splits, sides = self.ensemble.splits, self.ensemble.sides
+            members, means = getattr(splits, split), []
+            for part in torch.as_tensor(members, device=self.device).split(
+                max(1, 2**18 // self.volume)
+            ):
+                values = self.values.view(-1, *sides)[part]
+                moved = values.roll(step, tuple(range(1, values.ndim)))
+                means.append(self.similarity(values, moved).flatten(1).mean(1))
+            group = splits.group[members]
+            sums = np.bincount(group, torch.cat(means).cpu().numpy(), splits.groups)
+            self._plain[split, step] = sums / np.bincount(group, minlength=splits.groups).clip(1)
+        return self._plain[split, step]

@@ -1,0 +1,100 @@
+"""A training step on the meta device, whose tensors have no values for the host to read."""
+
+import numpy as np
+import pytest
+import torch
+from helpers import prepared
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+import mice
+from mice.chain.fluid.estimator import PointModel, PointModule, PointStream
+from mice.chain.fluid.stream import gather_neighbourhoods
+from mice.chain.sites.module import ChainModule
+from mice.chain.sites.network import SiteModel
+from mice.chain.sites.stream import ContextDataModule
+from mice.estimate import Findings
+from mice.ladder.critics import CnnCritic, SeamCritic
+from mice.ladder.crops import CropDataModule
+from mice.ladder.levels import plan_levels
+from mice.ladder.module import LevelModule
+from mice.particles.raster import prepare_raster
+from mice.training.device import DeviceLattice
+
+META = torch.device("meta")
+ANGLES = np.random.default_rng(0).uniform(-np.pi, np.pi, (20, 8, 8))
+KINDS = {
+    "spins": (ANGLES > 0, {"symmetries": ["flip", "mirror"]}),
+    "labels": (np.round(2 * ANGLES), {"symmetries": ["flip", "rotation"]}),
+    "angles": (ANGLES, {"kind": "angle", "symmetries": ["flip", "rotation"]}),
+    "reals": (ANGLES, {"kind": "real"}),
+}
+GAS = mice.Particles(
+    list(12 * np.random.default_rng(0).random((20, 100, 2))),
+    np.array([12.0, 12.0]),
+    periodic=(True, True),
+)
+
+
+class OnlyMeta(TorchDispatchMode):
+    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+        result = func(*args, **(kwargs or {}))
+        for leaf in tree_leaves((args, result)):
+            assert not isinstance(leaf, torch.Tensor) or leaf.is_meta or leaf.ndim == 0, func
+        return result
+
+
+def take_steps(module, stream):
+    optimizer = module.to(META).configure_optimizers()
+    module.prior = 0.1
+    with OnlyMeta():
+        for step in range(3):
+            module.training_step(stream.draw("train", 16, step)).backward()
+            module.on_before_optimizer_step(optimizer)
+            optimizer.step()
+    assert module.done == 3
+    assert all(parameter.grad.is_meta for parameter in module.parameters())
+
+
+def test_the_check_notices_a_host_tensor_and_a_host_read():
+    with pytest.raises(AssertionError), OnlyMeta():
+        torch.arange(3)
+    with pytest.raises(RuntimeError):
+        float(torch.ones((), device=META))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("critic", "objective"), [(SeamCritic, "infonce"), (CnnCritic, "dv")])
+def test_a_level_steps_on_the_device(kind, critic, objective):
+    ensemble, _ = prepared(KINDS[kind][0], periodic=True, **KINDS[kind][1])
+    level = plan_levels(ensemble, "box")[-1]
+    module = LevelModule(critic(level, ensemble.sites), mice.Ladder(objective=objective), 4)
+    take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level, 0))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_chain_steps_on_the_device(kind):
+    ensemble, _ = prepared(KINDS[kind][0], periodic=True, **KINDS[kind][1])
+    stream = ContextDataModule(DeviceLattice(ensemble, META), 12, 0)
+    model = SiteModel(ensemble.sites, stream.offsets, stream.near, stream.masked, 8)
+    take_steps(ChainModule(model, mice.Chain(), 4), stream)
+
+
+def test_particles_step_on_the_device():
+    ensemble = prepare_raster(GAS, 10, mice.Split(), Findings())
+    level = plan_levels(ensemble, 256)[-1]
+    module = LevelModule(SeamCritic(level, ensemble.sites), mice.Ladder(), 4)
+    take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level, 0))
+    stream = PointStream(gather_neighbourhoods(GAS, mice.Split(), 0, Findings()), 0, META)
+    take_steps(PointModule(PointModel(2, 8), mice.Chain(), 4), stream)
+
+
+def test_mixed_precision_trains_and_a_missing_gpu_is_named(ising):
+    ladder = mice.Ladder(only=(2, 2), steps=15, noise=1e-3)
+    found = [
+        mice.estimate_entropy(ising[0], settings=mice.Settings(ladder, precision=each)).levels[0]
+        for each in ("32-true", "bf16-mixed")
+    ]
+    assert found[1].information == pytest.approx(found[0].information, abs=0.02)
+    with pytest.raises(ValueError, match="no such GPU"):
+        mice.estimate_entropy(ising[0], settings=mice.Settings(device="cuda:99"))
