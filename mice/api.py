@@ -7,14 +7,13 @@ from typing import Any
 from mice.checks import require_choice, require_number, require_seed
 from mice.errors import InputError
 from mice.estimate import Estimate, Findings
-from mice.lattice.ensemble import Ensemble, prepare_lattice
+from mice.lattice.ensemble import Ensemble
+from mice.lattice.preparation import prepare_lattice
 from mice.particles.frames import checked_particles, number_density
 from mice.particles.raster import automatic_resolution, prepare_raster
 from mice.settings import METHODS, Settings
 from mice.snapshots import Particles, Snapshots
 from mice.training.workspace import Workspace
-
-__all__ = ["estimate", "estimate_entropy", "estimate_excess_entropy"]
 
 
 def estimate_entropy(

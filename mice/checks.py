@@ -7,14 +7,6 @@ from typing import Any
 
 from mice.errors import InputError
 
-__all__ = [
-    "require_choice",
-    "require_integer",
-    "require_number",
-    "require_positive",
-    "require_seed",
-]
-
 
 def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
     if value not in choices:

@@ -8,8 +8,6 @@ import sys
 
 from mice.errors import MiceError
 
-__all__ = ["main"]
-
 HELP = """\
 mice: the entropy of a system, with an error bar, from its snapshots.
 Units are nats, with k_B = |J| = 1. Settings are given as key=value, after any flags.

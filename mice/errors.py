@@ -1,7 +1,5 @@
 """The failures that are reported to a user in a line or two, with no traceback."""
 
-__all__ = ["InputError", "MiceError", "RunError"]
-
 
 class MiceError(Exception):
     """A failure whose message names its cause and its remedy."""

@@ -10,18 +10,6 @@ from typing import Any
 import numba
 import numpy as np
 
-__all__ = [
-    "bits",
-    "index",
-    "inline",
-    "kernel",
-    "stream",
-    "summing_kernel",
-    "thresholds",
-    "uniform",
-    "word",
-]
-
 # Fused multiply-adds and reciprocals are safe; reassociation and "no infinities" are not.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
 

@@ -7,8 +7,6 @@ from typing import Any
 from mice.checks import require_choice, require_integer, require_number
 from mice.errors import InputError
 
-__all__ = ["METHODS", "Chain", "Ladder", "Settings", "Split", "Training"]
-
 METHODS = ("ladder", "chain", "compression", "naive")
 
 

@@ -8,17 +8,6 @@ import numpy as np
 
 from mice.errors import InputError
 
-__all__ = [
-    "MAX_PARTICLES",
-    "MAX_SITES",
-    "Particles",
-    "Sample",
-    "Snapshots",
-    "Source",
-    "parts",
-    "require_finite",
-]
-
 MAX_SITES = 2**31
 """The most sites (or pixels) of one data set, summed over its snapshots."""
 
@@ -126,6 +115,19 @@ class Source(Protocol):
     """
 
     def sample(self, seed: int) -> Sample: ...
+
+
+def as_array(data: Any, name: str) -> np.ndarray:
+    """A NumPy view of an array, a tensor or nested lists."""
+    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+        raise InputError(f"Some of the {name} are masked. Crop to a region that is complete.")
+    if hasattr(data, "detach"):
+        data = data.detach().cpu()
+        data = (data.float() if "bfloat" in str(data.dtype) else data).numpy()
+    try:
+        return np.asarray(data)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"The {name} do not form one array: all must have one shape.") from error
 
 
 def parts(values: np.ndarray) -> list[slice]:

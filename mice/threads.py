@@ -10,8 +10,6 @@ from joblib import cpu_count
 
 from mice.checks import require_seed
 
-__all__ = ["generators", "in_threads", "stop_if_cancelled"]
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import mice
 from mice.estimate import Findings
-from mice.lattice.ensemble import prepare_lattice
+from mice.lattice.preparation import prepare_lattice
 
 BIN = Path(sys.executable).parent
 TINY = [

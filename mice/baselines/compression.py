@@ -5,13 +5,11 @@ import math
 
 import numpy as np
 
-from mice.baselines.binning import baseline_estimate, bin_sites
 from mice.baselines.hilbert import hilbert_order
+from mice.baselines.result import baseline_estimate
 from mice.estimate import Estimate
 from mice.lattice.ensemble import Ensemble
 from mice.statistics.measurement import group_mean
-
-__all__ = ["estimate_compression"]
 
 SITES = 2**19
 """About how many sites each trial compresses. The result uses eight times as many."""
@@ -30,11 +28,7 @@ def estimate_compression(ensemble: Ensemble, seed: int) -> Estimate:
     def spread(sites: int) -> np.ndarray:
         return np.linspace(0, count - 1, min(count, max(2, sites // len(order)))).astype(int)
 
-    codings = (
-        [(ensemble, 0.0)]
-        if ensemble.sites.kind == "discrete"
-        else [bin_sites(ensemble, b) for b in BINS]
-    )
+    codings = [ensemble.binned(bins) for bins in (BINS if ensemble.sites.continuous else BINS[:1])]
     trials = []
     for coded, log_width in codings:
         states = max(2, coded.sites.states)

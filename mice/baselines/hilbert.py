@@ -2,8 +2,6 @@
 
 import numpy as np
 
-__all__ = ["hilbert_order"]
-
 
 def hilbert_order(sides: tuple[int, ...]) -> np.ndarray:
     """Flat indices of the sites, along the curve of the smallest cube of side 2**k around them.

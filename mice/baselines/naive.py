@@ -4,21 +4,17 @@ import math
 
 import numpy as np
 
-from mice.baselines.binning import baseline_estimate, bin_sites
+from mice.baselines.result import baseline_estimate
 from mice.estimate import Estimate
 from mice.lattice.counting import count_block
 from mice.lattice.ensemble import Ensemble
-
-__all__ = ["estimate_naive"]
 
 BINS = 16
 
 
 def estimate_naive(ensemble: Ensemble, seed: int) -> Estimate:
     """The block has at most 2**16 states: 16 spins, or 4 continuous sites in 16 bins each."""
-    binned, log_width = ensemble, 0.0
-    if ensemble.sites.kind != "discrete":
-        binned, log_width = bin_sites(ensemble, BINS)
+    binned, log_width = ensemble.binned(BINS)
     states = 2 if ensemble.sites.spacing else max(2, binned.sites.states)
     shape = [1] * len(ensemble.sides)
     while states ** (2 * math.prod(shape)) <= 2**16 and (

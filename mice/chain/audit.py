@@ -8,8 +8,6 @@ from mice.statistics.measurement import Measurement, paired_gain
 from mice.training.stage import Stage, run_stage
 from mice.training.workspace import Workspace
 
-__all__ = ["run_audited"]
-
 
 def run_audited(
     stage: Callable[[str, Chain], Stage], settings: Settings, workspace: Workspace

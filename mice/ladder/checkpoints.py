@@ -10,8 +10,6 @@ from mice.ladder.levels import Level
 from mice.lattice.ensemble import Box
 from mice.statistics.measurement import Measurement
 
-__all__ = ["level_header", "read_climb", "read_levels"]
-
 
 def level_header(level: Level) -> dict[str, Any]:
     return {"level": asdict(level)}

@@ -10,8 +10,6 @@ from mice.lattice.ensemble import Box
 from mice.statistics.measurement import Measurement
 from mice.statistics.splits import sampling_error
 
-__all__ = ["Climb", "Rule"]
-
 Rule = Callable[[Sequence[Level]], np.ndarray]
 """Gives the weights of a quantity in terms of the first block and these levels."""
 

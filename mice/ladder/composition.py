@@ -22,8 +22,6 @@ from mice.statistics.error_model import Shortfall, noticeable
 from mice.statistics.measurement import Measurement
 from mice.statistics.splits import sampling_error
 
-__all__ = ["box_weights", "compose", "probe"]
-
 
 def box_weights(levels: Sequence[Level], box: Box) -> np.ndarray:
     return block_weights(levels, box.shape, box.periodic) / math.prod(box.shape)

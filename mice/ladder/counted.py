@@ -15,8 +15,6 @@ from mice.lattice.ensemble import Ensemble
 from mice.statistics.measurement import Measurement
 from mice.training.workspace import Workspace
 
-__all__ = ["count_first_block", "count_levels", "count_whole_box"]
-
 UNSEEN, UNSEEN_IN_BOX = 0.004, 0.03
 """The largest share of rare states at which a block, or the whole box, is still counted."""
 

@@ -6,8 +6,6 @@ from mice.ladder.levels import Level
 from mice.training.device import DeviceLattice
 from mice.training.stream import Batch, Stream, derive_seed, random_integers
 
-__all__ = ["CropDataModule"]
-
 
 class CropDataModule(Stream):
     """Streams joint and marginal crops, with random translations and the declared symmetries.

@@ -8,8 +8,6 @@ import numpy as np
 from mice.ladder.crops import CropDataModule
 from mice.ladder.module import LevelModule
 
-__all__ = ["Effort", "plan_effort"]
-
 FEWEST_CROPS = 4096
 MOST_WORK = 500
 """Crops × tolerance × √cost stays below this, or the first levels could take tens of millions."""

@@ -27,8 +27,6 @@ from mice.training.fit import choose_device
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
 
-__all__ = ["estimate_ladder"]
-
 
 def estimate_ladder(
     ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
@@ -41,7 +39,7 @@ def estimate_ladder(
         alone = replace(ladder, steps=3 * ladder.steps)
         return probe(level, climber.train(level, 30 * ladder.noise, alone), widen)
 
-    counts = ladder.count and ensemble.sites.kind == "discrete"
+    counts = ladder.count and not ensemble.sites.continuous
     plan = plan_levels(ensemble, ladder.largest, first_block(ensemble) if counts else ())
     site = count_first_block(ensemble, plan[0].block if plan else (1,), workspace)
     levels = count_levels(ensemble, plan, site, workspace) if counts else []

@@ -16,8 +16,6 @@ from mice.statistics.measurement import Measurement, group_mean
 from mice.training.controls import Controls
 from mice.training.stream import Batch
 
-__all__ = ["measure_level"]
-
 FEWEST_CARRIERS = 30
 """A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩."""
 
@@ -71,7 +69,7 @@ def measure_level(
     # Far above ln N every batch is easy, so training stalls below M and nothing else shows it.
     stalled = information > math.log(module.settings.batch_size) + 2
     sites = crops.lattice.ensemble.sites
-    stalled |= sites.kind != "discrete" and abs(sites.correlations[crops.level.axis]) > CLOSEST
+    stalled |= sites.continuous and abs(sites.correlations[crops.level.axis]) > CLOSEST
     resolved = carriers >= FEWEST_CARRIERS and beyond < 0.02 and not stalled
     return Measurement(
         information,
@@ -119,7 +117,7 @@ def _seam_controls(crops: CropDataModule) -> Controls:
     sites = [(-1 - depth, *along) for depth, *along in layers] + layers
     classes: dict[Hashable, list[tuple[int, int]]] = {}
     usable = range(len(sites) if len(sites) <= 64 else 0)
-    squares_vary = crops.lattice.ensemble.sites.kind == "real"
+    squares_vary = crops.lattice.ensemble.sites.squares_vary
     for i, j in itertools.combinations_with_replacement(usable, 2):
         step = tuple(b - a for a, b in zip(sites[i], sites[j], strict=True))
         if sum(s * s for s in step) <= 4 and (i != j or squares_vary):

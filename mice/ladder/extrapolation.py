@@ -12,14 +12,6 @@ import numpy as np
 
 from mice.ladder.levels import Level
 
-__all__ = [
-    "area_law_weights",
-    "block_weights",
-    "bulk_weights",
-    "constant_weights",
-    "measured_weights",
-]
-
 
 def measured_weights(levels: Sequence[Level], count: int) -> np.ndarray:
     """S(pair) = 2 S(X) − M(X), applied to the first `count` levels."""

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from mice.errors import InputError
 from mice.lattice.ensemble import Ensemble
 
-__all__ = ["Level", "doublings", "first_block", "plan_levels", "single_level"]
-
 LARGEST = {1: 32, 2: 128, 3: 128}
 """Sites in the largest block by default, for each number of axes."""
 
@@ -89,7 +87,7 @@ def first_block(ensemble: Ensemble) -> tuple[int, ...]:
     sides, sites = ensemble.sides, ensemble.sites
     short = CLOSED[sum(side > 1 for side in sides)] + 2
     block = tuple(side // (side & -side) if side <= short else 1 for side in sides)
-    countable = sites.kind == "discrete" and sites.states ** math.prod(block) <= 1024
+    countable = not sites.continuous and sites.states ** math.prod(block) <= 1024
     return block if countable and block != sides and not sites.spacing else (1,) * len(sides)
 
 

@@ -10,8 +10,6 @@ from mice.settings import Ladder
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
-__all__ = ["LevelModule", "donsker_varadhan", "infonce", "pair_scores"]
-
 ABSENT = -1e4
 """The score of a pairing that is not a marginal crop. Its exponential is zero."""
 

@@ -6,20 +6,14 @@ import numpy as np
 
 from mice.ladder.climb import Climb, Rule
 from mice.ladder.extrapolation import constant_weights
-from mice.statistics.error_model import Shortfall
+from mice.statistics.error_model import CORNERS, FALL, SHORT, Shortfall
 from mice.statistics.measurement import paired_gain
-
-__all__ = ["box_doubt", "extrapolation_error", "training_shortfall"]
-
-SHORT = 8
-"""A periodic side below this is too short to be extrapolated to."""
 
 
 def extrapolation_error(climb: Climb, rule: Rule) -> float:
     """Per site: what is left to change, judged by the last doubling of each unspanned side.
 
-    That change falls about fourfold with each doubling, once the blocks are a few sites wide. An
-    unresolved level is still a lower bound on its M, so what it would subtract counts in full.
+    An unresolved level is still a lower bound on its M, so what it would subtract counts in full.
     """
     resolved, box = climb.resolved, climb.box
     levels, value = resolved.levels, resolved.apply(rule)
@@ -28,7 +22,7 @@ def extrapolation_error(climb: Climb, rule: Rule) -> float:
     last = {level.axis: index for index, level in enumerate(levels)}
     change = abs(value - resolved.first(min(last.get(a, 0) for a in growing)).apply(rule))
     tight = any(box.periodic[a] and top[a] < box.shape[a] < SHORT for a in growing)
-    fall = 1 if tight else np.clip(min(top[a] for a in growing), 2, 4)
+    fall = 1 if tight else np.clip(min(top[a] for a in growing), 2, FALL)
     left_out = max(0.0, value - climb.first(len(levels) + 1).apply(rule))
     return math.hypot(change / fall, left_out)
 
@@ -36,9 +30,8 @@ def extrapolation_error(climb: Climb, rule: Rule) -> float:
 def box_doubt(climb: Climb) -> float:
     """Per site: what blocks cannot tell of a box that the ladder does not span."""
     box = climb.box
-    # A periodic box keeps the part of c that is order, and lacks the part that is corners.
     constant = climb.value(constant_weights(climb.levels, len(box.shape))) * any(box.periodic)
-    return math.hypot(constant / 2 / math.prod(box.shape), box.conserved)
+    return math.hypot(CORNERS * constant / math.prod(box.shape), box.conserved)
 
 
 def training_shortfall(climb: Climb, weights: np.ndarray) -> Shortfall:

@@ -6,9 +6,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.estimate import Findings
-from mice.lattice.sites.base import similarity
-
-__all__ = ["declared_boundaries", "resolve_boundaries"]
+from mice.lattice.sites import Coded
 
 
 def declared_boundaries(periodic: object, axes: int) -> tuple[bool, ...]:
@@ -21,10 +19,10 @@ def declared_boundaries(periodic: object, axes: int) -> tuple[bool, ...]:
 
 
 def resolve_boundaries(
-    values: np.ndarray, kind: str, periodic: bool | str | Sequence[bool], findings: Findings
+    coded: Coded, periodic: bool | str | Sequence[bool], findings: Findings
 ) -> tuple[bool, ...]:
     """Detect the boundaries, or check the declared ones against the data."""
-    seen = [_edges(values, kind, axis) for axis in range(values.ndim - 1)]
+    seen = [_edges(coded, axis) for axis in range(coded.values.ndim - 1)]
     if not (isinstance(periodic, str) and periodic == "auto"):
         flags = declared_boundaries(periodic, len(seen))
         wrong = [axis for axis, flag in enumerate(flags) if flag and seen[axis] == "open"]
@@ -42,16 +40,17 @@ def resolve_boundaries(
     return flags
 
 
-def _edges(values: np.ndarray, kind: str, axis: int) -> str:
+def _edges(coded: Coded, axis: int) -> str:
     """Compare opposite edges with neighbouring layers, and with layers half the box apart."""
+    values, likeness = coded.values, coded.sites.likeness
     side = values.shape[axis + 1]
     lines = np.moveaxis(values[:: max(1, values.size // 2**23)], axis + 1, -1).reshape(-1, side)
     if side < 4 or len(lines) < 16:
         return "undecided"
     lag = min(side // 2 | 1, side - 1)  # Odd, as the lags 1 and side − 1 are in a checkerboard.
-    edge = similarity(lines[:, 0], lines[:, -1], kind)
-    near = similarity(lines[:, 1:], lines[:, :-1], kind).mean(axis=1)
-    far = similarity(lines[:, lag:], lines[:, :-lag], kind).mean(axis=1)
+    edge = likeness(lines[:, 0], lines[:, -1])
+    near = likeness(lines[:, 1:], lines[:, :-1]).mean(axis=1)
+    far = likeness(lines[:, lag:], lines[:, :-lag]).mean(axis=1)
     runs = [run.mean(dtype=np.float64) for run in np.array_split(edge - near, min(32, len(lines)))]
     error = max(np.std(runs, ddof=1) / np.sqrt(len(runs)), 1 / len(lines))
     from_near = abs(np.mean(runs)) / error

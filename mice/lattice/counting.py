@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from mice.lattice.ensemble import Ensemble
+from mice.lattice.sites import Discrete
 from mice.lattice.symmetry import apply_move
+from mice.statistics.error_model import COUNT_BIAS
 from mice.statistics.measurement import Measurement
-
-__all__ = ["count_block", "site_entropy"]
 
 CHUNK = 2**19
 BUDGET = 2**23
@@ -52,27 +52,19 @@ def count_block(
     entropy += float(lonely * np.log1p(lonely / (math.e * paired + 0.01 * lonely + 1e-300)))
     influence = np.zeros(ensemble.splits.groups)
     influence[list(found)] = pulls
-    return Measurement(entropy, influence.tolist(), "counted", residual=float(lonely) / 2)
+    return Measurement(entropy, influence.tolist(), "counted", residual=float(lonely) * COUNT_BIAS)
 
 
 def site_entropy(ensemble: Ensemble, pieces: np.ndarray) -> Measurement:
     """The entropy of one site: differential, from a fine histogram, for angles and reals."""
-    kind, splits = ensemble.sites.kind, ensemble.splits
-    if kind == "angle" and ensemble.symmetries.rotation:
-        return Measurement(math.log(2 * math.pi), [0.0] * splits.groups, "counted")
-    width = 1.0
-    if kind != "discrete":
-        reach = 1.0001 * max(-float(ensemble.values.min()), float(ensemble.values.max()))
-        bins = int(np.clip(math.sqrt(len(pieces) * ensemble.values[0].size), 32, 4096))
-        width = 2 * reach / bins
-        binned = np.empty(ensemble.values.shape, np.uint16)
-        np.divide(ensemble.values + reach, width, out=binned, casting="unsafe")
-        sites = replace(ensemble.sites, kind="discrete", states=bins)
-        ensemble = replace(ensemble, values=binned, sites=sites)
-    counted = count_block(ensemble, [1] * len(ensemble.sides), pieces, unseen=math.inf)
+    if (known := ensemble.sites.uniform_entropy) is not None:
+        return Measurement(known, [0.0] * ensemble.splits.groups, "counted")
+    bins = int(np.clip(math.sqrt(len(pieces) * ensemble.values[0].size), 32, 4096))
+    binned, log_width = ensemble.binned(bins, tails=True)
+    counted = count_block(binned, [1] * len(ensemble.sides), pieces, unseen=math.inf)
     assert counted is not None
     jacobian, pulls = ensemble.coding(pieces)
-    value = counted.value + math.log(width) + jacobian
+    value = counted.value + log_width + jacobian
     return replace(counted, value=value, influence=(pulls + counted.influence).tolist())
 
 
@@ -94,9 +86,10 @@ def _jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:
 
 def _images(ensemble: Ensemble, pieces: np.ndarray, total: int, seed: int) -> Iterator[np.ndarray]:
     """Chunks of the pieces, each piece under a random choice of the declared symmetries."""
-    symmetries, states = ensemble.symmetries, ensemble.sites.states
+    symmetries, sites = ensemble.symmetries, ensemble.sites
+    assert isinstance(sites, Discrete)
     flips = (False, True) if symmetries.flip else (False,)
-    turns = range(states if symmetries.rotation else 1)
+    turns = range(sites.states if symmetries.rotation else 1)
     operations = list(itertools.product(symmetries.moves, flips, turns))
     volume = ensemble.values[0].size
     copies = min(len(operations), max(1, BUDGET // (total * volume), 256 // total))
@@ -107,8 +100,8 @@ def _images(ensemble: Ensemble, pieces: np.ndarray, total: int, seed: int) -> It
         chosen = pieces[(index - first) % len(operations) < copies]
         for start in range(0, len(chosen), size := max(1, CHUNK // volume)):
             values = apply_move(ensemble.values[chosen[start : start + size]], move)
-            values = states - 1 - values if flip else values
-            waiting.append((values.astype(np.uint16) + turn) % states if turn else values)
+            values = sites.flipped(values) if flip else values
+            waiting.append(sites.turned(values, turn) if turn else values)
             if sum(part.size for part in waiting) >= CHUNK:
                 yield np.concatenate(waiting)
                 waiting = []

@@ -1,41 +1,21 @@
 """Checks of what the estimators assume: distinct snapshots, uniformity, true symmetries."""
 
-import hashlib
-
 import numpy as np
 
 from mice.errors import InputError
 from mice.estimate import Findings
-from mice.lattice.coding import Coded
-from mice.lattice.kinds import spread_sample
-from mice.lattice.sites.base import bonds, similarity, site_features
+from mice.lattice.sites import Coded, Sites, spread_sample
 from mice.lattice.symmetry import Move, apply_move
-
-__all__ = [
-    "check_symmetries",
-    "check_uniformity",
-    "check_vectors",
-    "conservation_deficit",
-    "distinct_snapshots",
-]
+from mice.statistics.memory import first_occurrences
 
 
-def distinct_snapshots(values: np.ndarray, discrete: bool, findings: Findings) -> np.ndarray:
-    """Which snapshots to keep. A repeat is dropped unless it is plain enough to recur by chance."""
-    keep = np.ones(len(values), bool)
+def without_duplicates(values: np.ndarray, coded: Coded, findings: Findings) -> Coded:
+    """A repeat among the user's `values` is dropped, unless it could recur by chance."""
+    discrete = not coded.sites.continuous
     if discrete and values[0].size < 100:
-        return keep
-    seen = set()
-    for index, snapshot in enumerate(values):
-        digest = hashlib.sha1(snapshot.tobytes(), usedforsecurity=False).digest()
-        keep[index] = digest not in seen or (discrete and _is_plain(snapshot))
-        seen.add(digest)
-    if not keep.all():
-        findings.warnings.append(
-            f"{np.count_nonzero(~keep)} of {len(keep)} snapshots are duplicates of earlier ones "
-            "and were left out. Check how the data was saved."
-        )
-    return keep
+        return coded
+    keep = first_occurrences(values, findings, lambda each: discrete and _is_plain(each))
+    return coded if keep.all() else Coded(coded.values[keep], coded.sites, coded.log_jacobian[keep])
 
 
 def _is_plain(snapshot: np.ndarray) -> bool:
@@ -45,7 +25,7 @@ def _is_plain(snapshot: np.ndarray) -> bool:
     return any(np.mean(lines[lag:] != lines[:-lag]) * lines.size < 32 for lag in lags)
 
 
-def check_vectors(values: np.ndarray, findings: Findings) -> None:
+def check_vectors(values: np.ndarray) -> None:
     if values.dtype.kind == "f" and values.ndim > 2 and values.shape[-1] in (2, 3):
         lengths = np.linalg.norm(spread_sample(values), axis=-1)
         if np.allclose(lengths, 1, atol=1e-3):
@@ -58,9 +38,9 @@ def check_vectors(values: np.ndarray, findings: Findings) -> None:
 def conservation_deficit(coded: Coded, findings: Findings) -> float:
     """Per site, what a fixed count of each state takes from the entropy of independent sites."""
     volume, sample = coded.values[0].size, coded.values[:: max(1, len(coded.values) // 64)]
-    if coded.kind != "discrete" or len(sample) < 8:
+    if coded.sites.continuous or len(sample) < 8:
         return 0.0
-    counts = np.array([np.bincount(each.ravel(), minlength=coded.states) for each in sample])
+    counts = np.array([np.bincount(each.ravel(), minlength=coded.sites.states) for each in sample])
     fixed = counts[0][np.all(counts == counts[0], axis=0) & (counts[0] > 0)]
     fixed = fixed[:-1] if fixed.sum() == volume else fixed
     deficit = float(np.log(2 * np.pi * fixed * (1 - fixed / volume)).sum() / 2 / volume)
@@ -78,7 +58,7 @@ def check_uniformity(coded: Coded, findings: Findings) -> None:
     if len(sample) < 8:
         return
     axes = [axis for axis, side in enumerate(sample.shape[1:]) if side > 2]
-    for field in (site_features(sample, coded.kind), *(bonds(sample, coded.kind, a) for a in axes)):
+    for field in (coded.sites.features(sample), *(coded.sites.bonds(sample, a) for a in axes)):
         halves = [half.mean(axis=0).ravel() for half in np.array_split(field, 2)]
         first, second = (half - half.mean() for half in halves)
         shared = np.vdot(first, second).real / len(first)
@@ -94,14 +74,10 @@ def check_uniformity(coded: Coded, findings: Findings) -> None:
 
 def check_symmetries(coded: Coded, names: set[str], findings: Findings) -> None:
     """Warn of each declared symmetry that changes a simple average far beyond its noise."""
-    values, kind = spread_sample(coded.values), coded.kind
+    values, sites = spread_sample(coded.values), coded.sites
     axes = tuple(range(values.ndim - 1))
-    images: list[tuple[str, np.ndarray]] = []
-    if "flip" in names:
-        images.append(("flip", coded.states - 1 - values if kind == "discrete" else -values))
-    if "rotation" in names:
-        turned = (values.astype(int) + 1) % coded.states if kind == "discrete" else values + 1
-        images.append(("rotation", turned))
+    changes = {"flip": sites.flipped, "rotation": sites.turned}
+    images = [(name, change(values)) for name, change in changes.items() if name in names]
     moves: list[tuple[str, Move]] = [
         *(("mirror", (axes, tuple(a == axis for a in axes))) for axis in axes),
         ("half_turn", (axes, (True,) * len(axes))),
@@ -110,9 +86,9 @@ def check_symmetries(coded: Coded, names: set[str], findings: Findings) -> None:
     images += [(name, apply_move(values, move)) for name, move in moves if name in names]
     if len(values) < 8 or not images:
         return
-    original, broken = _averages(values, kind), {}
+    original, broken = _averages(values, sites), {}
     for name, image in images:
-        runs = np.array_split(_averages(image, kind) - original, min(16, len(values)))
+        runs = np.array_split(_averages(image, sites) - original, min(16, len(values)))
         change = np.array([run.mean(axis=0) for run in runs])
         error = change.std(axis=0, ddof=1) / np.sqrt(len(change))
         if np.any(np.abs(change.mean(axis=0)) > 7 * error + 0.003):
@@ -124,17 +100,16 @@ def check_symmetries(coded: Coded, names: set[str], findings: Findings) -> None:
     ]
 
 
-def _averages(values: np.ndarray, kind: str) -> np.ndarray:
+def _averages(values: np.ndarray, sites: Sites) -> np.ndarray:
     """Per snapshot: moments of a site, and of its pairs with sites along axes and diagonals."""
     axes = values.ndim - 1
-    number = np.sin(values) if kind == "angle" else values.astype(np.float32)
-    other = np.cos(values) if kind == "angle" else number**2
+    number, other = sites.moments(values)
     fields = [number, other]
     steps = [*np.eye(axes, dtype=int), np.ones(axes, int), np.array([-1] + [1] * (axes - 1))]
     for step in steps:
         here = (slice(None), *(slice(max(-s, 0), -s if s > 0 else None) for s in step))
         there = (slice(None), *(slice(max(s, 0), s if s < 0 else None) for s in step))
-        fields.append(similarity(values[here], values[there], kind))
+        fields.append(sites.likeness(values[here], values[there]))
         fields.append(number[here] * other[there] - other[here] * number[there])
     flat = [field.reshape(len(values), -1) for field in fields]
     return np.stack([each.sum(axis=1) / max(1, each.shape[1]) for each in flat], axis=1)

@@ -8,8 +8,6 @@ import numpy as np
 
 from mice.errors import InputError
 
-__all__ = ["Move", "Symmetries", "apply_move", "symmetry_names"]
-
 NAMES = ("flip", "rotation", "mirror", "half_turn", "transpose")
 
 Move = tuple[tuple[int, ...], tuple[bool, ...]]

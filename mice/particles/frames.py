@@ -1,6 +1,5 @@
 """Frames of particles, checked and made ready for an estimator."""
 
-import hashlib
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +7,9 @@ import numpy as np
 from mice.errors import InputError
 from mice.estimate import Findings
 from mice.lattice.boundaries import declared_boundaries
-from mice.lattice.ensemble import as_array
 from mice.lattice.symmetry import symmetry_names
-from mice.snapshots import MAX_PARTICLES, Particles
-from mice.statistics.memory import Memory, memory_of
-
-__all__ = ["checked_particles", "number_density", "particle_memory"]
+from mice.snapshots import MAX_PARTICLES, Particles, as_array
+from mice.statistics.memory import Memory, first_occurrences, memory_of
 
 MIN_PARTICLES = 200
 
@@ -45,20 +41,13 @@ def checked_particles(particles: Particles, findings: Findings) -> Particles:
     box = np.broadcast_to(box, dim).astype(np.float64)
     periodic = declared_boundaries(particles.periodic, dim)
 
-    first: dict[bytes, int] = {}
     for index, frame in enumerate(frames):
         if frame.dtype.kind not in "iuf" or not np.isfinite(frame).all():
             raise InputError(f"Frame {index} holds NaN, infinity or text. Remove or repair it.")
         if np.any(((frame < 0) | (frame > box)) & ~np.array(periodic)):
             raise InputError(f"Frame {index} has particles outside [0, box] along an open axis.")
         frames[index] = np.minimum(np.where(periodic, frame % box, frame), np.nextafter(box, 0))
-        first.setdefault(hashlib.sha1(frame.tobytes(), usedforsecurity=False).digest(), index)
-    keep = list(first.values())
-    if len(keep) < len(frames):
-        findings.warnings.append(
-            f"{len(frames) - len(keep)} of {len(frames)} frames are duplicates of earlier ones and "
-            "were left out. Check how the data was saved."
-        )
+    keep = np.flatnonzero(first_occurrences(frames, findings))
     species = _species(particles, frames)
     checked = replace(
         particles,

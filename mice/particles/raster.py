@@ -7,15 +7,12 @@ from mice.errors import InputError
 from mice.estimate import Findings
 from mice.lattice.boundaries import declared_boundaries
 from mice.lattice.ensemble import Box, Ensemble, cut_pieces
-from mice.lattice.kinds import MAX_STATES
-from mice.lattice.sites.base import Sites
+from mice.lattice.sites import MAX_STATES, discrete_sites
 from mice.lattice.symmetry import Symmetries, symmetry_names
 from mice.particles.frames import number_density, particle_memory
 from mice.settings import Split
 from mice.snapshots import MAX_SITES, Particles
 from mice.statistics.splits import make_splits
-
-__all__ = ["automatic_resolution", "poisson_entropy", "prepare_raster", "rasterise"]
 
 
 def automatic_resolution(particles: Particles) -> float:
@@ -96,7 +93,12 @@ def prepare_raster(
         pieces,
         wraps,
         _ideal_gas_scatter(pieces, np.array(occupancy), per_pixel),
-        Sites("discrete", len(occupancy), False, (0.0, 0.0), tuple(occupancy), float(spacing)),
+        discrete_sites(
+            len(occupancy),
+            correlations=(0.0, 0.0),
+            occupancy=tuple(occupancy),
+            spacing=float(spacing),
+        ),
         Symmetries.generate(symmetry_names(particles.symmetries), pieces.shape[1:], wraps),
         splits,
         Box(images.shape[1:], periodic, offset=ideal, scale=float(1 / per_pixel.sum())),

@@ -11,20 +11,6 @@ from mice.errors import InputError
 from mice.readers.tables.table import as_numbers
 from mice.snapshots import Snapshots
 
-__all__ = [
-    "Labels",
-    "check_labels",
-    "choose_labels",
-    "labels_in_names",
-    "labels_in_text",
-    "matches",
-    "requested_labels",
-    "role",
-    "select_snapshots",
-    "show_values",
-    "varies",
-]
-
 Labels = str | int | Sequence[str | int] | Mapping[str, str | int]
 
 _ROLES = {

@@ -16,8 +16,6 @@ from mice.readers.labels import labels_in_names, show_values
 from mice.readers.paths import PathLike, file_format, find_files, natural_key, open_text, reading
 from mice.snapshots import Particles
 
-__all__ = ["Box", "load_particles", "read_particles"]
-
 Box = float | str | Sequence[float]
 
 

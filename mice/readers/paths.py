@@ -16,19 +16,6 @@ from typing import IO, Any
 
 from mice.errors import InputError
 
-__all__ = [
-    "PathLike",
-    "file_format",
-    "find_files",
-    "fingerprint",
-    "is_compressed",
-    "natural_key",
-    "open_bytes",
-    "open_text",
-    "pickle_error",
-    "reading",
-]
-
 PathLike = str | os.PathLike[str]
 
 _COMPRESSORS: dict[bytes, Callable[..., Any]] = {

@@ -30,8 +30,6 @@ from mice.readers.tables.table import Table
 from mice.readers.tables.text import read_text
 from mice.snapshots import Snapshots, require_finite
 
-__all__ = ["load_snapshots"]
-
 
 def _per_snapshot(stored: Stored, count: int, strict: bool) -> dict[str, np.ndarray]:
     """The extras that have one value for each of `count` snapshots or rows."""

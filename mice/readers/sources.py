@@ -22,8 +22,6 @@ from mice.readers.paths import PathLike, find_files, fingerprint
 from mice.readers.snapshot_files import load_snapshots
 from mice.snapshots import Sample, Snapshots
 
-__all__ = ["File", "ParticleFile"]
-
 
 def _label(snapshots: Snapshots, wanted: str) -> str | None:
     labels = snapshots.labels.items()

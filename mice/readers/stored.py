@@ -7,8 +7,6 @@ import numpy as np
 from mice.errors import InputError
 from mice.snapshots import MAX_SITES, parts
 
-__all__ = ["Stored", "check_size", "compact"]
-
 
 @dataclass
 class Stored:

@@ -8,8 +8,6 @@ from typing import Any
 
 from mice.errors import InputError, MiceError
 
-__all__ = ["main"]
-
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(

@@ -10,8 +10,6 @@ from mice.ladder.checkpoints import read_climb, read_levels
 from mice.ladder.composition import compose
 from mice.runs.stored import StoredRun, find_runs
 
-__all__ = ["Choices", "Row", "collect"]
-
 
 @dataclass(frozen=True)
 class Choices:

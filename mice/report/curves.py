@@ -11,8 +11,6 @@ import numpy as np
 from mice.estimate import LevelEstimate
 from mice.report.collect import Row
 
-__all__ = ["Curve", "by_system", "curves_along", "labels_for", "measured_levels", "shape_name"]
-
 SHORT = {
     "system.size": "L",
     "system.field": "H",

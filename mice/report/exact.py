@@ -7,8 +7,6 @@ import numpy as np
 from mice import theory
 from mice.report.collect import Row
 
-__all__ = ["exact_thermodynamics", "high_temperature_law", "model"]
-
 
 def model(row: Row) -> str | None:
     """The built-in system's class, whatever its config is called."""

@@ -16,8 +16,6 @@ from mice.report.figures import STYLE, build_plates
 from mice.report.tables import Table, as_csv
 from mice.runs.files import atomic
 
-__all__ = ["write_report"]
-
 HEADERS = {
     "entropy": (
         "system",

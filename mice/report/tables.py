@@ -21,8 +21,6 @@ from mice.report.thermodynamics import (
     peak,
 )
 
-__all__ = ["Table", "as_csv", "build_tables", "capacity_records", "field_records", "jamming_kink"]
-
 Table = list[dict[str, Any]]
 
 

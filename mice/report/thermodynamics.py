@@ -6,8 +6,6 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import chdtrc
 
-__all__ = ["Kink", "derivative", "heat_capacity", "integrated_entropy", "kink", "peak"]
-
 RESAMPLES = 400
 
 

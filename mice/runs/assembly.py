@@ -13,8 +13,6 @@ from mice.errors import InputError
 from mice.settings import METHODS, Chain, Ladder, Settings, Split
 from mice.snapshots import Source
 
-__all__ = ["build_settings", "build_source", "source_settings"]
-
 PIXEL_KEYS = ("resolution", "species")
 """Keys of a particle system that concern the estimator, and leave the particles as they are."""
 

@@ -14,8 +14,6 @@ from filelock import FileLock
 from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, read_or_set_aside
 from mice.snapshots import Particles, Sample, Snapshots
 
-__all__ = ["cached_sample", "read_sample"]
-
 
 def cached_sample(path: Path, make: Callable[[], Sample], say: Callable[[str], None]) -> Sample:
     """Read the sample at `path`, or make and store it. Jobs that start together make it once."""

@@ -10,8 +10,6 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-__all__ = ["Display"]
-
 
 class Display:
     """Progress goes to stderr and the result to stdout. Text is never read as markup."""

@@ -10,8 +10,6 @@ from urllib.parse import urlparse
 
 from mice.checks import require_choice
 
-__all__ = ["curve_logger", "wandb_run"]
-
 
 @contextmanager
 def wandb_run(folder: Path, mode: str = "auto", **options: Any) -> Iterator[Any]:

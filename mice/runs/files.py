@@ -15,20 +15,6 @@ from typing import IO, Any, TypeVar
 
 from mice.errors import RunError
 
-__all__ = [
-    "FORMAT",
-    "DamagedFileError",
-    "atomic",
-    "check_format",
-    "is_intact",
-    "read_checkpoint",
-    "read_json",
-    "read_or_set_aside",
-    "versions",
-    "write_checkpoint",
-    "write_json",
-]
-
 Content = TypeVar("Content")
 
 FORMAT = 1

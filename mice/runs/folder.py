@@ -18,8 +18,6 @@ from mice.runs.identity import digest
 from mice.runs.stored import StoredRun, find_runs
 from mice.training.workspace import Workspace
 
-__all__ = ["RunFolder"]
-
 
 class RunFolder(Workspace):
     keeps_checkpoints = True

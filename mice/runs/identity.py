@@ -6,8 +6,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-__all__ = ["REVISION", "digest", "identity", "normalised", "run_name"]
-
 REVISION = 1
 """Raised when the same settings come to give another result, so that no stale one is reused."""
 

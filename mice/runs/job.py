@@ -25,8 +25,6 @@ from mice.runs.identity import REVISION, digest, identity, normalised, run_name
 from mice.settings import Settings
 from mice.snapshots import Particles, Sample, Source
 
-__all__ = ["Launch", "run_job"]
-
 
 @dataclass(frozen=True)
 class Launch:

@@ -15,8 +15,6 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from mice.errors import InputError
 
-__all__ = ["launch"]
-
 
 def launch() -> None:
     """Run what `sys.argv` asks for."""

@@ -8,8 +8,6 @@ from typing import Any
 from mice.errors import RunError
 from mice.runs.files import read_checkpoint, read_json
 
-__all__ = ["StoredRun", "find_runs"]
-
 
 @dataclass(frozen=True)
 class StoredRun:

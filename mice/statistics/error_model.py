@@ -1,13 +1,43 @@
-"""How far an imperfect network may have left the entropy too high, and what to do about it."""
+"""The error beyond sampling noise, and its empirical factors. The benchmarks test them."""
 
 import math
 from dataclasses import dataclass
 
-__all__ = ["Shortfall", "noticeable"]
+UNFINISHED = 2
+"""A shortfall that goes as 1/√steps is about twice what the second half of training gained."""
+
+OVERFIT = 0.5
+"""Fitting noise raises the training bound and lowers the held-out one about equally."""
+
+FITTED = 400
+"""About how many of the chain's parameters the data settles. Fitting p of them to N sites costs
+p / 2N, which sampling noise hides from the gap between the splits."""
+
+COUNT_BIAS = 0.5
+"""The nats that a count's correction may miss for each block in a state seen only once."""
+
+FALL = 4
+"""By how much the change that a doubling makes falls with each one, once blocks are this wide."""
+
+SHORT = 8
+"""A periodic side below this is too short for that fall to be trusted."""
+
+CORNERS = 0.5
+"""The doubtful share of the constant c in a periodic box, which keeps the part of it that is order
+and lacks the part that is corners."""
+
+TILE_EDGES = 10
+"""The chain knows the effect of a tile's edges, which the box lacks, to one part in so many."""
+
+LARGE_BOX = 0.7
+"""The constant, about ln 2, that is missed in reading a large periodic box as infinite."""
+
+UNSEEN_ORDER = 0.01
+"""The share of the particle chain's result that is allowed for order beyond its neighbours."""
 
 
 def noticeable(error: float, sampling: float, particles: bool) -> bool:
-    """Whether a part of the error deserves a warning."""
+    """Whether a part of the error deserves a warning: twice the precision that is aimed at."""
     return error > max(0.04 if particles else 0.002, sampling)
 
 

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-__all__ = ["Measurement", "group_mean", "paired_gain"]
-
 
 @dataclass(frozen=True)
 class Measurement:

@@ -1,13 +1,12 @@
 """How long snapshots remember each other, and whether they drift."""
 
+import hashlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mice.lattice.sites.base import bonds, site_features
-from mice.snapshots import parts
-
-__all__ = ["Memory", "integrated_time", "lattice_memory", "memory_of"]
+from mice.estimate import Findings
 
 
 @dataclass(frozen=True)
@@ -25,15 +24,23 @@ class Memory:
     drifts: bool = False
 
 
-def lattice_memory(values: np.ndarray, kind: str) -> Memory:
-    """From an energy-like series, and the overlap of sites and of bonds between snapshots."""
-    axis = int(np.argmax(values.shape[1:]))
-    runs = (bonds(values[part], kind, axis) for part in parts(values))
-    energy = np.concatenate([run.reshape(len(run), -1).mean(axis=1, dtype=float) for run in runs])
-    lines = np.moveaxis(values, axis + 1, -1)[..., :256]
-    line = lines[(slice(None), *(side // 2 for side in lines.shape[1:-1]))]
-    patterns = [site_features(line, kind), bonds(line, kind, 0)]
-    return memory_of(energy, [each - each.mean(axis=1, keepdims=True) for each in patterns])
+def first_occurrences(
+    snapshots: Iterable[np.ndarray],
+    findings: Findings,
+    may_recur: Callable[[np.ndarray], bool] = lambda _: False,
+) -> np.ndarray:
+    """Which snapshots repeat no earlier one."""
+    seen, keep = set(), []
+    for snapshot in snapshots:
+        digest = hashlib.sha1(snapshot.tobytes(), usedforsecurity=False).digest()
+        keep.append(digest not in seen or may_recur(snapshot))
+        seen.add(digest)
+    if not all(keep):
+        findings.warnings.append(
+            f"{keep.count(False)} of {len(keep)} snapshots are duplicates of earlier ones and were "
+            "left out. Check how the data was saved."
+        )
+    return np.array(keep, bool)
 
 
 def memory_of(energy: np.ndarray, patterns: list[np.ndarray]) -> Memory:
@@ -47,13 +54,13 @@ def memory_of(energy: np.ndarray, patterns: list[np.ndarray]) -> Memory:
         for curve, noise in zip(curves, noises, strict=True)
     ]
     inefficiency = max(
-        2 * integrated_time(curve) if length > 1 else 1.0
+        2 * _integrated_time(curve) if length > 1 else 1.0
         for curve, length in zip(curves, lengths, strict=True)
     )
     return Memory(inefficiency, max(lengths) - 1, _drifts(energy))
 
 
-def integrated_time(curve: np.ndarray) -> float:
+def _integrated_time(curve: np.ndarray) -> float:
     """τ = ½ + Σ ρ(t), summed until the autocorrelation ρ first reaches zero."""
     return float(0.5 + curve[1 : _first_below(curve, 0.0)].sum())
 

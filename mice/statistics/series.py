@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-__all__ = ["autocorrelation_time", "standard_error"]
-
 _WINDOW = 5
 
 

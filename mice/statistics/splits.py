@@ -10,8 +10,6 @@ from mice.estimate import Findings
 from mice.settings import Split
 from mice.statistics.memory import Memory
 
-__all__ = ["FEW", "Splits", "make_splits", "sampling_error"]
-
 FEW = 16
 """With fewer snapshots than this, the data is split in space instead of in time."""
 

@@ -4,8 +4,6 @@ from mice.checks import require_integer
 from mice.errors import InputError
 from mice.snapshots import MAX_PARTICLES
 
-__all__ = ["check_particles", "require_count", "store"]
-
 
 def check_particles(per_frame: int, frames: int) -> None:
     """Refuse frames that are empty or too many for memory."""

@@ -11,8 +11,6 @@ import numpy as np
 from mice.statistics.series import autocorrelation_time
 from mice.threads import generators, in_threads, stop_if_cancelled
 
-__all__ = ["Chain", "Record", "run_chains"]
-
 CHAINS = 4
 """Fixed, so that the snapshots do not depend on the number of cores."""
 

@@ -4,8 +4,6 @@ import math
 
 from mice.errors import InputError
 
-__all__ = ["hard_disk_excess_entropy", "hard_sphere_excess_entropy"]
-
 
 def hard_disk_excess_entropy(packing_fraction: float) -> float:
     """s = −(9/8) φ / (1 − φ) + (7/8) ln(1 − φ), from Henderson's equation of state.

@@ -8,14 +8,6 @@ from scipy.special import i0e, i1e, log_softmax
 from mice.checks import require_integer, require_positive
 from mice.errors import InputError
 
-__all__ = [
-    "harmonic_information",
-    "ising_high_temperature_information",
-    "two_spin_harmonic_information",
-    "two_spin_information",
-    "xy_high_temperature_information",
-]
-
 _MOST_SITES = 2**13  # Of a pair of blocks, whose covariance matrix then takes 512 MB.
 
 

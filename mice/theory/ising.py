@@ -13,8 +13,6 @@ from scipy.special import ellipe, ellipkm1
 
 from mice.checks import require_integer, require_positive
 
-__all__ = ["ISING_CRITICAL_TEMPERATURE", "Thermodynamics", "kaufman", "onsager", "wannier"]
-
 ISING_CRITICAL_TEMPERATURE = 2 / math.log(1 + math.sqrt(2))
 
 

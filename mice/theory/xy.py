@@ -5,8 +5,6 @@ import math
 from importlib.resources import files
 from typing import NamedTuple
 
-__all__ = ["XYPoint", "xy_entropy", "xy_table"]
-
 
 class XYPoint(NamedTuple):
     """A row of the table. Entropy and energy are per site; the energy includes the field term."""

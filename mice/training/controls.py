@@ -12,11 +12,9 @@ from torch import Tensor
 
 from mice.training.device import DeviceLattice
 
-__all__ = ["Controls"]
-
 
 class Controls:
-    """Sums of `lattice.similarity` over classes of pairs of a sample's sites.
+    """Sums of `Sites.product` over classes of pairs of a sample's sites.
 
     The exact means need every position to be equally likely, so a box with an open axis has no
     controls, and its evaluation takes more samples.
@@ -46,7 +44,7 @@ class Controls:
 
     def _terms(self, values: Tensor) -> Tensor:
         first, second = values.index_select(1, self.first), values.index_select(1, self.second)
-        return self.lattice.similarity(first, second)
+        return self.lattice.ensemble.sites.product(first, second)
 
     def fit(self, values: Tensor, scores: Tensor) -> float:
         """Regress a pilot's scores (N,) on its sites (N, K); returns the spread that is left."""
@@ -67,5 +65,5 @@ class Controls:
         """The mean of `predict` over all positions, in each group of a split."""
         total = np.zeros(self.lattice.ensemble.splits.groups)
         for slope, offset in zip(self.slopes.tolist(), self.offsets, strict=True):
-            total += slope * self.lattice.mean_similarity(split, offset)
+            total += slope * self.lattice.mean_product(split, offset)
         return total

@@ -8,8 +8,6 @@ from torch import Tensor
 
 from mice.lattice.ensemble import Ensemble
 
-__all__ = ["DeviceLattice"]
-
 
 class DeviceLattice:
     """The snapshots as one flat tensor, and the tables that turn coordinates into its indices."""
@@ -44,31 +42,12 @@ class DeviceLattice:
 
     def read(self, index: Tensor, random: Tensor) -> Tensor:
         """The sites at `index` (N, K), each row after its own random flip and rotation."""
-        values = self.values.take(index)
-        sites, symmetries = self.ensemble.sites, self.ensemble.symmetries
-        if sites.invariant and sites.states == 2 and not symmetries.rotation:
-            return values ^ (random[:, None] & 1).to(torch.uint8)
-        flipped, turn = random[:, None] & 1 == 1, random[:, None] >> 1
-        if sites.kind == "discrete":
-            if symmetries.flip:
-                values = torch.where(flipped, sites.states - 1 - values, values)
-            if symmetries.rotation:
-                values = ((values + turn) % sites.states).to(torch.uint8)
-            return values
-        if symmetries.flip:
-            values = values * (1 - 2 * flipped.float())
-        if symmetries.rotation:
-            values = values + (turn % 2**20).float() * (2 * math.pi / 2**20)
-        return values
+        declared = self.ensemble.symmetries
+        return self.ensemble.sites.shuffled(
+            self.values.take(index), random[:, None], declared.flip, declared.rotation
+        )
 
-    def similarity(self, first: Tensor, second: Tensor) -> Tensor:
-        """A function of two sites that no flip or rotation changes."""
-        kind = self.ensemble.sites.kind
-        if kind == "discrete":
-            return (first == second).float()
-        return (first - second).cos_() if kind == "angle" else first * second
-
-    def mean_similarity(self, split: str, offset: tuple[int, ...]) -> np.ndarray:
+    def mean_product(self, split: str, offset: tuple[int, ...]) -> np.ndarray:
         """Of two sites of a periodic box, over all positions and moves, in each group."""
         if (split, offset) not in self._moved:
             steps = []
@@ -88,7 +67,7 @@ class DeviceLattice:
             ):
                 values = self.values.view(-1, *sides)[part]
                 moved = values.roll(step, tuple(range(1, values.ndim)))
-                means.append(self.similarity(values, moved).flatten(1).mean(1))
+                means.append(self.ensemble.sites.product(values, moved).flatten(1).mean(1))
             group = splits.group[members]
             sums = np.bincount(group, torch.cat(means).cpu().numpy(), splits.groups)
             self._plain[split, step] = sums / np.bincount(group, minlength=splits.groups).clip(1)

@@ -18,8 +18,6 @@ from mice.training.module import BoundModule
 from mice.training.stream import Batch, Stream
 from mice.training.workspace import Workspace
 
-__all__ = ["choose_device", "fit", "torch_threads"]
-
 CHECKPOINT_SECONDS = 2.0
 
 

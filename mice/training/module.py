@@ -15,8 +15,6 @@ from mice.settings import Training
 from mice.training.soap import Soap
 from mice.training.stream import Batch
 
-__all__ = ["BoundModule"]
-
 AVERAGE_RATE = 1e-3
 """The rate of the paper's exponential average of M."""
 

@@ -9,8 +9,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-__all__ = ["Soap"]
-
 MOMENTUM, SCALE_MEMORY, BASIS_MEMORY = 0.9, 0.99, 0.96
 LARGEST_BASIS = 256
 REFRESH = 20

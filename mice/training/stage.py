@@ -9,13 +9,12 @@ import torch
 from torch import Tensor
 
 from mice.settings import Settings
+from mice.statistics import error_model
 from mice.statistics.measurement import Measurement, paired_gain
 from mice.training.fit import fit, torch_threads
 from mice.training.module import BoundModule
 from mice.training.stream import Batch, Stream, derive_seed
 from mice.training.workspace import Workspace
-
-__all__ = ["Stage", "Weights", "run_stage"]
 
 Weights = dict[str, Tensor]
 
@@ -129,8 +128,6 @@ def _measure(module: BoundModule, stage: Stage) -> Measurement:
     result = stage.measure(module, "test", 1.0)
     overfit = 0.0
     if stage.reuse > 0.5:
-        # Fitting noise raises the training bound and lowers the held-out one about equally.
-        overfit = paired_gain(stage.measure(module, "train", 0.5), result) / 2
-    # A shortfall that goes as 1/√steps is about twice what the second half of training gained.
-    unfinished = 2 * max(0.0, final.value - midway.value) * (module.kept_step > 0.6 * module.steps)
-    return replace(result, unfinished=unfinished, overfit=overfit)
+        overfit = error_model.OVERFIT * paired_gain(stage.measure(module, "train", 0.5), result)
+    gain = max(0.0, final.value - midway.value) * (module.kept_step > 0.6 * module.steps)
+    return replace(result, unfinished=error_model.UNFINISHED * gain, overfit=overfit)

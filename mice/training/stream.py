@@ -12,8 +12,6 @@ from torch import Tensor
 
 from mice.statistics.splits import Splits
 
-__all__ = ["Batch", "Stream", "derive_seed", "random_integers", "scatter"]
-
 Batch = dict[str, Tensor]
 
 

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-__all__ = ["Workspace"]
-
 
 class Workspace:
     """Where checkpoints, curves and progress go. This one keeps nothing; a run keeps them all.

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import mice
 from mice.estimate import Findings
-from mice.lattice.kinds import detect_angle_unit, detect_kind
+from mice.lattice.sites import detect_kind
+from mice.lattice.sites.angle import detect_angle_unit
 from mice.statistics.memory import Memory
 from mice.statistics.splits import make_splits
 

@@ -1,6 +1,5 @@
 import csv
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import strategies as st
 
 from mice.report.cli import main
 from mice.report.thermodynamics import derivative, heat_capacity, integrated_entropy, kink, peak
-from mice.runs.cache import read_sample
 from mice.systems import Ising
 from mice.theory import kaufman
 
@@ -123,13 +121,3 @@ def test_a_kink_is_found_where_there_is_one():
     found = kink(x, line + 5 * np.maximum(x - 0.83, 0), error)
     assert abs(found.position - 0.83) < 3 * found.error < 0.015
     assert kink(x, line, error) is None
-
-
-def test_a_run_stored_in_format_1_still_opens(tmp_path):
-    shutil.copytree(Path(__file__).parents[1] / "format_1", tmp_path, dirs_exist_ok=True)
-    main([str(tmp_path)])
-    ((_, stored),), (row,) = results(tmp_path).items(), table(tmp_path, "entropy")
-    assert float(row["entropy"]) == pytest.approx(stored["entropy"], abs=1e-12)
-    assert {each["status"] for each in table(tmp_path, "levels")} >= {"counted", "trained"}
-    (cached,) = tmp_path.glob("snapshots/*.npz")
-    assert read_sample(cached).data.shape == (100, 8, 8)

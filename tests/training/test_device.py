@@ -8,8 +8,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import mice
-from mice.chain.fluid.estimator import PointModel, PointModule, PointStream
-from mice.chain.fluid.stream import gather_neighbourhoods
+from mice.chain.fluid.module import PointModule
+from mice.chain.fluid.network import PointModel
+from mice.chain.fluid.stream import PointStream, gather_neighbourhoods
 from mice.chain.sites.module import ChainModule
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from scipy.spatial import cKDTree
 
 from mice.errors import InputError
@@ -14,8 +15,7 @@ from mice.settings import Split
 from mice.snapshots import Particles
 from mice.statistics.memory import Memory
 from mice.statistics.splits import FEW, Splits, make_splits
-
-__all__ = ["NEIGHBOURS", "Neighbourhoods", "gather_neighbourhoods"]
+from mice.training.stream import Batch, Stream, derive_seed, random_integers
 
 NEIGHBOURS = {2: 8, 3: 14}
 """How many particles describe a point. The half-ball behind it holds as many on average."""
@@ -37,6 +37,22 @@ class Neighbourhoods:
     vectors: dict[str, np.ndarray]
     group: dict[str, np.ndarray]
     splits: Splits
+
+
+class PointStream(Stream):
+    """Streams the neighbourhoods of real particles and of probe points, in pairs."""
+
+    def __init__(self, found: Neighbourhoods, seed: int, device: torch.device) -> None:
+        super().__init__(found.splits, seed, device)
+        self.vectors = {k: torch.as_tensor(v, device=device) for k, v in found.vectors.items()}
+        self.groups = {k: torch.as_tensor(v, device=device) for k, v in found.group.items()}
+
+    def draw(self, split: str, size: int, index: int) -> Batch:
+        if split == "train":
+            rows = random_integers(derive_seed(self.seed, index), 1, size, self.device)[0]
+        else:
+            rows = torch.arange(index * size, (index + 1) * size, device=self.device)
+        return {"vectors": self.vectors[split][rows % len(self.vectors[split])]}
 
 
 def gather_neighbourhoods(

@@ -12,16 +12,12 @@ from mice.chain.sites.stream import ContextDataModule
 from mice.estimate import Estimate
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Chain, Settings
+from mice.statistics import error_model
 from mice.statistics.splits import sampling_error
 from mice.training.device import DeviceLattice
 from mice.training.fit import choose_device
 from mice.training.stage import Stage
 from mice.training.workspace import Workspace
-
-__all__ = ["estimate_chain"]
-
-FITTED = 400
-"""About how many of the network's parameters the data settles, rather than the prior."""
 
 
 def estimate_chain(
@@ -52,9 +48,8 @@ def estimate_chain(
         )
 
     result, shortfall = run_audited(stage, settings, workspace)
-    # Fitting p parameters to N sites costs about p / 2N, which sampling noise hides from the gap.
     shortfall = replace(
-        shortfall, overfit=max(shortfall.overfit, FITTED / 2 / lattice.training_sites)
+        shortfall, overfit=max(shortfall.overfit, error_model.FITTED / 2 / lattice.training_sites)
     )
 
     coding, coding_pull = ensemble.coding(splits.test)
@@ -65,11 +60,10 @@ def estimate_chain(
     if ensemble.sides != box.shape:
         # Tiles have edges that the box lacks. Keep the share of the edge effect that is the box's.
         share = _edge_share(box.shape, box.periodic) / _edge_share(ensemble.sides, ensemble.wraps)
-        doubt = abs(whole - inner) * (1 - share) / 10
+        doubt = abs(whole - inner) * (1 - share) / error_model.TILE_EDGES
         whole, sampling = inner + share * (whole - inner), inner_sampling
     elif whole == inner and all(box.periodic):
-        # A large periodic box was read as infinite, which misses a constant of order one.
-        doubt = 0.7 / math.prod(box.shape)
+        doubt = error_model.LARGE_BOX / math.prod(box.shape)
     doubt = math.hypot(doubt, box.conserved)
     parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": doubt}
     return Estimate(

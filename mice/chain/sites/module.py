@@ -13,8 +13,6 @@ from mice.training.controls import Controls
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
-__all__ = ["ChainModule", "measure_chain"]
-
 BATCH, FEWEST_SITES, MOST_SITES = 2048, 2**16, 2**25
 
 
@@ -32,8 +30,10 @@ def measure_chain(
     """⟨ln p⟩ over the box. Its `details` hold the same mean over the inner sites alone."""
     positions = np.array([0 * stream.offsets[0], *stream.offsets[: stream.near + 1]])
     pairs = itertools.combinations_with_replacement(range(len(positions)), 2)
-    real = stream.lattice.ensemble.sites.kind == "real"
-    controls = Controls(stream.lattice, positions, {p: [p] for p in pairs if p[0] != p[1] or real})
+    squares = stream.lattice.ensemble.sites.squares_vary
+    controls = Controls(
+        stream.lattice, positions, {p: [p] for p in pairs if p[0] != p[1] or squares}
+    )
 
     def nearest(batch: Batch) -> Tensor:
         return torch.cat([batch["target"][:, None], batch["context"][:, : len(positions) - 1]], 1)

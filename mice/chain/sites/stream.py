@@ -10,8 +10,6 @@ from mice.lattice.ensemble import Ensemble
 from mice.training.device import DeviceLattice
 from mice.training.stream import Batch, Stream, derive_seed, random_integers, scatter
 
-__all__ = ["ContextDataModule", "context_offsets"]
-
 LARGE = 3000
 """A periodic box of this many sites is read as an infinite lattice."""
 

@@ -5,10 +5,8 @@ from torch import Tensor, nn
 
 from mice.checks import require_integer
 from mice.ladder.levels import Level
-from mice.lattice.sites.base import Sites
-from mice.training.encoding import encoding_for
-
-__all__ = ["CnnCritic"]
+from mice.lattice.sites import Sites
+from mice.training.encoding import Encoding
 
 
 class CnnCritic(nn.Module):
@@ -26,11 +24,11 @@ class CnnCritic(nn.Module):
         super().__init__()
         require_integer("critic.filters", filters, 1, 1024)
         require_integer("critic.pooled", pooled, 1, 16)
-        self.encoding = encoding_for(sites)
+        self.encoding = Encoding(sites)
         axes, pair = len(level.block), (2 * level.crop[0], *level.crop[1:])
         layers = 1 if 2 * level.volume <= 16 else 2 if 2 * level.volume < 1024 else 3
         convolution = (nn.Conv1d, nn.Conv2d, nn.Conv3d)[axes - 1]
-        channels = [self.encoding.channels] + [filters] * layers
+        channels = [sites.channels] + [filters] * layers
         self.convolutions = nn.ModuleList(
             convolution(channels[layer], filters, 3, padding=1) for layer in range(layers)
         )
@@ -44,7 +42,7 @@ class CnnCritic(nn.Module):
         self.last = nn.Linear(len(self.dense), 1)
 
     def forward(self, left: Tensor, right: Tensor) -> Tensor:
-        pair = self.encoding.lift(torch.cat([left.flip(1), right], 1))
+        pair = self.encoding.sites.lift(torch.cat([left.flip(1), right], 1))
         hidden = self.encoding.vector(pair).movedim(-1, 1)
         for convolution in self.convolutions:
             hidden = convolution(hidden).relu()

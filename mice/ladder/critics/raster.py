@@ -8,9 +8,7 @@ from torch import Tensor, nn
 
 from mice.ladder.critics.windows import window_table
 from mice.ladder.levels import Level
-from mice.lattice.sites.base import Sites
-
-__all__ = ["PairPotential", "RasterWindows"]
+from mice.lattice.sites import Sites
 
 STEPS = 80
 MOST_CELLS = 2304

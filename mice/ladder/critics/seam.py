@@ -8,9 +8,7 @@ from mice.checks import require_integer
 from mice.ladder.critics.raster import PairPotential, RasterWindows
 from mice.ladder.critics.windows import LatticeWindows
 from mice.ladder.levels import Level
-from mice.lattice.sites.base import Sites
-
-__all__ = ["SeamCritic"]
+from mice.lattice.sites import Sites
 
 OVERALL = 4
 """Outputs that are averaged along the seam, to make G and H."""
@@ -66,7 +64,7 @@ class SeamCritic(nn.Module):
             return nn.Parameter(torch.cat(blocks, 1))
 
         # Continuous sites couple almost linearly, so their inputs also skip to the output.
-        self.skips = 0 if sites.kind == "discrete" else inputs
+        self.skips = inputs if sites.continuous else 0
         self.first = weights(width, (inputs, 1.0), (self.windows.places.shape[-1], 0.5))
         self.second = weights(width, (width, 1.4), (width, 0.2), (1, 0.1))
         self.last = weights(outputs, (width, 0.1), (self.skips, 0.05))

@@ -9,10 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from mice.ladder.levels import Level
-from mice.lattice.sites.base import Sites
-from mice.training.encoding import Angles, Labels, Spins, encoding_for
-
-__all__ = ["LatticeWindows", "window_table"]
+from mice.lattice.sites import Sites
+from mice.training.encoding import Encoding
 
 
 def window_table(
@@ -78,42 +76,33 @@ class LatticeWindows(nn.Module):
         read = mask.any(0) & (distance > 0)
         index = torch.where(mask > 0, index, torch.arange(len(mask))[:, None])
         self.register_buffer("index", index[:, read], persistent=False)
-        self.encoding = encoding = encoding_for(sites)
-        rows = torch.cat(
-            [read.repeat(encoding.per_site), torch.ones(encoding.own + encoding.channels)]
-        )
+        self.encoding = Encoding(sites)
+        rows = torch.cat([read.repeat(sites.per_site), torch.ones(sites.own + sites.channels)])
         self.register_buffer("rows", rows.nonzero()[:, 0], persistent=False)
         self.inputs = len(rows)
         gains = torch.cat(
             [
-                distance.clamp(min=1).reciprocal().repeat(encoding.per_site),
-                torch.ones(encoding.own + encoding.channels),
+                distance.clamp(min=1).reciprocal().repeat(sites.per_site),
+                torch.ones(sites.own + sites.channels),
             ]
         )
         self.register_buffer("gains", 1.5 * gains[self.rows, None], persistent=False)
-        self.rank = rank
-        self.outputs = encoding.channels + rank + {"angle": 0, "real": 6}.get(sites.kind, 0)
-
-        # The coupling that two sites alone would need to be as correlated as neighbours are.
+        self.outputs = sites.channels + rank + sites.spare_outputs
         correlation = sites.correlations[level.axis]
-        size = min(abs(correlation), 0.9998)
-        coupling = size / (1 - size**2) * (2 - size**2 if sites.kind == "angle" else 1)
-        if sites.kind == "discrete":
-            coupling = min(size, 0.5) / encoding.channels
-        self.strength = math.sqrt(coupling + 0.01)
+        self.strength = math.sqrt(sites.coupling(min(abs(correlation), 0.9998)) + 0.01)
         signs = torch.tensor([1.0, math.copysign(1, correlation)]).view(2, 1, 1, 1)
         self.register_buffer("signs", signs, persistent=False)
 
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
         """Blocks (2, N, depth, *seam) → inputs (2, N, S, inputs) and seam sites (2, N, S, 1)."""
-        encoding, seam = self.encoding, len(self.index)
-        values = encoding.lift(blocks.flatten(2))
+        encoding, sites, seam = self.encoding, self.encoding.sites, len(self.index)
+        values = sites.lift(blocks.flatten(2))
         index = self.index.flatten().expand(*values.shape[:2], -1)
         window = values.gather(2, index).view(*values.shape[:2], *self.index.shape)
         reference = values[:, :, :seam, None]
         mean = encoding.vector(values[:, :, :256]).mean(2, keepdim=True)
         inputs = encoding.inputs(window, reference, None)
-        return torch.cat([*inputs, encoding.relative_vector(mean, reference)], -1), reference
+        return torch.cat([*inputs, sites.relative_vector(mean, reference)], -1), reference
 
     def couple(self, outputs: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
         """The vectors g_y, turned back by the seam site, and their share of u.
@@ -121,31 +110,8 @@ class LatticeWindows(nn.Module):
         The leading vectors meet as −½|g − h|², which holds a strong coupling without large
         terms that must cancel.
         """
-        encoding = self.encoding
-        shift, rest = outputs[..., : encoding.channels], outputs[..., encoding.channels :]
-        extra: Tensor | float = 0.0
-        if isinstance(encoding, Angles):
-            lead = _turn(shift[..., :1] + self.strength, shift[..., 1:], reference)
-            pairs = self.rank // 4
-            x1, y1, x2, y2, plain = rest.split(
-                [pairs, pairs, pairs // 2, pairs // 2, self.rank - 2 * pairs - 2 * (pairs // 2)], -1
-            )
-            rest = torch.cat([_turn(x2, y2, 2 * reference), plain, _turn(x1, y1, reference)], -1)
-        elif isinstance(encoding, Spins):
-            lead = (shift + self.strength) * reference
-            odd = torch.arange(self.rank, device=rest.device) % 2 == 0
-            rest = rest * torch.where(odd, reference, 1.0)
-        elif isinstance(encoding, Labels):
-            lead = shift + self.strength * encoding.vector(reference.squeeze(-1))
-        else:
-            lead = shift + self.strength * reference
-            # Products of outputs make u quadratic, as a Gaussian field needs.
-            first, second, rest = rest.split([3, 3, self.rank], -1)
-            extra = (first * second).sum(-1, keepdim=True)
+        sites = self.encoding.sites
+        shift, rest = outputs[..., : sites.channels], outputs[..., sites.channels :]
+        lead, rest, extra = sites.couple(shift, rest, reference, self.strength, self.encoding.table)
         extra = extra - lead.square().sum(-1, keepdim=True) / 2
         return torch.cat([lead * self.signs, rest], -1), extra
-
-
-def _turn(x: Tensor, y: Tensor, angle: Tensor) -> Tensor:
-    cos, sin = angle.cos(), angle.sin()
-    return torch.cat([x * cos - y * sin, x * sin + y * cos], -1)

@@ -1,1 +1,40 @@
-"""One class for each kind of site."""
+"""One class for each kind of site. A new kind is a new file, and an entry in `KINDS`."""
+
+import numpy as np
+
+from mice.checks import require_choice
+from mice.estimate import Findings
+from mice.lattice.sites.angle import TURN, Angle
+from mice.lattice.sites.base import Coded, Declared, Sites, spread_sample
+from mice.lattice.sites.discrete import MAX_STATES, Discrete, discrete_sites
+from mice.lattice.sites.real import Real
+
+__all__ = [
+    "KINDS",
+    "MAX_STATES",
+    "Coded",
+    "Discrete",
+    "Sites",
+    "code_sites",
+    "detect_kind",
+    "discrete_sites",
+    "spread_sample",
+]
+
+KINDS: dict[str, type[Sites]] = {each.kind: each for each in (Discrete, Angle, Real)}
+"""In the order in which they may claim a user's values."""
+
+
+def detect_kind(values: np.ndarray) -> str:
+    return next(name for name, kind in KINDS.items() if kind.claims(values))
+
+
+def code_sites(
+    values: np.ndarray, kind: str, unit: str, symmetries: set[str], seed: int, findings: Findings
+) -> Coded:
+    require_choice("kind", kind, ("auto", *KINDS))
+    require_choice("angle_unit", unit, ("auto", *TURN))
+    if detected := kind == "auto":
+        kind = detect_kind(values) if unit == "auto" else Angle.kind
+        findings.notes.append(f"Kind detected: {kind}.")
+    return KINDS[kind].code(values, Declared(symmetries, unit, detected, seed), findings)

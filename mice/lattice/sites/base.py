@@ -1,17 +1,67 @@
-"""What one site holds, and how alike neighbouring sites are."""
+"""What a kind of site must say of itself. No other code asks which kind it has."""
 
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from mice.lattice.kinds import spread_sample
+from mice.estimate import Findings
 
-__all__ = ["Sites", "bonds", "neighbour_correlations", "similarity", "site_features"]
+
+class _Torch:
+    """torch, loaded on first use: it takes seconds, and bad input should not wait."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("torch"), name)
+
+
+if TYPE_CHECKING:
+    import torch
+    from torch import Tensor
+else:
+    torch = _Torch()
+
+
+def spread_sample(values: np.ndarray, sites: int = 2**20) -> np.ndarray:
+    """About `sites` sites, as snapshots (or corners of them) spread evenly through the run."""
+    side = round(sites ** (1 / (values.ndim - 1)))
+    if values[0].size > sites:
+        values = values[(slice(None), *[slice(side)] * (values.ndim - 1))]
+    count = min(len(values), max(1, sites // values[0].size))
+    return values[np.linspace(0, len(values) - 1, count).astype(int)]
 
 
 @dataclass(frozen=True)
-class Sites:
-    """All that a network is told about the data before it trains.
+class Declared:
+    """What coding needs beyond the values. `detected` says that the kind was not given."""
+
+    symmetries: set[str]
+    angle_unit: str
+    detected: bool
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """Snapshots with one number a site, in the form that the networks see.
+
+    `log_jacobian` is, per snapshot, the mean of ln |dx/dz|: the entropy per site of the user's
+    values x, less that of the coded values z.
+    """
+
+    values: np.ndarray
+    sites: Sites
+    log_jacobian: np.ndarray
+
+
+@dataclass(frozen=True)
+class Sites(ABC):
+    """A kind of site, and all that a network is told about the data before it trains.
 
     Attributes:
         kind: "discrete" (states 0, 1, ...), "angle" (radians) or "real" (standardised).
@@ -22,36 +72,142 @@ class Sites:
         spacing: For a raster, the mean distance between particles, in pixels.
     """
 
-    kind: str
-    states: int
-    invariant: bool
-    correlations: tuple[float, ...]
+    states: int = 0
+    invariant: bool = False
+    correlations: tuple[float, ...] = ()
     occupancy: tuple[tuple[int, ...], ...] | None = None
     spacing: float | None = None
 
+    kind: ClassVar[str]
+    continuous: ClassVar[bool] = True
+    squares_vary: ClassVar[bool] = False
+    """Whether the `product` of a site with itself depends on its value."""
+    spare_outputs: ClassVar[int] = 0
+    """What `couple` takes beyond `channels` and the critic's rank."""
+    origin: ClassVar[int] = 0
+    """The lifted value that serves as the reference where no site is visible."""
 
-def similarity(first: np.ndarray, second: np.ndarray, kind: str) -> np.ndarray:
-    """How alike two sites are: 1 if they are equal, less if not."""
-    if kind == "discrete":
-        return (first == second).astype(np.float32)
-    return np.cos(first - second) if kind == "angle" else 1 - (first - second) ** 2 / 2
+    @classmethod
+    @abstractmethod
+    def claims(cls, values: np.ndarray) -> bool:
+        """Whether a user's values are of this kind, given that no earlier kind claimed them."""
 
+    @classmethod
+    @abstractmethod
+    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded: ...
 
-def bonds(values: np.ndarray, kind: str, axis: int) -> np.ndarray:
-    """The similarity of each pair of neighbours along a lattice axis."""
-    lines = np.moveaxis(values, axis + 1, -1)
-    return np.moveaxis(similarity(lines[..., 1:], lines[..., :-1], kind), -1, axis + 1)
+    # Arrays of coded values.
 
+    @abstractmethod
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """1 for equal sites, and less for others."""
 
-def site_features(values: np.ndarray, kind: str) -> np.ndarray:
-    """The sites as numbers that can be averaged: complex ones, for angles."""
-    return np.exp(1j * values).astype(np.complex64) if kind == "angle" else values.astype("f4")
+    def bonds(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """The likeness of each pair of neighbours along a lattice axis."""
+        lines = np.moveaxis(values, axis + 1, -1)
+        return np.moveaxis(self.likeness(lines[..., 1:], lines[..., :-1]), -1, axis + 1)
 
+    def correlation(self, values: np.ndarray, axis: int) -> float:
+        return float(self.bonds(values, axis).mean())
 
-def neighbour_correlations(values: np.ndarray, kind: str, states: int) -> tuple[float, ...]:
-    sample = spread_sample(values)
-    chance = 1 / max(states, 2) if kind == "discrete" else 0.0
-    return tuple(
-        (float(bonds(sample, kind, axis).mean()) - chance) / (1 - chance) if side > 1 else 0.0
-        for axis, side in enumerate(sample.shape[1:])
-    )
+    def features(self, values: np.ndarray) -> np.ndarray:
+        """The sites as real or complex numbers that can be averaged."""
+        return values.astype(np.float32)
+
+    def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Two functions of a site, whose means show a broken symmetry."""
+        number = values.astype(np.float32)
+        return number, number**2
+
+    def flipped(self, values: np.ndarray) -> np.ndarray:
+        return -values
+
+    def turned(self, values: np.ndarray) -> np.ndarray:
+        """After some rotation."""
+        return values + 1
+
+    @abstractmethod
+    def binned(self, values: np.ndarray, bins: int, tails: bool = False) -> Coded:
+        """As at most `bins` states of equal size. With `tails` the outermost are not open-ended."""
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Of the entropy per site."""
+        return -math.inf, math.inf
+
+    @property
+    def uniform_entropy(self) -> float | None:
+        """The entropy of one site, where the declared symmetry fixes it."""
+        return None
+
+    # Tensors: symmetry, and a network's inputs and outputs.
+
+    def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
+        """Each row of (N, K) after its own flip and rotation, drawn by the integers (N, 1)."""
+        return values * (1 - 2 * (random & 1).float()) if flip else values
+
+    @abstractmethod
+    def product(self, first: Tensor, second: Tensor) -> Tensor:
+        """A function of two sites that no flip or rotation changes."""
+
+    @property
+    def channels(self) -> int:
+        """The length of a site's own `vector`."""
+        return 1
+
+    @property
+    def per_site(self) -> int:
+        """The `relative` inputs for each site of a window."""
+        return self.channels
+
+    @property
+    def own(self) -> int:
+        """Inputs for the reference site itself: none, if the symmetry makes it irrelevant."""
+        return 0 if self.invariant else self.channels
+
+    @property
+    def step(self) -> float:
+        """The typical difference between neighbours, at most 1."""
+        return math.sqrt(2 * max(1 - max(0.5, *self.correlations), 1e-8))
+
+    def tables(self) -> tuple[Tensor | None, Tensor | None]:
+        """The fixed and the learnt part of a vector for each state, if the kind needs them."""
+        return None, None
+
+    def lift(self, values: Tensor) -> Tensor:
+        """Stored values in the type that the methods below take."""
+        return values
+
+    def vector(self, values: Tensor, table: Any) -> Tensor:
+        """(...) → (..., channels)."""
+        return values.unsqueeze(-1)
+
+    @abstractmethod
+    def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
+        """Windows (..., K) and their references (..., 1) → inputs, `per_site` runs of K."""
+
+    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
+        """A mean of site vectors (..., channels), as the reference (..., 1) sees it."""
+        return vector.expand(*reference.shape[:-1], -1)
+
+    def coupling(self, correlation: float) -> float:
+        """What two sites alone would need to be so correlated."""
+        return correlation / (1 - correlation**2)
+
+    @abstractmethod
+    def couple(
+        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
+    ) -> tuple[Tensor, Tensor, Tensor | float]:
+        """A critic's outputs at a seam site, turned back by that site: the leading vector
+        (`channels` long), the other components, and a share of u."""
+
+    @abstractmethod
+    def density_outputs(self, near: int) -> int:
+        """How many outputs `log_probability` takes."""
+
+    @abstractmethod
+    def log_probability(
+        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
+    ) -> Tensor:
+        """ln p of sites (N,), given a network's outputs, the references (N, 1), the nearest sites
+        of the context and which of those are visible."""

@@ -11,8 +11,6 @@ from mice.readers.formats.containers import Entry, list_keys, open_container
 from mice.readers.paths import natural_key
 from mice.readers.stored import Stored, check_size
 
-__all__ = ["read_arrays"]
-
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)
 
 

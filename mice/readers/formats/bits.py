@@ -10,8 +10,6 @@ from mice.readers.layout.correlation import Correlation, adjacent
 from mice.readers.paths import is_compressed, open_bytes
 from mice.readers.stored import Stored, check_size
 
-__all__ = ["read_raw", "unpack"]
-
 _SAMPLE = 1 << 16
 
 

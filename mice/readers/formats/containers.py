@@ -16,8 +16,6 @@ from mice.errors import InputError
 from mice.readers.layout.spellings import show_shape
 from mice.readers.paths import is_compressed, natural_key, open_bytes, pickle_error, reading
 
-__all__ = ["CONTAINERS", "Entry", "list_keys", "open_container"]
-
 CONTAINERS = ("npy", "npz", "hdf5", "mat", "mat73")
 
 

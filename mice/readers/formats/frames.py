@@ -9,8 +9,6 @@ import numpy as np
 from mice.errors import InputError
 from mice.snapshots import MAX_PARTICLES
 
-__all__ = ["Frame", "check_count", "read_block", "rectangular"]
-
 
 @dataclass(frozen=True)
 class Frame:

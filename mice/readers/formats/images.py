@@ -13,8 +13,6 @@ from mice.readers.layout.spellings import show_shape
 from mice.readers.paths import open_bytes, reading
 from mice.readers.stored import Stored, check_size
 
-__all__ = ["read_images"]
-
 
 def _tiff(path: Path, before: int) -> np.ndarray:
     """Shape (pages, height, width, channels)."""

@@ -9,8 +9,6 @@ from mice.errors import InputError
 from mice.readers.formats.frames import Frame, read_block, rectangular
 from mice.readers.paths import open_text
 
-__all__ = ["read_lammps"]
-
 _STYLES = ("", "u", "s", "su")
 
 

@@ -9,8 +9,6 @@ from mice.errors import InputError
 from mice.readers.formats.containers import Entry, list_keys, open_container
 from mice.readers.formats.frames import Frame, check_count, rectangular
 
-__all__ = ["read_gsd", "read_position_arrays"]
-
 _POSITIONS = ("positions", "position", "pos", "coordinates", "coords", "xyz", "xy", "r", "x")
 _BOXES = ("box", "boxes", "box_size", "boxsize", "box_length", "cell", "l")
 _SPECIES = ("species", "types", "type", "typeid")

@@ -12,8 +12,6 @@ from mice.readers.formats.frames import Frame, read_block, rectangular
 from mice.readers.paths import open_text
 from mice.readers.tables.dialect import is_number
 
-__all__ = ["read_xyz"]
-
 _PAIR = re.compile(r"""(\w+)\s*=\s*(?:"([^"]*)"|'([^']*)'|\[(.*?)\](?![,\]])|(\S+))""")
 
 

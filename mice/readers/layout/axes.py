@@ -11,8 +11,6 @@ from mice.readers.layout.rows import arrange_rows, flattened_shape
 from mice.readers.layout.spellings import show_shape
 from mice.readers.stored import Stored
 
-__all__ = ["arrange", "reduce_vectors"]
-
 
 def reduce_vectors(stored: Stored) -> None:
     """Turn unit vectors in the plane into angles, so that components are not taken for sites."""

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-__all__ = ["Correlation", "RowCorrelations", "adjacent", "features", "restart_height"]
-
 _SAMPLE = 1 << 19
 _SIGMAS = 5
 

@@ -9,8 +9,6 @@ from mice.readers.layout.correlation import RowCorrelations, adjacent, restart_h
 from mice.readers.layout.spellings import show_shape
 from mice.readers.stored import Stored
 
-__all__ = ["arrange_rows", "flattened_shape"]
-
 
 def flattened_shape(rows: RowCorrelations) -> tuple[int, ...] | None:
     """The lattice that was flattened into each row, if the correlations show one."""

@@ -7,8 +7,6 @@ from typing import Any
 
 from mice.errors import InputError
 
-__all__ = ["Columns", "Shape", "column_range", "parse_shape", "show_shape"]
-
 Shape = int | str | Sequence[int]
 Columns = str | slice | range | Sequence[int | None]
 

@@ -14,8 +14,6 @@ from mice.readers.stored import Stored
 from mice.readers.tables.outliers import unlike_sites
 from mice.readers.tables.table import Table, as_numbers
 
-__all__ = ["split_columns"]
-
 
 def _inner(odd: np.ndarray) -> range:
     kept = np.flatnonzero(~odd)

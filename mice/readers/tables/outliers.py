@@ -4,8 +4,6 @@ import numpy as np
 
 from mice.readers.tables.table import Table, as_numbers
 
-__all__ = ["unlike_sites"]
-
 
 def _numeric_sample(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Rows from all over the table as floats, and which columns are words where most are not."""

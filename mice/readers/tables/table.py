@@ -9,8 +9,6 @@ from mice.errors import InputError
 from mice.readers.stored import compact
 from mice.readers.tables.dialect import is_number
 
-__all__ = ["Table", "as_numbers", "join_rows", "panels"]
-
 _EDGE = 16
 _ACCOUNTING = re.compile(r"^\(([\d.]+)\)$|^([\d.]+)-$")  # Spreadsheets write -1 as (1) or 1-.
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "?")

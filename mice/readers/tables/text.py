@@ -14,8 +14,6 @@ from mice.readers.stored import Stored, check_size
 from mice.readers.tables.dialect import Dialect, is_comment, is_number, sniff, tidy
 from mice.readers.tables.table import Table, join_rows, panels
 
-__all__ = ["read_text"]
-
 _CHUNK = 1 << 21
 _HEAD = 256
 _Lines = list[tuple[int, str]]

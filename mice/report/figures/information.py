@@ -22,8 +22,6 @@ from mice.report.figures.style import (
 from mice.report.tables import field_records
 from mice.report.thermodynamics import derivative, peak
 
-__all__ = ["area_plates", "field_plates", "temperature_plates"]
-
 MOST_LINES = 8
 
 

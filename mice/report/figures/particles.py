@@ -14,8 +14,6 @@ from mice.report.tables import jamming_kink
 from mice.runs.cache import read_sample
 from mice.snapshots import Particles
 
-__all__ = ["jamming_plates", "packing_plates", "resolution_plates"]
-
 VIEW, CLOSE_UP = 20.0, 5.0
 
 

@@ -8,18 +8,6 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-__all__ = [
-    "DOTS",
-    "EXACT",
-    "STYLE",
-    "Plate",
-    "legend",
-    "logarithmic",
-    "panels",
-    "shades",
-    "spread_out",
-]
-
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.spines.top": False,

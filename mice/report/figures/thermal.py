@@ -10,8 +10,6 @@ from mice.report.exact import exact_thermodynamics
 from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, spread_out
 from mice.report.tables import capacity_records
 
-__all__ = ["capacity_plates", "entropy_plates"]
-
 
 def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
     """One figure, or one for each field if the curves would be too many to tell apart."""

@@ -8,8 +8,6 @@ from mice.report.collect import Row
 from mice.report.curves import Curve, curves_along, labels_for
 from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, shades, spread_out
 
-__all__ = ["curve_plates", "transfer_plates"]
-
 MOST_RUNS = 3
 
 

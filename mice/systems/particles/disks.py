@@ -13,8 +13,6 @@ from mice.systems.particles.fire import NEGLIGIBLE_ENERGY, quench
 from mice.systems.particles.soft import find_pairs, mean_contacts
 from mice.threads import generators, in_threads
 
-__all__ = ["Disks"]
-
 _DIAMETERS = np.array([1.0, 1.4])
 _MOST_ITERATIONS = 200_000
 _TOLERATED = 0.1  # The fraction of packings that may fail to converge without a warning.

@@ -10,8 +10,6 @@ import numpy as np
 
 from mice.kernels import index, inline, kernel, uniform
 
-__all__ = ["cells_ahead", "run_event_chains"]
-
 
 def cells_ahead(side: int, dimension: int) -> np.ndarray:
     """The cells in reach of a particle that slides within its own, at [axis, cell, k].

@@ -9,8 +9,6 @@ from mice.kernels import kernel, summing_kernel
 from mice.systems.particles.soft import compute_forces, find_pairs
 from mice.threads import stop_if_cancelled
 
-__all__ = ["NEGLIGIBLE_ENERGY", "Minimum", "quench"]
-
 NEGLIGIBLE_ENERGY = 1e-13
 """Per particle. A packing compressed by only 1e-6 beyond jamming has about this much."""
 

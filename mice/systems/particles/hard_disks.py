@@ -17,8 +17,6 @@ from mice.systems.bounds import check_particles, require_count, store
 from mice.systems.chains import Chain, run_chains
 from mice.systems.particles.events import cells_ahead, run_event_chains
 
-__all__ = ["HardDisks"]
-
 
 class _Fluid(NamedTuple):
     volume: float  # Of one particle.

@@ -10,8 +10,6 @@ import numpy as np
 
 from mice.kernels import kernel, summing_kernel
 
-__all__ = ["Pairs", "compute_forces", "find_pairs", "mean_contacts"]
-
 
 class Pairs(NamedTuple):
     """A neighbour list. Pair p is at separation positions[i] − positions[j] + shifts[p].

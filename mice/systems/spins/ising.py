@@ -8,12 +8,10 @@ from scipy.special import expit
 
 from mice import theory
 from mice.errors import InputError
-from mice.kernels import index, inline, kernel, stream, thresholds, uniform, word
+from mice.kernels import index, inline, kernel, thresholds, uniform, word
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import SQUARE, SpinSystem, neighbour_table
+from mice.systems.spins.torus import SQUARE, SpinChain, SpinSystem
 from mice.threads import stop_if_cancelled
-
-__all__ = ["Ising"]
 
 # A sweep that proposed every flip would be deterministic wherever ΔE ≤ 0, and so not ergodic.
 _PROPOSAL = 0.8
@@ -57,14 +55,12 @@ class Ising(SpinSystem):
         return "Set system.update=cluster." if self.update == "metropolis" else super().remedy()
 
 
-class _IsingChain(Chain):
+class _IsingChain(SpinChain):
+    system: Ising
     longest_spacing = 2000
 
     def __init__(self, system: Ising, generator: np.random.Generator) -> None:
-        self.system = system
-        self.count = system.size**2
-        self.rng = stream(generator)
-        self.neighbours = neighbour_table(system.size, SQUARE)
+        super().__init__(system, generator, SQUARE)
         # Order melts quickly, whereas a random start can freeze into stripes.
         self.spins = np.full(self.count, -1 if system.field < 0 else 1, np.int8)
         self.clusters = 0

@@ -9,12 +9,11 @@ import numpy as np
 
 from mice.checks import require_number
 from mice.errors import InputError
+from mice.kernels import stream
 from mice.snapshots import MAX_SITES, Sample, Snapshots
 from mice.statistics.series import autocorrelation_time, standard_error
 from mice.systems.bounds import require_count, store
 from mice.systems.chains import Chain, run_chains
-
-__all__ = ["SQUARE", "TRIANGULAR", "SpinSystem", "neighbour_table"]
 
 SQUARE = ((1, 0), (0, 1))
 TRIANGULAR = ((1, 0), (0, 1), (1, 1))
@@ -85,13 +84,7 @@ class SpinSystem(ABC):
     def sample(self, seed: int) -> Sample:
         """Equilibrium snapshots, which depend on the settings and the seed alone."""
         record = run_chains(self.chain, self.snapshots, seed)
-        data = Snapshots(
-            record.snapshots,
-            kind=self.kind,
-            periodic=True,
-            symmetries=self.symmetries,
-            angle_unit="radians" if self.kind == "angle" else "auto",
-        )
+        data = Snapshots(record.snapshots, self.kind, True, self.symmetries, angle_unit="radians")
         warnings = [*self.cautions(), *record.warnings(self.remedy())]
         return Sample(data, self._observables(record.measurements[0]), warnings)
 
@@ -107,3 +100,13 @@ class SpinSystem(ABC):
             "heat_capacity_error": scale * standard_error(squares),
             "autocorrelation_time": autocorrelation_time(energies),
         }
+
+
+class SpinChain(Chain):
+    """A Markov chain of a `SpinSystem`, whose bonds are the given steps."""
+
+    def __init__(
+        self, system: SpinSystem, generator: np.random.Generator, bonds: Sequence[tuple[int, int]]
+    ) -> None:
+        self.system, self.generator, self.rng = system, generator, stream(generator)
+        self.count, self.neighbours = system.size**2, neighbour_table(system.size, bonds)

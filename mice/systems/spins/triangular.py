@@ -7,13 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from mice import theory
-from mice.kernels import kernel, stream, thresholds, uniform, word
+from mice.kernels import kernel, thresholds, uniform, word
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import TRIANGULAR, SpinSystem, neighbour_table
+from mice.systems.spins.torus import TRIANGULAR, SpinChain, SpinSystem
 from mice.systems.spins.worms import adjacent_triangles, run_worms, turn_thresholds
 from mice.threads import stop_if_cancelled
-
-__all__ = ["Triangular"]
 
 _HOT = 2.0  # Where annealing starts: spins a few sites apart are independent.
 _SATURATION = 6.0  # The field that aligns every spin at T = 0.
@@ -51,15 +49,11 @@ class Triangular(SpinSystem):
         ]
 
 
-class _TriangularChain(Chain):
+class _TriangularChain(SpinChain):
     longest_spacing = 100
 
     def __init__(self, system: Triangular, generator: np.random.Generator) -> None:
-        self.system = system
-        self.count = system.size**2
-        self.generator = generator
-        self.rng = stream(generator)
-        self.neighbours = neighbour_table(system.size, TRIANGULAR)
+        super().__init__(system, generator, TRIANGULAR)
         self.adjacent = adjacent_triangles(self.neighbours)
         self.sublattice = (np.indices((system.size,) * 2).sum(axis=0) % 3).astype(np.uint8).ravel()
         sign = -1 if system.field < 0 else 1

@@ -15,8 +15,6 @@ import numpy as np
 
 from mice.kernels import index, inline, kernel, thresholds, word
 
-__all__ = ["adjacent_triangles", "run_worms", "turn_thresholds"]
-
 
 def adjacent_triangles(neighbours: np.ndarray) -> np.ndarray:
     """The triangle across each side of each triangle, shape (2 sites, 3)."""

@@ -7,12 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from mice import theory
-from mice.kernels import index, inline, kernel, stream, uniform
+from mice.kernels import index, inline, kernel, uniform
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import SQUARE, SpinSystem, neighbour_table
+from mice.systems.spins.torus import SQUARE, SpinChain, SpinSystem
 from mice.threads import stop_if_cancelled
-
-__all__ = ["XY"]
 
 _BELOW_PI = np.nextafter(np.float32(np.pi), np.float32(0))  # float32(π) exceeds π.
 _TABLE_SIZE = 32  # On a smaller torus the entropy departs from the table's by over 0.002.
@@ -41,17 +39,13 @@ class XY(SpinSystem):
         return theory.xy_entropy(self.temperature, self.field) if self.size >= _TABLE_SIZE else None
 
 
-class _XYChain(Chain):
+class _XYChain(SpinChain):
     """Holds each spin as the complex number exp(iθ), so that no move needs trigonometry."""
 
     longest_spacing = 100
 
     def __init__(self, system: XY, generator: np.random.Generator) -> None:
-        self.system = system
-        self.count = system.size**2
-        self.generator = generator
-        self.rng = stream(generator)
-        self.neighbours = neighbour_table(system.size, SQUARE)
+        super().__init__(system, generator, SQUARE)
         # An ordered start has no vortices or twists to trap.
         self.spins = np.full(self.count, -1 if system.field < 0 else 1, np.complex128)
         self.clusters = 1

@@ -1,88 +1,62 @@
-"""Site values in the form that the networks see, and the entropy that the change of form hides."""
+"""What the kinds of site that have a density share."""
 
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from mice.errors import InputError
 from mice.estimate import Findings
-from mice.lattice.kinds import MAX_STATES, TURN, spread_sample
+from mice.lattice.sites.base import Coded, Sites, spread_sample
+from mice.lattice.sites.discrete import discrete_sites
 from mice.snapshots import parts
 
-__all__ = ["Coded", "code_angles", "code_labels", "code_reals"]
+if TYPE_CHECKING:
+    from torch import Tensor
 
+COMPONENTS = 3
 TAIL_KNOTS = 6
-NARROW = 0.45
-"""Angles whose spread in radians is below this are treated as real numbers."""
 
 
-@dataclass(frozen=True, eq=False)
-class Coded:
-    """Coded snapshots.
+@dataclass(frozen=True)
+class Continuous(Sites):
+    """The chain's density is a mixture about the reference, of `component`s."""
 
-    Attributes:
-        values: States 0, 1, ... as uint8, angles in [−π, π), or standardised reals.
-        kind: "discrete", "angle" or "real".
-        states: The number of states, for discrete data.
-        log_jacobian: Per snapshot, the mean of ln |dx/dz|: the entropy per site of the user's
-            values x, less that of the coded values z.
-    """
+    reach: ClassVar[float]
+    """Bins cover −reach to reach."""
+    parameters: ClassVar[int] = 2
+    """Of one component."""
 
-    values: np.ndarray
-    kind: str
-    states: int
-    log_jacobian: np.ndarray
-
-
-def code_labels(values: np.ndarray) -> Coded:
-    labels = np.unique(spread_sample(values))
-    codes = np.empty(values.shape, np.uint8)
-    while len(labels) <= MAX_STATES:
+    def binned(self, values: np.ndarray, bins: int, tails: bool = False) -> Coded:
+        reach = 1.0001 * max(-float(values.min()), float(values.max())) if tails else self.reach
+        width, states = 2 * reach / bins, np.empty(values.shape, np.min_scalar_type(bins - 1))
         for part in parts(values):
-            index = np.searchsorted(labels, values[part]).clip(max=len(labels) - 1)
-            missed = labels[index] != values[part]
-            if missed.any():
-                labels = np.union1d(labels, values[part][missed])
-                break
-            codes[part] = index
-        else:
-            return Coded(codes, "discrete", len(labels), np.zeros(len(values)))
-    raise InputError(
-        f"Discrete data may have up to {MAX_STATES} states, and this has more. "
-        "Give kind=real or kind=angle, or bin the values."
-    )
+            states[part] = ((values[part] + reach) / width).clip(0, bins - 1)
+        return Coded(states, discrete_sites(bins), np.full(len(values), math.log(width)))
+
+    def density_outputs(self, near: int) -> int:
+        return (1 + self.parameters) * COMPONENTS
+
+    def log_probability(
+        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
+    ) -> Tensor:
+        weights, *shape = outputs.chunk(1 + self.parameters, -1)
+        log_p = self.component(target[:, None], reference, shape)
+        return (weights.log_softmax(1) + log_p).logsumexp(1)
+
+    @abstractmethod
+    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
+        """The log density of each component, from its parameters."""
 
 
-def code_angles(
-    values: np.ndarray, unit: str, symmetries: set[str], findings: Findings, seed: int
-) -> Coded:
-    """Angles in radians, whatever their unit. Narrow ones become reals about their mean."""
-    angles = _undo_rounding(values, findings, seed)
-    angles *= np.float32(2 * np.pi / TURN[unit])
-    mean = np.exp(1j * spread_sample(angles)).mean()
-    centre = np.angle(mean.real if "flip" in symmetries else mean)
-    narrow = "rotation" not in symmetries and abs(mean) > np.exp(-(NARROW**2) / 2)
-    for part in parts(angles):
-        angles[part] = (angles[part] - (centre if narrow else 0) + np.pi) % (2 * np.pi) - np.pi
-    if narrow:
-        return _standardise(angles, "flip" in symmetries)
-    return Coded(angles, "angle", 0, np.zeros(len(values)))
-
-
-def code_reals(values: np.ndarray, symmetries: set[str], findings: Findings, seed: int) -> Coded:
-    sample, even = spread_sample(values).astype(np.float64), "flip" in symmetries
-    log_jacobian = np.zeros(len(values))
-    low, middle = np.quantile(sample, [0.01, 0.5])
-    if not even and values.min() > 0 and low < 1e-3 * middle:
-        # Values that pile up at zero over many decades would be lost in float32.
-        values, sample = np.log(values, dtype=np.float64), np.log(sample)
-        log_jacobian = values.reshape(len(values), -1).mean(axis=1)
-    # Centring comes before the cast to float32, which would lose small changes of a large value.
-    centre = 0.0 if even else float(np.median(sample))
-    scale = float(np.abs(sample - centre).mean()) or 1.0
-    coded = _standardise(_undo_rounding(values, findings, seed, centre, scale), even)
-    return Coded(coded.values, "real", 0, coded.log_jacobian + log_jacobian + np.log(scale))
+def require_numbers(values: np.ndarray, kind: str) -> None:
+    if values.dtype.kind in "bUS":
+        raise InputError(f"The sites hold labels, which cannot be {kind}. Give kind=discrete.")
 
 
 def _tail(step: float, extent: float) -> np.ndarray:
@@ -92,7 +66,7 @@ def _tail(step: float, extent: float) -> np.ndarray:
     return np.geomspace(np.clip(step, 1e-12 * extent, extent / TAIL_KNOTS), extent, TAIL_KNOTS)
 
 
-def _undo_rounding(
+def undo_rounding(
     values: np.ndarray, findings: Findings, seed: int, centre: float = 0.0, scale: float = 1.0
 ) -> np.ndarray:
     """(values − centre) / scale as float32, with rounded values spread over their intervals."""
@@ -125,8 +99,8 @@ def _undo_rounding(
     return result
 
 
-def _standardise(values: np.ndarray, even: bool) -> Coded:
-    """Map the values, in place, to nearly standard normal ones.
+def standardise(values: np.ndarray, even: bool) -> np.ndarray:
+    """Map the values, in place, to nearly standard normal ones. Returns the log Jacobian.
 
     An increasing map of each site leaves every mutual information as it is. The map is linear if
     the values are near normal already, and piecewise linear through their quantiles otherwise.
@@ -141,7 +115,7 @@ def _standardise(values: np.ndarray, even: bool) -> Coded:
     if normal and max(mean - low, high - mean) < 20 * spread:
         values -= np.float32(mean)
         values /= np.float32(spread)
-        return Coded(values, "real", 0, np.full(len(values), np.log(spread)))
+        return np.full(len(values), np.log(spread))
 
     reach = np.sqrt(2 * np.log(max(sample.size / 100, 2)))
     scores = np.linspace(-reach, reach, 2 * int(sample.size**0.25) + 3)
@@ -162,4 +136,4 @@ def _standardise(values: np.ndarray, even: bool) -> Coded:
         piece = (np.searchsorted(knots, values[part]) - 1).clip(0, len(log_slopes) - 1)
         log_jacobian[part] = log_slopes[piece].reshape(len(piece), -1).mean(axis=1)
         values[part] = np.interp(values[part], knots, scores)
-    return Coded(values, "real", 0, log_jacobian)
+    return log_jacobian

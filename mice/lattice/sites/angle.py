@@ -1,0 +1,167 @@
+"""Sites that hold an angle."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.lattice.sites.base import Coded, Declared, spread_sample, torch
+from mice.lattice.sites.continuous import Continuous, require_numbers, standardise, undo_rounding
+from mice.lattice.sites.real import Real
+from mice.snapshots import parts
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+TURN = {"radians": 2 * np.pi, "degrees": 360.0, "turns": 1.0}
+NARROW = 0.45
+"""Angles whose spread in radians is below this are treated as real numbers."""
+
+
+@dataclass(frozen=True)
+class Angle(Continuous):
+    """Radians in [−π, π). A network sees the sine and cosine of the turn from the reference."""
+
+    kind = "angle"
+    reach = math.pi
+
+    @classmethod
+    def claims(cls, values: np.ndarray) -> bool:
+        sample = spread_sample(values)
+        if _fills_turn(sample, "radians") or _fills_turn(sample, "degrees"):
+            return True
+        for unit, turn in TURN.items():
+            wraps, extent = _wraps(sample, unit), float(np.ptp(sample)) / turn
+            # A field with two wells one turn apart seems to wrap too, but has an empty middle.
+            phases = np.histogram(sample / turn % 1, bins=4, range=(0, 1))[0]
+            if wraps and (extent <= 1.002 or extent > 2.5) and phases.min() > 0.05 * sample.size:
+                return True
+            if wraps or _fills_turn(sample, unit):
+                raise InputError(
+                    f"The values may be real numbers or angles in {unit}. "
+                    "Give kind=real or kind=angle."
+                )
+        return False
+
+    @classmethod
+    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+        """Narrow angles become reals about their mean."""
+        require_numbers(values, cls.kind)
+        unit, symmetries = declared.angle_unit, declared.symmetries
+        if unit == "auto":
+            unit = detect_angle_unit(values)
+            findings.notes.append(f"The angles are read as {unit}; angle_unit changes that.")
+        angles = undo_rounding(values, findings, declared.seed)
+        angles *= np.float32(2 * np.pi / TURN[unit])
+        mean = np.exp(1j * spread_sample(angles)).mean()
+        centre = np.angle(mean.real if "flip" in symmetries else mean)
+        narrow = "rotation" not in symmetries and abs(mean) > np.exp(-(NARROW**2) / 2)
+        for part in parts(angles):
+            angles[part] = (angles[part] - (centre if narrow else 0) + np.pi) % (2 * np.pi) - np.pi
+        if narrow:
+            return Coded(angles, Real(), standardise(angles, "flip" in symmetries))
+        return Coded(angles, cls(invariant="rotation" in symmetries), np.zeros(len(values)))
+
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return np.cos(first - second)
+
+    def features(self, values: np.ndarray) -> np.ndarray:
+        return np.exp(1j * values).astype(np.complex64)
+
+    def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.sin(values), np.cos(values)
+
+    @property
+    def uniform_entropy(self) -> float | None:
+        return math.log(2 * math.pi) if self.invariant else None
+
+    def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
+        values = super().shuffled(values, random, flip, rotation)
+        return (
+            values + ((random >> 1) % 2**20).float() * (2 * math.pi / 2**20) if rotation else values
+        )
+
+    def product(self, first: Tensor, second: Tensor) -> Tensor:
+        return (first - second).cos_()
+
+    @property
+    def channels(self) -> int:
+        return 2
+
+    def vector(self, values: Tensor, table: Any) -> Tensor:
+        return torch.stack([values.cos(), values.sin()], -1)
+
+    def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
+        turn = window - reference
+        return [turn.sin().div_(self.step), turn.cos_().sub_(1).div_(self.step**2)]
+
+    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
+        x, y, cos, sin = vector[..., :1], vector[..., 1:], reference.cos(), reference.sin()
+        return torch.cat([x * cos + y * sin, (y * cos - x * sin) / self.step], -1)
+
+    def coupling(self, correlation: float) -> float:
+        return super().coupling(correlation) * (2 - correlation**2)
+
+    def couple(
+        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
+    ) -> tuple[Tensor, Tensor, Tensor | float]:
+        lead = _turn(shift[..., :1] + strength, shift[..., 1:], reference)
+        once, twice = rest.shape[-1] // 4, rest.shape[-1] // 8
+        sizes = [once, once, twice, twice]
+        x1, y1, x2, y2, plain = rest.split([*sizes, rest.shape[-1] - sum(sizes)], -1)
+        rest = torch.cat([_turn(x2, y2, 2 * reference), plain, _turn(x1, y1, reference)], -1)
+        return lead, rest, 0.0
+
+    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
+        """Von Mises: p ∝ exp(h·e(θ)), with the parts of h of order one for any spread."""
+        change, x, y = target - reference, (shape[0] + 1) / self.step**2, shape[1] / self.step
+        size = (x.square() + y.square() + 1e-12).sqrt()
+        field = x * change.cos() + y * change.sin()
+        return field - size - (2 * math.pi * torch.special.i0e(size)).log()
+
+
+def _turn(x: Tensor, y: Tensor, angle: Tensor) -> Tensor:
+    cos, sin = angle.cos(), angle.sin()
+    return torch.cat([x * cos - y * sin, x * sin + y * cos], -1)
+
+
+def detect_angle_unit(values: np.ndarray) -> str:
+    sample = spread_sample(values)
+    for test in (_fills_turn, _wraps):
+        for unit in TURN:
+            if test(sample, unit):
+                return unit
+    if np.abs(sample).max() <= 2 * np.pi * 1.001:
+        return "radians"
+    raise InputError(
+        f"The angles run from {sample.min():.4g} to {sample.max():.4g}, which does not show "
+        "their unit. Give angle_unit=radians, degrees or turns."
+    )
+
+
+def _fills_turn(sample: np.ndarray, unit: str) -> bool:
+    """Whether the values reach both ends of [0, 1] or [−½, ½] turns, and pass neither."""
+    low, high = float(sample.min()) / TURN[unit], float(sample.max()) / TURN[unit]
+    slack = min(0.02, 0.003 + 20 / sample.size)
+    return any(
+        -1e-3 <= low - start <= slack and -1e-3 <= start + 1 - high <= slack for start in (0, -0.5)
+    )
+
+
+def _wraps(sample: np.ndarray, unit: str) -> bool:
+    """Whether neighbours that are far apart as numbers are close on the circle.
+
+    The differences of a real field thin out with size. Those of angles gather again near one
+    whole turn.
+    """
+    steps = np.abs(np.diff(sample.astype(np.float64), axis=-1)).ravel() / TURN[unit]
+    near_turn = np.count_nonzero(np.abs(steps - 1) < 0.125)
+    between = np.count_nonzero(np.abs(steps - 0.5) < 0.125)
+    beyond = np.count_nonzero(np.abs(steps - 1.5) < 0.125)
+    floor = max(between, beyond)
+    return bool(near_turn > 1.3 * floor + 6 * np.sqrt(floor + 4))

@@ -1,0 +1,193 @@
+"""Sites that hold one of a few labels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.lattice.sites.base import Coded, Declared, Sites, spread_sample, torch
+from mice.snapshots import parts
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+MAX_STATES = 256
+
+
+def discrete_sites(states: int, **known: Any) -> Discrete:
+    return (Binary if states <= 2 else Discrete)(states, **known)
+
+
+@dataclass(frozen=True)
+class Discrete(Sites):
+    """States 0, 1, ... as uint8. A network sees a vector for each, and whether it equals the
+    reference. The vectors start as cosines of the rank, which suits both names and grey levels."""
+
+    kind = "discrete"
+    continuous = False
+
+    @classmethod
+    def claims(cls, values: np.ndarray) -> bool:
+        if values.dtype.kind in "bUS":
+            return True
+        sample = spread_sample(values)
+        distinct = np.unique(sample)
+        whole = bool(np.all(distinct == np.round(distinct)))
+        if len(distinct) <= (MAX_STATES if whole else min(32, sample.size // 8)):
+            return True
+        if whole or (len(distinct) <= MAX_STATES and sample.size > 8 * len(distinct)):
+            raise InputError(
+                f"The sites take {len(distinct)} values, which may be labels or rounded numbers. "
+                f"Give kind=real, kind=angle or (up to {MAX_STATES} states) kind=discrete."
+            )
+        return False
+
+    @classmethod
+    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+        labels = np.unique(spread_sample(values))
+        codes = np.empty(values.shape, np.uint8)
+        while len(labels) <= MAX_STATES:
+            for part in parts(values):
+                index = np.searchsorted(labels, values[part]).clip(max=len(labels) - 1)
+                missed = labels[index] != values[part]
+                if missed.any():
+                    labels = np.union1d(labels, values[part][missed])
+                    break
+                codes[part] = index
+            else:
+                names = declared.symmetries
+                invariant = "rotation" in names or ("flip" in names and len(labels) == 2)
+                sites = discrete_sites(len(labels), invariant=invariant)
+                return Coded(codes, sites, np.zeros(len(values)))
+        raise InputError(
+            f"Discrete data may have up to {MAX_STATES} states, and this has more. "
+            "Give kind=real or kind=angle, or bin the values."
+        )
+
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return (first == second).astype(np.float32)
+
+    def correlation(self, values: np.ndarray, axis: int) -> float:
+        chance = 1 / max(self.states, 2)
+        return (super().correlation(values, axis) - chance) / (1 - chance)
+
+    def flipped(self, values: Any) -> Any:
+        return self.states - 1 - values
+
+    def turned(self, values: np.ndarray, turn: int = 1) -> np.ndarray:
+        return (values.astype(np.uint16) + turn) % self.states
+
+    def binned(self, values: np.ndarray, bins: int, tails: bool = False) -> Coded:
+        return Coded(values, self, np.zeros(len(values)))
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0.0, math.log(self.states)
+
+    def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
+        if flip:
+            values = torch.where(random & 1 == 1, self.flipped(values), values)
+        return ((values + (random >> 1)) % self.states).byte() if rotation else values
+
+    def product(self, first: Tensor, second: Tensor) -> Tensor:
+        return (first == second).float()
+
+    @property
+    def channels(self) -> int:
+        return int(np.clip(self.states - 1, 1, 24))
+
+    @property
+    def per_site(self) -> int:
+        return min(self.channels, 4) + 1
+
+    @property
+    def own(self) -> int:
+        return self.channels
+
+    def tables(self) -> tuple[Tensor | None, Tensor | None]:
+        rank = (torch.arange(self.states) + 0.5) / self.states
+        waves = torch.cos(math.pi * rank[:, None] * torch.arange(1, self.channels + 1))
+        return math.sqrt(2) * waves, torch.zeros_like(waves) if self.channels > 4 else None
+
+    def lift(self, values: Tensor) -> Tensor:
+        return values.int()
+
+    def vector(self, values: Tensor, table: Any) -> Tensor:
+        return torch.nn.functional.embedding(values, table)
+
+    def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
+        vectors = self.vector(window, table[:, : self.per_site - 1])
+        return [self.product(window, reference) * 2 - 1, vectors.mT.flatten(-2)]
+
+    def coupling(self, correlation: float) -> float:
+        return min(correlation, 0.5) / self.channels
+
+    def couple(
+        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
+    ) -> tuple[Tensor, Tensor, Tensor | float]:
+        return shift + strength * self.vector(reference.squeeze(-1), table), rest, 0.0
+
+    def density_outputs(self, near: int) -> int:
+        return self.states + near
+
+    def log_probability(
+        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
+    ) -> Tensor:
+        """A softmax, with a bonus for the state of each near site."""
+        logits, copies = outputs.split([self.states, near.shape[1]], -1)
+        logits = logits.scatter_add(1, near.long(), copies if seen is None else copies * seen)
+        return logits.log_softmax(1).gather(1, target.long()[:, None])[:, 0]
+
+
+@dataclass(frozen=True)
+class Binary(Discrete):
+    """Two states, which a network sees as ±1 times the reference."""
+
+    origin = 1
+
+    @property
+    def per_site(self) -> int:
+        return 1
+
+    @property
+    def own(self) -> int:
+        return 0 if self.invariant else 1
+
+    def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
+        if self.invariant and not rotation:
+            return values ^ (random & 1).byte()
+        return super().shuffled(values, random, flip, rotation)
+
+    def tables(self) -> tuple[Tensor | None, Tensor | None]:
+        return None, None
+
+    def lift(self, values: Tensor) -> Tensor:
+        return values.float() * 2 - 1
+
+    def vector(self, values: Tensor, table: Any) -> Tensor:
+        return values.unsqueeze(-1)
+
+    def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
+        return [window * reference]
+
+    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
+        return vector * reference
+
+    def couple(
+        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
+    ) -> tuple[Tensor, Tensor, Tensor | float]:
+        odd = torch.arange(rest.shape[-1], device=rest.device) % 2 == 0
+        return (shift + strength) * reference, rest * torch.where(odd, reference, 1.0), 0.0
+
+    def density_outputs(self, near: int) -> int:
+        return 1
+
+    def log_probability(
+        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
+    ) -> Tensor:
+        return torch.nn.functional.logsigmoid(2 * outputs[:, 0] * target * reference[:, 0])

@@ -1,0 +1,73 @@
+"""Sites that hold a real number."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.lattice.sites.base import Coded, Declared, spread_sample
+from mice.lattice.sites.continuous import Continuous, require_numbers, standardise, undo_rounding
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Real(Continuous):
+    """Nearly standard normal numbers. A network sees their difference from the reference."""
+
+    kind = "real"
+    reach = 4.0
+    squares_vary = True
+    spare_outputs = 6
+
+    @classmethod
+    def claims(cls, values: np.ndarray) -> bool:
+        return True
+
+    @classmethod
+    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+        require_numbers(values, cls.kind)
+        if "rotation" in declared.symmetries:
+            raise InputError("A real field has no rotation symmetry. For angles, give kind=angle.")
+        if declared.detected and -180 <= values.min() < values.max() - 7 <= 353:
+            findings.notes.append("If the values are angles in degrees, give angle_unit=degrees.")
+        sample, even = spread_sample(values).astype(np.float64), "flip" in declared.symmetries
+        log_jacobian = np.zeros(len(values))
+        low, middle = np.quantile(sample, [0.01, 0.5])
+        if not even and values.min() > 0 and low < 1e-3 * middle:
+            # Values that pile up at zero over many decades would be lost in float32.
+            values, sample = np.log(values, dtype=np.float64), np.log(sample)
+            log_jacobian = values.reshape(len(values), -1).mean(axis=1)
+        # Centre before the cast to float32, which would lose small changes of a large value.
+        centre = 0.0 if even else float(np.median(sample))
+        scale = float(np.abs(sample - centre).mean()) or 1.0
+        coded = undo_rounding(values, findings, declared.seed, centre, scale)
+        return Coded(coded, cls(), standardise(coded, even) + log_jacobian + np.log(scale))
+
+    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return 1 - (first - second) ** 2 / 2
+
+    def product(self, first: Tensor, second: Tensor) -> Tensor:
+        return first * second
+
+    def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
+        return [(window - reference).div_(self.step)]
+
+    def couple(
+        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
+    ) -> tuple[Tensor, Tensor, Tensor | float]:
+        # Products of outputs make u quadratic, as a Gaussian field needs.
+        first, second, rest = rest.split([3, 3, rest.shape[-1] - self.spare_outputs], -1)
+        return shift + strength * reference, rest, (first * second).sum(-1, keepdim=True)
+
+    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
+        """A Gaussian."""
+        mean, log_width = shape[0], (shape[1] / 2).clamp(-12, 12)
+        deviation = ((target - reference) / self.step - mean) * (-log_width).exp()
+        return -deviation.square() / 2 - log_width - math.log(self.step * math.sqrt(2 * math.pi))

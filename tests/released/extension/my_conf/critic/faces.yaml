@@ -1,0 +1,2 @@
+_target_: faces.FaceCritic
+width: 32

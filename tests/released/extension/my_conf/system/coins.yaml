@@ -1,0 +1,3 @@
+_target_: coins.Coins
+temperature: 1.0
+size: 16
