@@ -66,7 +66,7 @@ SALT = {"pair": "lj/cut/coul/dsf 0.7 1.1225 3.4", "coefficients": ("* * 1 1",), 
 CHARGES = "set type 1 charge 5\nset type 2 charge -5"
 SECOND_HALF = "basis 5 2 basis 6 2 basis 7 2 basis 8 2"
 ROCK_SALT = (
-    "custom 0.88 basis 0 0 0 basis .5 .5 0 basis .5 0 .5 basis 0 .5 .5 "
+    "custom 0.98 basis 0 0 0 basis .5 .5 0 basis .5 0 .5 basis 0 .5 .5 "
     "basis .5 0 0 basis 0 .5 0 basis 0 0 .5 basis .5 .5 .5"
 )
 SIX = tuple(f"{i + 1} {i + 1} {1 - 0.08 * i} {0.88 + 0.05 * i}" for i in range(6))
@@ -92,7 +92,7 @@ CASES = {
     "hot_aluminium": metal("fcc 4.3", 5, 1400, "eam/fs", "Al_mm.eam.fs Al"),
     "iron_bcc": metal("bcc 2.886", 7, 1000, "eam/fs", "Fe_mm.eam.fs Fe", solid=True, spacing=150),
     "rock_salt": Case(
-        ROCK_SALT, 4, 0.6, **SALT, setup=CHARGES, basis=SECOND_HALF,
+        ROCK_SALT, 4, 0.45, **SALT, setup=CHARGES, basis=SECOND_HALF,
         solid=True, spacing=150,
     ),
     "silicon_carbide": metal(

@@ -3,6 +3,8 @@ defaults:
   - system: ising
   - critic: seam
   - logger: csv
+  - trainer: default
+  - callbacks: none
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -7,15 +7,19 @@ if TYPE_CHECKING:
     from mice.api import estimate_entropy, estimate_excess_entropy
     from mice.errors import InputError
     from mice.estimate import Estimate
+    from mice.ladder.crops import CropDataModule
+    from mice.ladder.module import LevelModule
     from mice.readers import load_particles, load_snapshots
     from mice.settings import Chain, Ladder, Settings, Split
     from mice.snapshots import Particles, Sample, Snapshots
 
 __all__ = [
     "Chain",
+    "CropDataModule",
     "Estimate",
     "InputError",
     "Ladder",
+    "LevelModule",
     "Particles",
     "Sample",
     "Settings",
@@ -27,7 +31,7 @@ __all__ = [
     "load_snapshots",
 ]
 
-_HOMES = ("errors", "estimate", "settings", "snapshots", "readers", "api")
+_HOMES = ("errors", "estimate", "settings", "snapshots", "readers", "api", "ladder.module")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """Snapshots in, an entropy out: the one path that the functions and the command share."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -119,6 +120,12 @@ def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
+def _torch(settings: Settings) -> AbstractContextManager[None]:
+    from mice.training.fit import torch_state
+
+    return torch_state(settings.threads)
+
+
 def _on_lattice(
     ensemble: Ensemble, method: str, settings: Settings, seed: int, workspace: Workspace
 ) -> Estimate:
@@ -126,11 +133,13 @@ def _on_lattice(
     if method == "ladder":
         from mice.ladder.estimator import estimate_ladder
 
-        result = estimate_ladder(ensemble, settings, seed, workspace)
+        with _torch(settings):
+            result = estimate_ladder(ensemble, settings, seed, workspace)
     elif method == "chain":
         from mice.chain.sites.estimator import estimate_chain
 
-        result = estimate_chain(ensemble, settings, seed, workspace)
+        with _torch(settings):
+            result = estimate_chain(ensemble, settings, seed, workspace)
     else:
         from mice.baselines import estimate_compression, estimate_naive
 
@@ -156,7 +165,8 @@ def _on_particles(
             raise InputError("The chain does not tell species apart. Use method=ladder for that.")
         from mice.chain.fluid.estimator import estimate_particle_chain
 
-        result = estimate_particle_chain(particles, pixels, settings, seed, workspace, findings)
+        with _torch(settings):
+            result = estimate_particle_chain(particles, pixels, settings, seed, workspace, findings)
     else:
         pixels = pixels or automatic_resolution(particles)
         ensemble = prepare_raster(particles, pixels, settings.split, findings)

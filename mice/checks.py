@@ -1,7 +1,8 @@
 """Checks of single settings. Each names the setting, and returns its value as a plain one."""
 
+import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,6 +36,11 @@ def require_positive(name: str, value: Any, high: float = math.inf) -> float:
 
 def require_seed(seed: Any) -> int:
     return require_integer("seed", seed, 0, 2**63 - 1)
+
+
+def nearest(key: str, known: Iterable[str]) -> str:
+    """A question that names the known key most like a mistyped one."""
+    return f"Did you mean {difflib.get_close_matches(key, list(known), 1, cutoff=0)[0]}?"
 
 
 def _is_finite(value: object) -> bool:

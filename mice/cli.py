@@ -39,7 +39,8 @@ How to measure it
 
 Where it goes
   output_dir=outputs            one folder a run; the same command again resumes it
-  logger=csv|wandb
+  logger=csv|wandb|tensorboard
+  trainer.gradient_clip_val=1   callbacks=early_stopping   +callbacks.mine._target_=my.Callback
   hydra/launcher=joblib|slurm   with -m, run the jobs side by side
 
 `mice --cfg job` lists every setting. A path that holds = , ( or ) needs inner quotes:

@@ -1,6 +1,6 @@
 """The estimators' settings. The Hydra config has the same names and the same defaults."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,30 @@ from mice.checks import require_choice, require_integer, require_number
 from mice.errors import InputError
 
 METHODS = ("ladder", "chain", "compression", "naive")
+
+_REMEDIES = {
+    "Set ladder.steps or chain.steps, or add an EarlyStopping callback.": (
+        "max_steps min_steps max_epochs min_epochs max_time limit_train_batches fast_dev_run "
+        "overfit_batches"
+    ),
+    "A network trains on one device: set device, and sweep with a launcher to use several.": (
+        "accelerator devices num_nodes strategy sync_batchnorm plugins"
+    ),
+    "Validation comes after each eighth of ladder.steps, on split.validation.": (
+        "val_check_interval check_val_every_n_epoch limit_val_batches num_sanity_val_steps "
+        "inference_mode"
+    ),
+    "Raise ladder.batch_size or chain.batch_size.": "accumulate_grad_batches",
+    "Set precision, logger and callbacks at the top level.": "precision logger callbacks barebones",
+}
+OWNED = {key: remedy for remedy, keys in _REMEDIES.items() for key in keys.split()}
+"""The Trainer's arguments that other settings own, and what to use instead."""
+
+AS_IT_IS = [
+    *((key, 1) for key in ("devices", "num_nodes", "accumulate_grad_batches")),
+    *((key, "auto") for key in ("accelerator", "devices", "strategy")),
+    ("num_sanity_val_steps", 0),
+]
 
 
 @dataclass(frozen=True)
@@ -137,6 +161,9 @@ class Settings:
         device: "auto", "cpu", "cuda" or "cuda:N".
         precision: "32-true", or "bf16-mixed" for training in mixed precision.
         threads: Of torch, or "auto" for its own number up to four, past which they do not help.
+        trainer: Arguments of Lightning's Trainer, such as {"gradient_clip_val": 1}.
+        callbacks: Lightning callbacks. Each network starts from their first `state_dict`.
+        logger: A Lightning logger, or several.
     """
 
     ladder: Ladder = field(default_factory=Ladder)
@@ -147,6 +174,9 @@ class Settings:
     device: str = "auto"
     precision: str = "32-true"
     threads: int | str = "auto"
+    trainer: Mapping[str, Any] = field(default_factory=dict)
+    callbacks: Sequence[Any] = ()
+    logger: Any = None
 
     def __post_init__(self) -> None:
         require_choice("transfer", self.transfer, ("size", "temperature", "none"))
@@ -154,3 +184,6 @@ class Settings:
         if self.threads != "auto":
             require_integer("threads", self.threads, 1, 4096)
         require_choice("precision", self.precision, ("32-true", "bf16-mixed"))
+        for key, value in self.trainer.items():
+            if key in OWNED and (key, value) not in AS_IT_IS:
+                raise InputError(f"trainer.{key} cannot be honoured. {OWNED[key]}")

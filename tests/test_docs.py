@@ -6,18 +6,62 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from helpers import BIN, results, succeed
+import yaml
+from helpers import BIN, TINY, quick, results, succeed
 from nbclient import NotebookClient
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import mice
+from mice.systems import Ising
 
 ROOT = Path(__file__).parents[1]
 
 
+def saved_page(name, folder):
+    """The page's text, after writing each example that starts with a file's name to that file."""
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    for file, content in re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL):
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        (folder / file).write_text(content)
+    return page
+
+
+def test_the_callback_the_logger_and_the_search(tmp_path):
+    commands = re.findall(
+        r"^(?:PYTHONPATH=\. )?mice (.*)", saved_page("lightning.md", tmp_path), re.M
+    )
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": "."}}
+    small = [*TINY, "ladder.largest=4", "ladder.count=false"]
+    watched, _, searched = (succeed(*each.split(), *small, **options) for each in commands[1:])
+    assert "level_2x2 40 " in watched.stdout
+
+    (board,) = tmp_path.glob("outputs/runs/*/tensorboard")
+    scalars = EventAccumulator(str(board)).Reload()
+    assert [each.step for each in scalars.Scalars("level_2x2/validation")] == [*range(5, 41, 5)]
+    assert scalars.Scalars("entropy")[0].value == pytest.approx(
+        results(tmp_path / "outputs")[board.parent]["entropy"]
+    )
+
+    (best,) = tmp_path.glob("outputs/sweeps/*/optimization_results.yaml")
+    found = re.findall(r"^entropy +(\S+)", searched.stdout, re.M)
+    assert len(set(found)) > 2
+    assert yaml.safe_load(best.read_text())["best_value"] == pytest.approx(
+        min(map(float, found)), abs=1e-5
+    )
+
+
+def test_one_level_with_a_trainer_of_ones_own(tmp_path):
+    saved_page("lightning.md", tmp_path)
+    output = succeed("one_level.py", program="python", cwd=tmp_path).stdout
+    information, error = map(float, output.splitlines()[-1].split())
+    snapshots = Ising(temperature=2.5, size=16, snapshots=2000).sample(seed=0).data
+    counted = mice.estimate_entropy(snapshots, settings=quick(largest=4)).levels[2]
+    assert (counted.shape, counted.status) == ((2, 2), "counted")
+    assert abs(information - counted.information) < 2 * error < 0.03
+
+
 def test_a_system_and_a_critic_from_outside_the_package(tmp_path):
-    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
-    for name, content in re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL):
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(content)
-    words = re.search(r"PYTHONPATH=\. mice (.*)", page)[1].split()
+    words = re.search(r"PYTHONPATH=\. mice (.*)", saved_page("extending.md", tmp_path))[1].split()
     succeed(*words, cwd=tmp_path, env={**os.environ, "PYTHONPATH": "."})
     ((folder, result),) = results(tmp_path / "outputs").items()
     assert folder.name.startswith("coins")

@@ -3,4 +3,4 @@ name: wandb
 project: mice
 entity: null
 group: null  # by default, the jobs of one sweep command
-mode: auto   # online if you are logged in, and offline if not
+mode: auto   # as wandb is set up, but offline if you are not logged in

@@ -1,9 +1,18 @@
 """The data module of a level: pairs of neighbouring blocks, cut on the device."""
 
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
 import torch
 
-from mice.ladder.levels import Level
+from mice.estimate import Findings
+from mice.ladder.levels import Level, single_level
+from mice.lattice.preparation import prepare_lattice
+from mice.settings import Split
+from mice.snapshots import Snapshots
 from mice.training.device import DeviceLattice
+from mice.training.fit import choose_device
 from mice.training.stream import Batch, Stream, derive_seed, random_integers
 
 
@@ -14,11 +23,33 @@ class CropDataModule(Stream):
     both is a joint crop. The rows form equal pools, by default one. In pool p, left i with right j
     is a marginal crop wherever `marginal[p, i, j]` is true, which leaves out pairs from the same
     or from correlated snapshots.
+
+    Args:
+        data: What `estimate_entropy` takes. `Snapshots` can declare a kind and symmetries.
+        level: The shape of each block, such as (4, 4).
     """
 
-    def __init__(self, lattice: DeviceLattice, level: Level, seed: int) -> None:
+    def __init__(
+        self,
+        data: Any,
+        level: Level | Sequence[int],
+        *,
+        batch_size: int = 256,
+        seed: int = 0,
+        split: Split | None = None,
+        device: str = "auto",
+    ) -> None:
+        lattice, findings = data, Findings()
+        if not isinstance(data, DeviceLattice):
+            snapshots = data if isinstance(data, Snapshots) else Snapshots(data)
+            ensemble = prepare_lattice(snapshots, split or Split(), seed, findings)
+            lattice = DeviceLattice(ensemble, choose_device(device))
+        for text in findings.warnings:
+            warnings.warn(text, stacklevel=2)
+        level = level if isinstance(level, Level) else single_level(lattice.ensemble, level)
         super().__init__(lattice.ensemble.splits, seed, lattice.device)
-        self.lattice, self.level = lattice, level
+        self.lattice, self.level, self.sites = lattice, level, lattice.ensemble.sites
+        self.batch_size = batch_size
         self.family = torch.as_tensor(self.splits.family, device=self.device).int()
         depth = level.crop[0]
         self.steps_along = [torch.arange(side, device=self.device) for side in level.pair]

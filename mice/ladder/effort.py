@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mice.ladder.crops import CropDataModule
-from mice.ladder.module import LevelModule
+from mice.training.module import BoundModule
 
 FEWEST_CROPS = 4096
 MOST_WORK = 500
@@ -22,7 +22,7 @@ class Effort(NamedTuple):
 
 
 def plan_effort(
-    module: LevelModule,
+    module: BoundModule,
     crops: CropDataModule,
     split: str,
     tolerance: float,
@@ -40,7 +40,7 @@ def plan_effort(
     cost = level.seam if separable else 4 * level.volume
 
     # The variance of e^f over marginal pairs, if f is about normal over joint ones.
-    information = max(module.curve[-1]["smoothed"], 0.0)
+    information = max(module.bound, 0.0)
     pairs = 2 * math.expm1(min(information + spread**2 / 2, 30)) / tolerance**2
     # A separable critic pairs each crop with its whole pool, and any other with three crops.
     for_marginal = min(pairs / 1024, 8 / tolerance**1.5) if separable else pairs / 3

@@ -110,14 +110,13 @@ class _Climber:
         tolerance: float,
         starts: dict[str, Weights],
     ) -> Stage:
-        ensemble, crops = self.ensemble, CropDataModule(self.lattice, level, self.seed)
+        ensemble, crops = self.ensemble, CropDataModule(self.lattice, level, seed=self.seed)
         spacing = ensemble.sites.spacing or 1
         seen = ladder.steps * ladder.batch_size * level.seam * spacing
         return Stage(
             name,
-            lambda: LevelModule(critic(level=level, sites=ensemble.sites), ladder, ladder.steps),
+            lambda: LevelModule(level, ensemble.sites, critic, ladder),
             crops,
-            validation_size=2048,
             measure=lambda module, split, effort: measure_level(
                 module, crops, split, tolerance / effort
             ),

@@ -9,11 +9,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from mice.ladder.bounds import pair_scores
 from mice.ladder.crops import CropDataModule
 from mice.ladder.effort import plan_effort
-from mice.ladder.module import LevelModule, pair_scores
 from mice.statistics.measurement import Measurement, group_mean
 from mice.training.controls import Controls
+from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
 FEWEST_CARRIERS = 30
@@ -24,7 +25,7 @@ CLOSEST = 0.9997
 
 
 def measure_level(
-    module: LevelModule, crops: CropDataModule, split: str, tolerance: float
+    module: BoundModule, crops: CropDataModule, split: str, tolerance: float
 ) -> Measurement:
     """M on a split, from enough crops that drawing them adds about `tolerance` to its error."""
     critic, controls = module.network, _seam_controls(crops)
@@ -79,7 +80,7 @@ def measure_level(
     )
 
 
-def _is_rebalanced(module: LevelModule, crops: CropDataModule, pool: int) -> bool:
+def _is_rebalanced(module: BoundModule, crops: CropDataModule, pool: int) -> bool:
     """Whether to add what the bound gains from refitting u(A) to the evaluated snapshots.
 
     In an ordered phase whose symmetry is undeclared, n snapshots favour some direction by chance.
@@ -91,7 +92,7 @@ def _is_rebalanced(module: LevelModule, crops: CropDataModule, pool: int) -> boo
         hasattr(module.network, "embed")
         and not crops.lattice.ensemble.sites.invariant
         and crops.level.volume <= 16
-        and math.log(pool) > module.curve[-1]["smoothed"] + 1.5
+        and math.log(pool) > module.bound + 1.5
     )
 
 

@@ -1,81 +1,111 @@
-"""One level as a LightningModule: a critic, and the bounds on M that its scores give."""
+"""One level as a LightningModule."""
 
+import inspect
+import json
 import math
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mice.errors import InputError
+from mice.ladder.bounds import donsker_varadhan, infonce, pair_scores
+from mice.ladder.critics import SeamCritic
+from mice.ladder.crops import CropDataModule
+from mice.ladder.evaluation import measure_level
+from mice.ladder.levels import Level
+from mice.lattice.sites import Sites, stored_sites
 from mice.settings import Ladder
+from mice.statistics.splits import sampling_error
+from mice.targets import Target, describe
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
-ABSENT = -1e4
-"""The score of a pairing that is not a marginal crop. Its exponential is zero."""
-
 DENOMINATOR_RATE = 0.01
-
-
-def pair_scores(critic: Any, batch: Batch, shuffles: int) -> tuple[Tensor, Tensor, Tensor]:
-    """The scores f: of joint crops (N,), of pairings (pools, n, n), and which are marginal.
-
-    A critic with `embed` scores all pairings in one product. Any other is called on the joint
-    crops and on `shuffles` shuffles of them.
-    """
-    left, right, marginal = batch["left"], batch["right"], batch["marginal"]
-    pools, size = marginal.shape[:2]
-    if hasattr(critic, "embed"):
-        first, second = critic.embed(left, right)
-        with torch.autocast("cuda" if first.is_cuda else "cpu", enabled=False):
-            first, second = first.float(), second.float()
-            scores = first.view(pools, size, -1) @ second.view(pools, size, -1).mT
-        return (first * second).sum(1), scores, marginal
-    shifts = torch.arange(shuffles + 1, device=left.device)
-    partner = (torch.arange(size, device=left.device)[:, None] + shifts) % size
-    partner = partner.expand(pools, -1, -1)
-    start = size * torch.arange(pools, device=left.device)[:, None, None]
-    values = critic(left.repeat_interleave(shuffles + 1, 0), right[(start + partner).flatten()])
-    values = values.float().view(partner.shape)
-    scores = values.new_zeros(marginal.shape).scatter(2, partner, values)
-    return (
-        values[..., 0].flatten(),
-        scores,
-        marginal & torch.zeros_like(marginal).scatter(2, partner, True),
-    )
-
-
-def donsker_varadhan(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
-    """M ≥ ⟨f⟩_joint − ln⟨e^f⟩_marginal. Returns the two terms."""
-    total = scores.masked_fill(~marginal, ABSENT).flatten().logsumexp(0)
-    return joint.mean(), total - marginal.count_nonzero().clamp(min=1).log()
-
-
-def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
-    """The InfoNCE bound over rows and columns, and the DV bound from the same sums.
-
-    InfoNCE is ⟨ln[e^f(A,B) / mean over B' of e^f(A,B')]⟩, with B itself among the B'.
-    """
-    top = joint.detach().mean()
-    # One shift serves all rows, so one exponential does. The clamp keeps it a normal float.
-    weights = (scores - top).clamp(-60, 60).exp() * marginal
-    own = (joint - top).clamp(-60, 60)
-    rows, columns = weights.sum(2).flatten(), weights.sum(1).flatten()
-    pairs = marginal.count_nonzero()
-    normaliser = ((rows + own.exp()).log() + (columns + own.exp()).log()) / 2
-    bound = (own - normaliser).mean() + (1 + pairs / len(joint)).log()
-    return bound, -(rows.detach().sum().clamp(min=1e-30) / pairs.clamp(min=1)).log()
+_SEAM = describe(SeamCritic)
 
 
 class LevelModule(BoundModule):
-    """Trains the critic of one level. The curves are in nats of M."""
+    """Trains the critic of one level. The curves are in nats of M.
+
+    Args:
+        level, sites: Those of a `CropDataModule`.
+        critic: Called as `critic(level=level, sites=sites)` to make the `network`.
+        settings: The optimiser, the objective, and the steps unless the Trainer has `max_steps`.
+    """
 
     settings: Ladder
     log_denominator: Tensor
 
-    def __init__(self, critic: nn.Module, settings: Ladder, steps: int) -> None:
-        super().__init__(critic, settings, steps)
+    def __init__(
+        self,
+        level: Level,
+        sites: Sites,
+        critic: Callable[..., nn.Module] = SeamCritic,
+        settings: Ladder | None = None,
+    ) -> None:
+        settings = settings or Ladder()
+        super().__init__(critic(level=level, sites=sites), settings, settings.steps)
+        self.level, self.sites, self.critic = level, sites, critic
         self.register_buffer("log_denominator", torch.zeros(()))
         self.shuffles = 1 if settings.objective == "dv" else 3
+        self.float()
+
+    def forward(self, left: Tensor, right: Tensor) -> Tensor:
+        """The score f of each pair of blocks, (N, *level.crop) each."""
+        if hasattr(self.network, "embed"):
+            return torch.linalg.vecdot(*self.network.embed(left, right))  # type: ignore[operator]
+        return self.network(left, right)
+
+    def description(self) -> dict[str, Any]:
+        return {
+            "level": asdict(self.level),
+            "sites": {"kind": self.sites.kind, **asdict(self.sites)},
+            "critic": describe(self.critic),
+            # Through JSON, so that no NumPy number is stored.
+            "settings": json.loads(json.dumps(asdict(self.settings), default=lambda n: n.item())),
+        }
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: Any,
+        map_location: Any = "cpu",
+        *,
+        strict: bool | None = None,
+        weights_only: bool | None = True,
+        **given: Any,
+    ) -> "LevelModule":
+        """From a run's `level_*.ckpt` or a Trainer's checkpoint, never unpickled.
+
+        Keywords replace the stored `level`, `sites`, `critic` and `settings`.
+        """
+        stored = torch.load(checkpoint_path, map_location="cpu", weights_only=True)
+        if "weights" not in stored and "state_dict" not in stored:
+            raise InputError(f"{checkpoint_path} holds no network: its level was counted.")
+        about = {"level": stored.get("level"), **stored.get("hyper_parameters", {"critic": _SEAM})}
+        makers: dict[str, Any] = {
+            "level": Level,
+            "sites": stored_sites,
+            "critic": _critic_class,
+            "settings": Ladder,
+        }
+        found = {k: makers[k](**v) for k, v in about.items() if v and k not in given} | given
+        if missing := {"level", "sites", "critic"} - set(found):
+            wanted = ", ".join(f"{name}=..." for name in sorted(missing))
+            raise InputError(f"{checkpoint_path} does not describe its level. Give {wanted}.")
+        module = cls(**found)
+        if "weights" in stored:
+            module.network.load_state_dict(stored["weights"], strict is not False)
+            module.curve = stored["measurement"]["details"]["curve"]
+        else:
+            module.load_state_dict(stored["state_dict"], strict is not False)
+            module.curve = stored["curve"]
+        return module.to(map_location or "cpu")
 
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
         scores = pair_scores(self.network, batch, self.shuffles)
@@ -90,10 +120,31 @@ class LevelModule(BoundModule):
         )
         return (log_mean - self.log_denominator).exp() - joint, joint - log_mean
 
-    def held_out(self, batches: list[Batch]) -> float:
-        """InfoNCE, which no single pair can spoil; or DV, if that is what is trained."""
-        scores = [pair_scores(self.network, batch, self.shuffles) for batch in batches]
+    def score(self, batch: Batch) -> Tensor:
+        """InfoNCE, which no single pair can spoil; or DV's terms, if that is what is trained."""
+        scores = pair_scores(self.network, batch, self.shuffles)
         if self.settings.objective == "infonce":
-            return float(torch.stack([infonce(*each)[0] for each in scores]).mean())
-        joint, log_mean = torch.stack([torch.stack(donsker_varadhan(*each)) for each in scores]).T
-        return float(joint.mean() - log_mean.logsumexp(0) + math.log(len(batches)))
+            return infonce(*scores)[0]
+        return torch.stack(donsker_varadhan(*scores))
+
+    def pooled(self, scores: list[Tensor]) -> float:
+        if self.settings.objective == "infonce":
+            return float(torch.stack(scores).mean())
+        joint, log_mean = torch.stack(scores).T
+        return float(joint.mean() - log_mean.logsumexp(0) + math.log(len(scores)))
+
+    @torch.no_grad()
+    def information(self, crops: CropDataModule, noise: float = 0.003) -> tuple[float, float]:
+        """M in nats and its standard error, on snapshots that training has not seen."""
+        found = measure_level(self.to(crops.device), crops, "test", noise)
+        if found.status == "unresolved":
+            warnings.warn("This level is unresolved: its M is only a lower bound.", stacklevel=2)
+        return found.value, sampling_error(np.array(found.influence), crops.splits.widen)
+
+
+def _critic_class(**config: Any) -> Target:
+    """A checkpoint may name a network, and nothing else to be called."""
+    target = Target("critic", config)
+    if not (inspect.isclass(found := target.resolve()) and issubclass(found, nn.Module)):
+        raise InputError(f"{config['_target_']} is no torch.nn.Module. Give critic=... yourself.")
+    return target

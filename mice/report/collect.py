@@ -8,6 +8,7 @@ from typing import Any
 from mice.estimate import Estimate, LevelEstimate
 from mice.ladder.checkpoints import read_climb, read_levels
 from mice.ladder.composition import compose
+from mice.runs.assembly import dotted
 from mice.runs.stored import StoredRun, find_runs
 
 
@@ -82,7 +83,7 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
 def _row(
     run: StoredRun, result: dict[str, Any], checkpoints: dict[str, Any], choices: Choices
 ) -> Row:
-    settings = _dotted(run.about["settings"])
+    settings = dotted(run.about["settings"])
     estimate = _stored_estimate(result)
     if estimate.resolution:
         settings["system.resolution"] = estimate.resolution  # Whatever auto came to.
@@ -122,11 +123,3 @@ def _stored_estimate(result: dict[str, Any]) -> Estimate:
         for level in result["levels"]
     )
     return Estimate(**numbers(content, "entropy", "error", "bulk_entropy"))
-
-
-def _dotted(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        nested = isinstance(value, dict)
-        flat |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
-    return flat

@@ -1,17 +1,23 @@
 """From a config to the objects that it describes."""
 
-import inspect
 import os
-from collections.abc import Callable
+import re
+from dataclasses import fields
 from typing import Any
 
-from hydra.utils import get_object
 from joblib import cpu_count
 
-from mice.checks import require_choice, require_seed
+from mice.checks import nearest, require_choice, require_seed
 from mice.errors import InputError
 from mice.settings import METHODS, Chain, Ladder, Settings, Split
 from mice.snapshots import Source
+from mice.targets import Target
+
+READ = (
+    *("system", "method", "seed", "output_dir", "progress", "resolutions"),
+    *(field.name for field in fields(Settings)),
+)
+"""The keys at the top of a config."""
 
 PIXEL_KEYS = ("resolution", "species")
 """Keys of a particle system that concern the estimator, and leave the particles as they are."""
@@ -22,7 +28,7 @@ def source_settings(config: dict[str, Any]) -> dict[str, Any]:
 
 
 def build_source(config: dict[str, Any]) -> Source:
-    return _factory("system", source_settings(config))()
+    return Target("system", source_settings(config))()
 
 
 def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
@@ -34,40 +40,55 @@ def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
         threads = min(4, int(granted))
     elif threads == "auto" and workers > 1:
         threads = min(4, max(1, cpu_count() // workers))
-    try:
-        return Settings(
-            Ladder(**config["ladder"]),
-            Chain(**config["chain"]),
-            Split(**config["split"]),
-            _factory("critic", config["critic"]),
-            config["transfer"],
-            config["device"],
-            config["precision"],
-            threads,
+    return Settings(
+        _section(config, "ladder", Ladder),
+        _section(config, "chain", Chain),
+        _section(config, "split", Split),
+        Target("critic", config["critic"]),
+        config["transfer"],
+        config["device"],
+        config["precision"],
+        threads,
+        {key: value for key, value in (config.get("trainer") or {}).items() if value is not None},
+        tuple(Target(f"callbacks.{name}", each) for name, each in callback_configs(config).items()),
+    )
+
+
+def callback_configs(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    callbacks = config.get("callbacks") or {}
+    if not isinstance(callbacks, dict) or not all(
+        each is None or (isinstance(each, dict) and "_target_" in each)
+        for each in callbacks.values()
+    ):
+        raise InputError(
+            "Give each callback a name and a class: +callbacks.mine._target_=my.Callback"
         )
-    except TypeError as error:
-        raise InputError(f"Unknown setting: {error}.") from error
+    return {name: each for name, each in callbacks.items() if each}
 
 
-def _factory(group: str, config: dict[str, Any]) -> Callable[..., Any]:
-    """Calls `_target_` with the other keys. Unlike Hydra's `instantiate`, it imports on first
-    use, passes plain values, and lets an InputError through as it is."""
+def unread_keys(config: dict[str, Any], unresolved: Any) -> list[str]:
+    """A warning for each key that neither mice nor an interpolation in `unresolved` reads."""
+    texts = [str(value) for value in dotted(unresolved).values() if "${" in str(value)]
+    interpolated = set(re.findall(r"\w+", " ".join(texts)))
+    known = {key: value for key, value in config.items() if key in READ}
+    unread = {key: value for key, value in config.items() if key not in {*READ, *interpolated}}
+    logger = config["logger"] or {}
+    if "_target_" not in logger and logger.get("name") != "wandb":
+        unread["logger"] = {key: value for key, value in logger.items() if key != "name"}
+        known["logger"] = {"name": None, "_target_": None}
+    return [f"Nothing reads {key}. {nearest(key, dotted(known))}" for key in dotted(unread)]
 
-    def build(**given: Any) -> Any:
-        arguments = {key: value for key, value in config.items() if key != "_target_"}
-        try:
-            target = get_object(str(config.get("_target_")))
-        except (ImportError, ValueError) as error:
-            raise InputError(
-                f"Cannot import {group}._target_={config.get('_target_')}. Install its package, or "
-                "put its folder on PYTHONPATH."
-            ) from error
-        try:
-            inspect.signature(target).bind(**arguments, **given)
-        except TypeError as error:
-            raise InputError(
-                f"The settings of {group} do not suit {config['_target_']}: {error}."
-            ) from error
-        return target(**arguments, **given)
 
-    return build
+def dotted(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        nested = isinstance(value, dict)
+        flat |= dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def _section(config: dict[str, Any], name: str, kind: Any) -> Any:
+    known = [f"{name}.{field.name}" for field in fields(kind)]
+    for key in set(dotted({name: config.get(name, {})})) - set(known):
+        raise InputError(f"Unknown setting {key}. {nearest(key, known)}")
+    return kind(**config.get(name, {}))

@@ -1,33 +1,108 @@
-"""wandb runs that never prompt, and always finish."""
+"""A job's logger: wandb runs that never prompt and always finish, or any of Lightning's."""
 
-import netrc
+import inspect
 import os
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 
 from mice.checks import require_choice
+from mice.errors import InputError, RunError
+from mice.runs.assembly import dotted
+from mice.runs.folder import RunFolder
+from mice.runs.identity import digest
+from mice.targets import Target
+
+SUMMARY = ("entropy", "error", "bulk_entropy", "reference")
+Summarise = Callable[[dict[str, Any]], None]
+
+
+def has_logger(config: dict[str, Any]) -> bool:
+    logger = config["logger"] or {}
+    return "_target_" in logger or logger.get("name") == "wandb" or bool(config.get("callbacks"))
 
 
 @contextmanager
-def wandb_run(folder: Path, mode: str = "auto", **options: Any) -> Iterator[Any]:
+def job_logger(config: dict[str, Any], run: RunFolder, sweep: str | None) -> Iterator[Summarise]:
+    """Attaches the config's logger to the run, and gives a function that logs its result."""
+    options = dict(config["logger"] or {})
+    if not has_logger(config):
+        yield lambda result: None
+    elif "_target_" not in options and options.pop("name", None) == "wandb":
+        is_new = not (run.folder / "wandb").exists()
+        options["group"] = options["group"] or (sweep and f"{sweep[:100]} {digest(sweep)[:4]}")
+        # The id follows the folder: a resumed job keeps it, and a run elsewhere has its own.
+        options = {"id": digest(str(run.folder.resolve())), "name": run.folder.name, **options}
+        with wandb_run(run.folder, resumed=not is_new, config=config, **options) as board:
+            run.attach(_curve_logger(board), replay=is_new)
+            yield lambda found: board.summary.update({k: found[k] for k in (*SUMMARY, "warnings")})
+    else:
+        # Callbacks need somewhere to log, so with logger=csv they get Lightning's CSV files.
+        csv = {"_target_": "pytorch_lightning.loggers.CSVLogger", "name": "metrics"}
+        logger = _lightning_logger(options if "_target_" in options else csv, run.folder)
+        logger.log_hyperparams({key: str(value) for key, value in dotted(config).items()})
+        run.attach(logger, replay=True)
+        try:
+            yield lambda found: logger.log_metrics(
+                {key: found[key] for key in SUMMARY if found[key] is not None}, step=0
+            )
+        finally:
+            logger.finalize("success")
+            if type(logger).__name__ == "WandbLogger":
+                logger.experiment.finish()  # Or the next job of a sweep would write to this run.
+
+
+def _lightning_logger(options: dict[str, Any], folder: Path) -> Any:
+    from pytorch_lightning.loggers import Logger
+
+    if options.get("name") == "csv":
+        del options["name"]  # It is left from the default, under +logger._target_=...
+    target = Target("logger", options)
+    if "save_dir" in inspect.signature(target.resolve()).parameters and not options.get("save_dir"):
+        options["save_dir"] = str(folder)
+    try:
+        logger = target()
+    except ImportError as error:
+        raise InputError(f"{options['_target_']} lacks a package: {error}") from error
+    if not isinstance(logger, Logger):
+        raise InputError(f"logger._target_={options['_target_']} is no pytorch_lightning logger.")
+    return logger
+
+
+@contextmanager
+def wandb_run(
+    folder: Path, mode: str = "auto", resumed: bool = False, **options: Any
+) -> Iterator[Any]:
     """A wandb run that stores its files in `folder`. `options` go to `wandb.init`."""
-    require_choice("logger.mode", mode, ("auto", "online", "offline"))
-    if mode == "auto":
-        mode = os.environ.get("WANDB_MODE") or ("online" if _logged_in() else "offline")
-    if mode != "online":
-        os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+    require_choice("logger.mode", mode, ("auto", "online", "offline", "disabled"))
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     import wandb
 
-    run = wandb.init(
-        dir=folder,
-        mode=mode,  # type: ignore[arg-type]
-        resume="allow" if mode == "online" and "id" in options else None,
-        settings=wandb.Settings(silent=True, console="off", disable_git=True),
-        **options,
-    )
+    def start() -> Any:
+        return wandb.init(
+            dir=folder,
+            mode=wandb_mode() if mode == "auto" else mode,  # type: ignore[arg-type]
+            resume="allow" if resumed else None,
+            settings=wandb.Settings(silent=True, console="off", disable_git=True),
+            **options,
+        )
+
+    renamed = folder / "wandb" / "id.txt"
+    if renamed.exists():
+        options["id"] = renamed.read_text()
+    try:
+        run = start()
+    except wandb.Error:
+        # The server refuses for ever the id of a run that was deleted there.
+        options["id"], resumed = uuid.uuid4().hex[:10], False
+        try:
+            run = start()
+        except wandb.Error as error:
+            raise RunError(f"wandb cannot start: {error} Give logger.mode=offline.") from error
+        renamed.parent.mkdir(exist_ok=True)
+        renamed.write_text(options["id"])
     status = 1
     try:
         yield run
@@ -36,26 +111,24 @@ def wandb_run(folder: Path, mode: str = "auto", **options: Any) -> Iterator[Any]
         run.finish(exit_code=status)
 
 
-def curve_logger(run: Any) -> Any:
+def wandb_mode() -> str:
+    """What wandb's own settings say, but offline where it would ask for a login."""
+    import wandb
+
+    mode = wandb.setup().settings.mode
+    return mode if mode != "online" or wandb.login(prompt=False, verify=False) else "offline"
+
+
+def _curve_logger(run: Any) -> Any:
     """A Lightning logger that plots each stage's curves against that stage's own step."""
     from pytorch_lightning.loggers import WandbLogger
 
     class CurveLogger(WandbLogger):
         def log_metrics(self, metrics: Any, step: int | None = None) -> None:
-            for stage in {name.partition("/")[0] for name in metrics} - stages:
+            for stage in {name[:-5] for name in metrics if name.endswith("/step")} - stages:
                 run.define_metric(f"{stage}/*", step_metric=f"{stage}/step")
                 stages.add(stage)
             run.log(dict(metrics))
 
     stages: set[str] = set()
     return CurveLogger(experiment=run)
-
-
-def _logged_in() -> bool:
-    if os.environ.get("WANDB_API_KEY"):
-        return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    try:
-        return host in netrc.netrc(os.environ.get("NETRC")).hosts
-    except (OSError, netrc.NetrcParseError):
-        return False

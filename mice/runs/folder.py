@@ -21,6 +21,7 @@ from mice.training.workspace import Workspace
 
 class RunFolder(Workspace):
     keeps_checkpoints = True
+    folder: Path
 
     def __init__(self, folder: Path, settings: dict[str, Any], display: Display) -> None:
         self.folder, self.settings, self.display = folder, settings, display
@@ -62,7 +63,7 @@ class RunFolder(Workspace):
         """Send curves to a logger from now on, and with `replay` those of finished stages too."""
         self.attached.append(logger)
         for stage, point in self._curves() if replay else ():
-            logger.log_metrics({f"{stage}/{name}": value for name, value in point.items()})
+            logger.log_metrics({f"{stage}/{k}": v for k, v in point.items()}, int(point["step"]))
 
     def _curves(self) -> list[tuple[str, dict[str, float]]]:
         return [(stage, point) for stage, each in self.stages.items() for point in each["curve"]]

@@ -6,8 +6,19 @@ import re
 from pathlib import Path
 from typing import Any
 
+from mice.runs.assembly import callback_configs
+from mice.settings import OWNED
+
 REVISION = 1
 """Raised when the same settings come to give another result, so that no stale one is reused."""
+
+WATCHING = {
+    *("profiler", "log_every_n_steps", "detect_anomaly", "default_root_dir", *OWNED),
+    *("enable_progress_bar", "enable_model_summary", "enable_checkpointing"),
+    *("LearningRateMonitor", "DeviceStatsMonitor", "ModelCheckpoint", "ModelSummary"),
+    *("RichModelSummary", "RichProgressBar", "TQDMProgressBar"),
+}
+"""Lightning's own Trainer arguments and callbacks that change no result. Any other might."""
 
 
 def normalised(value: Any) -> Any:
@@ -34,7 +45,21 @@ def identity(config: dict[str, Any], fingerprint: str | None) -> dict[str, Any]:
         keys += [method, "split", "transfer", "precision"]
     if method == "ladder":
         keys.append("critic")
-    return {**{key: config[key] for key in keys}, "fingerprint": fingerprint, "revision": REVISION}
+    found = {key: config[key] for key in keys}
+    if "split" in keys:
+        found |= {group: chosen for group, chosen in _lightning(config).items() if chosen}
+    return {**found, "fingerprint": fingerprint, "revision": REVISION}
+
+
+def _lightning(config: dict[str, Any]) -> dict[str, Any]:
+    def watches(target: str) -> bool:
+        return target.startswith("pytorch_lightning.") and target.rpartition(".")[2] in WATCHING
+
+    trainer, callbacks = config.get("trainer") or {}, callback_configs(config)
+    return {
+        "trainer": {k: v for k, v in trainer.items() if k not in WATCHING and v is not None},
+        "callbacks": {k: v for k, v in callbacks.items() if not watches(str(v["_target_"]))},
+    }
 
 
 def run_name(system: str, settings: dict[str, Any]) -> str:

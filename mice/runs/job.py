@@ -18,7 +18,7 @@ from mice.errors import MiceError, RunError
 from mice.runs.assembly import build_settings, build_source, source_settings
 from mice.runs.cache import cached_sample
 from mice.runs.console import Display
-from mice.runs.dashboard import curve_logger, wandb_run
+from mice.runs.dashboard import has_logger, job_logger
 from mice.runs.files import atomic, read_json, read_or_set_aside, versions, write_json
 from mice.runs.folder import RunFolder
 from mice.runs.identity import REVISION, digest, identity, normalised, run_name
@@ -43,11 +43,14 @@ class Launch:
     overrides: str | None = None
 
 
-def run_job(config: dict[str, Any], launch: Launch) -> None:
-    """Run, resume or just show the run that `config` describes."""
+def run_job(config: dict[str, Any], launch: Launch) -> float:
+    """Run, resume or just show the run that `config` describes.
+
+    Returns what a sweeper should minimise: the entropy, or −M of a level that is run alone.
+    """
     config = normalised(config)
     try:
-        _Job(config, launch).run()
+        return _Job(config, launch).run()
     except Exception as error:
         if launch.sweep is None:
             raise
@@ -76,23 +79,24 @@ class _Job:
     def reference(self) -> float | None:
         return getattr(self.source, "reference", lambda: None)()
 
-    def run(self) -> None:
+    def run(self) -> float:
         (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
         with self._locked(), self._logging_failure(), ExitStack() as stack:
             result = self._stored_result()
             if result is None:
                 self._describe()
-            if result is None or self.config["logger"]["name"] == "wandb":
+            if result is None or has_logger(self.config):
                 self.workspace.survey()
-            dashboard = self._open_dashboard(stack)
+            sweep = self.launch.sweep
+            summarise = stack.enter_context(job_logger(self.config, self.workspace, sweep))
             if result is None:
                 with self.display.running():
                     result = self._compute()
-            if dashboard:
-                keys = ("entropy", "error", "bulk_entropy", "reference", "warnings")
-                dashboard.summary.update({key: result[key] for key in keys})
+            summarise(result)
         title = self.folder.name.rpartition("_")[0].replace("_", " ")
         self.display.show(title, result)
+        alone = result["entropy"] is None
+        return float(-result["levels"][0]["information"] if alone else result["entropy"])
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
@@ -140,21 +144,6 @@ class _Job:
             return None
         target, name = self.config["critic"]["_target_"], self.launch.critic
         return target if name in ("seam", "cnn") and not target.startswith("mice.") else name
-
-    def _open_dashboard(self, stack: ExitStack) -> Any:
-        options = dict(self.config["logger"])
-        if options.pop("name") != "wandb":
-            return None
-        is_new = not (self.folder / "wandb").exists()
-        sweep = self.launch.sweep
-        options["group"] = options["group"] or (sweep and f"{sweep[:100]} {digest(sweep)[:4]}")
-        # The id follows the folder: a resumed job keeps it, and a run elsewhere has its own.
-        name, unique = self.folder.name, digest(str(self.folder.resolve()))
-        run = stack.enter_context(
-            wandb_run(self.folder, id=unique, name=name, config=self.config, **options)
-        )
-        self.workspace.attach(curve_logger(run), replay=is_new)
-        return run
 
     def _compute(self) -> dict[str, Any]:
         started = time.monotonic()

@@ -27,7 +27,7 @@ def launch() -> None:
         raise InputError(_brief(error)) from error
 
 
-def _job(config: DictConfig) -> None:
+def _job(config: DictConfig) -> float:
     try:
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except MissingMandatoryValue as error:
@@ -35,6 +35,7 @@ def _job(config: DictConfig) -> None:
     # Imported late, so that a mistyped setting is answered at once.
     from joblib import cpu_count
 
+    from mice.runs.assembly import unread_keys
     from mice.runs.job import Launch, run_job
 
     state = HydraConfig.get()
@@ -49,7 +50,9 @@ def _job(config: DictConfig) -> None:
     if sweeping:
         gc.collect()  # Lightning's reference cycles hold the last job's snapshots.
     system, critic = choices.get("system") or "own", choices.get("critic") or "seam"
-    run_job(settings, Launch(system, critic, workers, sweep, overrides))
+    for text in unread_keys(settings, OmegaConf.to_container(config)):
+        print(f"warning: {text}", file=sys.stderr)
+    return run_job(settings, Launch(system, critic, workers, sweep, overrides))
 
 
 def _arranged(arguments: list[str]) -> list[str]:

@@ -1,21 +1,29 @@
 """Run Lightning's Trainer on one stage: quietly, with checkpoints, and stopping cleanly."""
 
+import copy
+import inspect
 import logging
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.callbacks import Checkpoint, ModelSummary, ProgressBar
+from pytorch_lightning.loggers.logger import DummyLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
+from mice.checks import nearest
 from mice.errors import InputError
+from mice.settings import Settings
+from mice.targets import Target, is_plain
 from mice.training.module import BoundModule
-from mice.training.stream import Batch, Stream
+from mice.training.stream import Stream
 from mice.training.workspace import Workspace
 
 CHECKPOINT_SECONDS = 2.0
@@ -33,74 +41,143 @@ def choose_device(name: str) -> torch.device:
 
 
 @contextmanager
-def torch_threads(threads: int | str) -> Iterator[None]:
-    before = torch.get_num_threads()
+def torch_state(threads: int | str = "auto") -> Iterator[None]:
+    """Single precision and so many threads. The caller's settings and random state come back."""
+    before, dtype = torch.get_num_threads(), torch.get_default_dtype()
     torch.set_num_threads(min(before, 4) if threads == "auto" else int(threads))
+    torch.set_default_dtype(torch.float32)
     try:
-        yield
+        with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
+            yield
     finally:
         torch.set_num_threads(before)
+        torch.set_default_dtype(dtype)
+
+
+class _PauseError(Exception):
+    """Leaves the Trainer between two steps, so that a signal can be delivered."""
 
 
 class _Watch(pl.Callback):
-    """After each step: validate, log, save and stop, each when it is due."""
+    """Before each step: show progress, save when that is due, and pause for a signal."""
 
-    def __init__(
-        self, stage: str, validation: list[Batch], workspace: Workspace, details: dict[str, Any]
-    ) -> None:
-        self.stage, self.validation, self.workspace = stage, validation, workspace
-        self.details = details
+    def __init__(self, workspace: Workspace, details: dict[str, Any], others: list[Any]) -> None:
+        self.workspace, self.details, self.others = workspace, details, others
         self.clock = self.saved = time.monotonic()
-        self.signal: int | None = None
+        self.signals: list[int] = []
 
-    def on_train_batch_end(self, trainer: pl.Trainer, module: Any, *_: Any) -> None:
-        if module.validation_due:
-            point = module.validate(self.validation)
-            metrics = {f"{self.stage}/{name}": value for name, value in point.items()}
-            for logger in trainer.loggers:
-                logger.log_metrics(metrics, step=module.done)
-            trainer.should_stop = module.stopped
-        self.workspace.progress(self.stage, module.done, module.steps)
+    def note(self, number: int, _: Any) -> None:
+        self.signals.append(number)
+
+    def on_train_start(self, trainer: pl.Trainer, module: Any) -> None:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self.note)  # Lightning has just put its own there.
+
+    def on_train_batch_start(self, trainer: pl.Trainer, module: Any, *_: Any) -> None:
+        self._keep(module)
+        if self.signals:
+            module.optimizer_state = module.optimizer.state_dict()
+            raise _PauseError
+
+    def on_train_end(self, trainer: pl.Trainer, module: Any) -> None:
+        if not module.finished:
+            module.steps = module.done  # A callback has stopped it.
+        self._keep(module)
+
+    def _keep(self, module: BoundModule) -> None:
+        self.workspace.progress(module.stage, module.done, module.steps)
         now = time.monotonic()
         self.details["seconds"] += now - self.clock
         self.clock = now
         due = now - self.saved > (CHECKPOINT_SECONDS if module.device.type == "cpu" else 30)
-        if self.workspace.keeps_checkpoints and (self.signal or due):
-            self.workspace.save(self.stage, {**module.checkpoint(), "details": self.details})
+        if self.workspace.keeps_checkpoints and (self.signals or due):
+            states: list[Any] = [
+                s if is_plain(s := each.state_dict()) else {} for each in self.others
+            ]
+            extra = {"details": self.details, "callback_states": states}
+            self.workspace.save(module.stage, {**module.checkpoint(), **extra})
             self.saved = now
-        if self.signal:
-            trainer.should_stop = True
 
 
 def fit(
-    stage: str,
     module: BoundModule,
     stream: Stream,
-    validation: list[Batch],
+    settings: Settings,
     workspace: Workspace,
-    precision: Any,
     details: dict[str, Any],
+    callback_states: list[dict[str, Any]],
 ) -> None:
     """Train `module` for the steps that it has left. `details` goes into each checkpoint."""
-    if module.stopped or module.done >= module.steps:
-        return
-    stream.steps, stream.batch_size = range(module.done, module.steps), module.settings.batch_size
-    watch = _Watch(stage, validation, workspace, details)
-    with _quiet(), _deferred_signals(watch), torch.inference_mode(False), torch.enable_grad():
-        pl.Trainer(
-            accelerator=stream.device.type,
-            devices=[stream.device.index] if stream.device.type == "cuda" else 1,
-            precision=precision,
-            max_epochs=1,
-            logger=list(workspace.loggers) or False,
-            callbacks=[watch],
-            # One process, even inside a Slurm job, where Lightning would expect several.
-            plugins=[LightningEnvironment()],
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-        ).fit(module, datamodule=stream)
+    with _callbacks(settings, callback_states) as callbacks, _quiet(), torch.enable_grad():
+        while not module.finished:
+            watch = _Watch(workspace, details, callbacks)
+            with _deferred_signals(watch), suppress(_PauseError):
+                try:
+                    trainer = _trainer([watch, *callbacks], stream.device, settings, workspace)
+                    # A resumed stage goes on counting, for callbacks and loggers.
+                    loop = trainer.fit_loop.epoch_loop
+                    steps = loop.automatic_optimization.optim_progress.optimizer.step.total
+                    steps.completed = loop._batches_that_stepped = module.done
+                    trainer.fit(module, datamodule=stream)
+                except MisconfigurationException as error:
+                    raise InputError(f"Lightning refuses trainer or callbacks: {error}") from error
     module.to(stream.device)
+
+
+def _trainer(
+    callbacks: list[Any], device: torch.device, settings: Settings, workspace: Workspace
+) -> pl.Trainer:
+    known = inspect.signature(pl.Trainer).parameters
+    for key in set(settings.trainer) - set(known):
+        raise InputError(
+            f"trainer.{key} is no argument of Lightning's Trainer. {nearest(key, known)}"
+        )
+    given = settings.logger if isinstance(settings.logger, list | tuple) else [settings.logger]
+    loggers = [each for each in (*workspace.loggers, *given) if each]
+    switches = {
+        "checkpointing": Checkpoint,
+        "progress_bar": ProgressBar,
+        "model_summary": ModelSummary,
+    }
+    options: dict[str, Any] = {
+        "default_root_dir": workspace.folder,
+        **{
+            f"enable_{name}": any(isinstance(each, kind) for each in callbacks)
+            for name, kind in switches.items()
+        },
+        **{key: value for key, value in settings.trainer.items() if value is not None},
+        "accelerator": device.type,
+        "devices": [device.index] if device.type == "cuda" else 1,
+        "precision": settings.precision,
+        "max_epochs": -1,
+        "num_sanity_val_steps": 0,
+        "inference_mode": False,
+        "logger": loggers or (len(callbacks) > 1 and DummyLogger()),
+        # One process, even inside a Slurm job, where Lightning would expect several.
+        "plugins": [LightningEnvironment()],
+    }
+    return pl.Trainer(callbacks=callbacks, **options)
+
+
+@contextmanager
+def _callbacks(settings: Settings, states: list[dict[str, Any]]) -> Iterator[list[Any]]:
+    """The user's callbacks, in their stored states. What one network taught them is then undone,
+    or an EarlyStopping would hold the next one to this one's best score."""
+    callbacks = [each() if isinstance(each, Target) else each for each in settings.callbacks]
+    if not all(isinstance(each, pl.Callback) for each in callbacks):
+        raise InputError("Each of callbacks must be a pytorch_lightning.Callback.")
+    first = [copy.deepcopy(each.state_dict()) for each in callbacks]
+
+    def load(states: list[dict[str, Any]]) -> None:
+        for callback, state in zip(callbacks, states, strict=False):
+            if state:
+                callback.load_state_dict(state)
+
+    load(states if len(states) == len(callbacks) else [])
+    try:
+        yield callbacks
+    finally:
+        load(first)
 
 
 @contextmanager
@@ -120,26 +197,19 @@ def _quiet() -> Iterator[None]:
 
 @contextmanager
 def _deferred_signals(watch: _Watch) -> Iterator[None]:
-    """Hold SIGINT and SIGTERM until the step is over and saved, then deliver them.
+    """Hold signals until the step is over and saved, then deliver them to their own handlers.
 
-    Left to Lightning, Ctrl-C would strike within a step and SIGTERM would exit with status 0.
+    Left to Lightning, Ctrl-C would strike within a step and SIGTERM would exit with status 0. If a
+    handler returns, as submitit's does for SIGTERM, training goes on. Its SIGUSR2 requeues the job.
     """
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def note(number: int, _: Any) -> None:
-        watch.signal = number
-
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    names = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2")
+    main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in names if main and hasattr(signal, name)]
+    previous = {number: signal.signal(number, watch.note) for number in numbers}
     try:
         yield
-    except SystemExit:
-        if not watch.signal:
-            raise
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
-    if watch.signal:
-        signal.raise_signal(watch.signal)
-        raise SystemExit(128 + watch.signal)
+    for number in watch.signals:
+        signal.raise_signal(number)

@@ -18,6 +18,9 @@ from mice.training.stream import Batch
 AVERAGE_RATE = 1e-3
 """The rate of the paper's exponential average of M."""
 
+PROGRESS = ("steps", "peak_rate", "stopped", "curve", "kept", "kept_step")
+VALIDATIONS, LONGEST_EPOCH = 8, 500
+
 PATIENCE = 2000
 """Steps without a new high of that average that make a plateau."""
 
@@ -26,7 +29,8 @@ class BoundModule(pl.LightningModule):
     """Training, validation and everything that a resumed run needs to go on exactly.
 
     The step count is the module's own, so a checkpoint is valid after any step. The host reads
-    from the device only in `validate`, a few times a stage.
+    from the device only in validation, after each epoch, which is an eighth of the steps. It then
+    logs `raw`, `smoothed` and `validation`, which rise, and `val_loss`, which falls.
     """
 
     average: Tensor
@@ -43,14 +47,25 @@ class BoundModule(pl.LightningModule):
         self.kept: dict[str, dict[str, Tensor]] = {}
         self.optimizer_state: dict[str, Any] | None = None
         self.latest = self.average
+        self.stage = "level"
+        """The prefix of its curves in the loggers."""
+        self._scores: list[tuple[Tensor, int]] = []
 
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The loss, and the bound on this batch."""
         raise NotImplementedError
 
-    def held_out(self, batches: list[Batch]) -> float:
-        """The score by which weights are compared; higher is better."""
-        return -sum(float(self.objective(batch)[0]) for batch in batches) / len(batches)
+    def score(self, batch: Batch) -> Tensor:
+        """What one held-out batch gives to `pooled`."""
+        return -self.objective(batch)[0]
+
+    def pooled(self, scores: list[Tensor]) -> float:
+        """The number by which weights are compared; higher is better."""
+        return sum(map(float, scores)) / len(scores)
+
+    def description(self) -> dict[str, Any]:
+        """Primitives from which the module can be built again."""
+        return {}
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         """Start from another stage's weights, padded with zeros or cut where shapes differ."""
@@ -86,7 +101,7 @@ class BoundModule(pl.LightningModule):
         self.average.lerp_(self.latest, AVERAGE_RATE)
         if self.settings.stop == "schedule":
             progress = (self.done + 0.5) / self.steps
-            rate = self.peak_rate * min(progress / 0.05, (1 - progress) / 0.95)
+            rate = self.peak_rate * max(0, min(progress / 0.05, (1 - progress) / 0.95))
             self.optimizer.param_groups[0]["lr"] = rate
         self.done += 1
         self._average_midway()
@@ -105,15 +120,42 @@ class BoundModule(pl.LightningModule):
                 self.kept["midway"][name].lerp_(parameter.detach(), 1 / count)
 
     @property
-    def validation_due(self) -> bool:
-        return self.done % min(math.ceil(self.steps / 8), 500) == 0 or self.done == self.steps
+    def finished(self) -> bool:
+        return self.stopped or self.done >= self.steps
 
-    def validate(self, batches: list[Batch]) -> dict[str, float]:
+    @property
+    def bound(self) -> float:
+        """Its moving average in training, at the last validation."""
+        return self.curve[-1]["smoothed"] if self.curve else 0.0
+
+    def epoch_steps(self) -> range:
+        """From now to the next validation."""
+        length = min(math.ceil(self.steps / VALIDATIONS), LONGEST_EPOCH)
+        return range(self.done, min(self.steps, (self.done // length + 1) * length))
+
+    def on_fit_start(self) -> None:
+        if self.trainer.max_steps > 0:
+            self.steps = self.trainer.max_steps
+
+    def validation_step(self, batch: Batch, batch_idx: int = 0) -> None:
+        with torch.autocast(self.device.type, enabled=False):
+            self._scores.append((self.score(batch), len(next(iter(batch.values())))))
+
+    def on_validation_epoch_end(self) -> None:
+        (scores, sizes), self._scores = zip(*self._scores, strict=True), []
+        point = {"validation": self.pooled(list(scores))}
+        if self.trainer.state.fn == "fit" and not self.trainer.sanity_checking:
+            point = self._record(point["validation"], sum(sizes))
+        curves = {f"{self.stage}/{name}": float(value) for name, value in point.items()}
+        self.log_dict({**curves, "step": float(self.done)})
+        plain = {name: value for name, value in point.items() if name != "step"}
+        self.log_dict({**plain, "val_loss": -point["validation"]}, logger=False)
+
+    def on_train_epoch_end(self) -> None:
+        self.trainer.should_stop |= self.finished
+
+    def _record(self, score: float, samples: int) -> dict[str, float]:
         """Add a point to the curves, keep the best weights, and apply the plateau rule."""
-        self.eval()
-        with torch.no_grad():
-            score = self.held_out(batches)
-        self.train()
         point = {
             "step": self.done,
             "raw": float(self.latest),
@@ -126,7 +168,6 @@ class BoundModule(pl.LightningModule):
                 f"{type(self.settings).__name__.lower()}.learning_rate."
             )
         # Annealed weights are the better ones, unless validation shows otherwise beyond its noise.
-        samples = sum(len(next(iter(batch.values()))) for batch in batches)
         slack = 6 / samples if self.settings.stop == "schedule" else 0.0
         if all(score > earlier["validation"] - slack for earlier in self.curve):
             self.kept_step = self.done
@@ -138,25 +179,25 @@ class BoundModule(pl.LightningModule):
             self.stopped = self.done - peak["step"] >= PATIENCE
         return point
 
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["hyper_parameters"] = self.description()
+        checkpoint.update({name: getattr(self, name) for name in PROGRESS})
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        for name in PROGRESS:
+            setattr(self, name, checkpoint[name])
+        self.done = checkpoint["global_step"]
+
+    def on_train_start(self) -> None:
+        self.kept = move_data_to_device(self.kept, self.device)
+
     def checkpoint(self) -> dict[str, Any]:
         """The state of unfinished training."""
-        return {
-            "state_dict": self.state_dict(),
-            "optimizer_states": [self.optimizer.state_dict()],
-            "global_step": self.done,
-            "steps": self.steps,
-            "peak_rate": self.peak_rate,
-            "stopped": self.stopped,
-            "curve": self.curve,
-            "kept": self.kept,
-            "kept_step": self.kept_step,
-        }
+        state = {"state_dict": self.state_dict(), "global_step": self.done}
+        self.on_save_checkpoint(state)
+        return {**state, "optimizer_states": [self.optimizer.state_dict()]}
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
         self.load_state_dict(checkpoint["state_dict"])
         self.optimizer_state = checkpoint["optimizer_states"][0]
-        self.kept_step = checkpoint["kept_step"]
-        self.done, self.steps = checkpoint["global_step"], checkpoint["steps"]
-        self.stopped, self.peak_rate = checkpoint["stopped"], checkpoint["peak_rate"]
-        self.curve = checkpoint["curve"]
-        self.kept = move_data_to_device(checkpoint["kept"], self.device)
+        self.on_load_checkpoint(checkpoint)

@@ -11,9 +11,9 @@ from torch import Tensor
 from mice.settings import Settings
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement, paired_gain
-from mice.training.fit import fit, torch_threads
+from mice.training.fit import fit
 from mice.training.module import BoundModule
-from mice.training.stream import Batch, Stream, derive_seed
+from mice.training.stream import Stream, derive_seed
 from mice.training.workspace import Workspace
 
 Weights = dict[str, Tensor]
@@ -40,7 +40,6 @@ class Stage:
     name: str
     build: Callable[[], BoundModule]
     stream: Stream
-    validation_size: int
     measure: Callable[[Any, str, float], Measurement]
     reuse: float
     starts: dict[str, Weights] = field(default_factory=dict)
@@ -54,21 +53,12 @@ def run_stage(
     stored = workspace.load(stage.name)
     if stored and "measurement" in stored:
         return Measurement(**stored["measurement"]), stored["weights"]
-    with torch_threads(settings.threads):
-        return _finish(stage, stored, settings, workspace)
-
-
-def _finish(
-    stage: Stage, stored: dict[str, Any] | None, settings: Settings, workspace: Workspace
-) -> tuple[Measurement, Weights]:
-    with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
-        torch.manual_seed(derive_seed(stage.stream.seed, stage.name))
-        module = stage.build().to(stage.stream.device)
-        size = module.settings.batch_size
-        validation = [
-            stage.stream.draw("validation", size, index)
-            for index in range(math.ceil(stage.validation_size / size))
-        ]
+    if stage.name == "audit":
+        settings = replace(settings, trainer={}, callbacks=())  # No setting may weaken it.
+    torch.default_generator.manual_seed(derive_seed(stage.stream.seed, stage.name))
+    module = stage.build().to(stage.stream.device)
+    module.stage = stage.name
+    size = stage.stream.batch_size = module.settings.batch_size
     if stage.reuse > 1 and module.settings.stop == "schedule":
         # Scarce data is soon learnt by heart: hold the weights back, and train for less.
         module.prior = PRIOR * (stage.reuse - 1) / (module.steps * size)
@@ -77,8 +67,15 @@ def _finish(
         module.restore(stored)
         details = stored["details"]
     else:
-        details = {"start": _start(module, stage, validation, settings, workspace), "seconds": 0.0}
-    fit(stage.name, module, stage.stream, validation, workspace, settings.precision, details)
+        details = {"start": _start(module, stage, settings, workspace), "seconds": 0.0}
+    fit(
+        module,
+        stage.stream,
+        settings,
+        workspace,
+        details,
+        (stored or {}).get("callback_states", []),
+    )
 
     workspace.progress(f"{stage.name}, evaluating")
     details = {**details, "steps": module.done, "curve": module.curve}
@@ -86,14 +83,13 @@ def _finish(
     measurement = replace(measurement, details={**measurement.details, **details})
     weights = {name: value.cpu() for name, value in module.network.state_dict().items()}
     checkpoint = {**stage.header, "measurement": measurement.primitives(), "weights": weights}
-    workspace.save(stage.name, checkpoint)
+    workspace.save(stage.name, {**checkpoint, "hyper_parameters": module.description()})
     return measurement, weights
 
 
 def _start(
     module: BoundModule,
     stage: Stage,
-    validation: list[Batch],
     settings: Settings,
     workspace: Workspace,
 ) -> str:
@@ -110,7 +106,8 @@ def _start(
     for name, weights in stage.starts.items():
         module.adopt(weights)
         with torch.no_grad():
-            scores[name] = module.eval().held_out(validation) if len(stage.starts) > 1 else 0.0
+            batches = stage.stream.validation if len(stage.starts) > 1 else []
+            scores[name] = module.pooled([*map(module.eval().score, batches)]) if batches else 0.0
     best = max(scores, key=lambda name: scores[name])
     module.train().adopt(stage.starts[best])
     module.peak_rate *= WARM_RATE

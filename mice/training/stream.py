@@ -3,7 +3,8 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import pytorch_lightning as pl
@@ -37,8 +38,21 @@ def scatter(turn: Tensor, count: int) -> Tensor:
     return turn % count * stride % count
 
 
+class _Epochs:
+    """Batches that are asked for afresh in each epoch."""
+
+    def __init__(self, batches: Callable[[], Iterable[Batch]]) -> None:
+        self.batches = batches
+
+    def __iter__(self) -> Iterator[Batch]:
+        return iter(self.batches())
+
+
 class Stream(pl.LightningDataModule):
     """A data module whose batches are made on the device by `draw`."""
+
+    batch_size = 256
+    validation_size = 2048
 
     def __init__(self, splits: Splits, seed: int, device: torch.device) -> None:
         super().__init__()
@@ -48,7 +62,6 @@ class Stream(pl.LightningDataModule):
             for name in ("train", "validation", "test")
         }
         self.group = torch.as_tensor(splits.group, device=device)
-        self.steps, self.batch_size = range(0), 0
 
     def draw(self, split: str, size: int, index: int) -> Batch:
         """Batch number `index` of a split."""
@@ -66,10 +79,24 @@ class Stream(pl.LightningDataModule):
         turn = torch.arange(index * size, (index + 1) * size, device=self.device)
         return members[scatter(turn, len(members))]
 
-    def train_dataloader(self) -> Iterator[Batch]:
-        return (self.draw("train", self.batch_size, step) for step in self.steps)
+    @cached_property
+    def validation(self) -> list[Batch]:
+        count = math.ceil(self.validation_size / self.batch_size)
+        return [self.draw("validation", self.batch_size, index) for index in range(count)]
+
+    def train_dataloader(self) -> Iterable[Batch]:
+        return _Epochs(lambda: (self.draw("train", self.batch_size, i) for i in self._epoch()))
+
+    def val_dataloader(self) -> Iterable[Batch]:
+        return _Epochs(lambda: self.validation)
+
+    def _epoch(self) -> range:
+        """The steps that a module of ours asks for, or 50 for any other."""
+        start = self.trainer.global_step if self.trainer else 0
+        module = self.trainer and self.trainer.lightning_module
+        return getattr(module, "epoch_steps", lambda: range(start, start + 50))()
 
     def transfer_batch_to_device(
         self, batch: Any, device: torch.device, dataloader_idx: int
     ) -> Any:
-        return batch
+        return batch if device == self.device else {k: v.to(device) for k, v in batch.items()}

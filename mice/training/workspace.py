@@ -1,6 +1,7 @@
 """An estimator's view of the world outside it."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 
@@ -11,6 +12,7 @@ class Workspace:
     """
 
     keeps_checkpoints = False
+    folder: Path | None = None
 
     @property
     def loggers(self) -> Sequence[Any]:

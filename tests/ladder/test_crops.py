@@ -5,10 +5,10 @@ from helpers import prepared
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mice.ladder.bounds import donsker_varadhan, infonce, pair_scores
 from mice.ladder.critics import SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import plan_levels
-from mice.ladder.module import donsker_varadhan, infonce, pair_scores
 from mice.lattice.symmetry import apply_move
 from mice.training.device import DeviceLattice
 
@@ -17,7 +17,7 @@ CPU = torch.device("cpu")
 
 def stream(ensemble, index):
     level = plan_levels(ensemble, "box")[index]
-    return CropDataModule(DeviceLattice(ensemble, CPU), level, 0)
+    return CropDataModule(DeviceLattice(ensemble, CPU), level)
 
 
 @given(

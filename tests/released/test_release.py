@@ -83,6 +83,12 @@ def test_stored_runs_open_with_the_same_numbers(tmp_path):
     for folder, stored in results(tmp_path).items():
         for key in ("entropy", "error"):
             assert float(rows[folder.name][key]) == pytest.approx(stored[key], abs=1e-12)
+    page = (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
+    assert (
+        page.count('<tr class="doubtful"')
+        == sum(bool(row["warnings"]) for row in rows.values())
+        > 0
+    )
     assert {len(read_sample(path).data) for path in tmp_path.glob("snapshots/*.npz")} == {100, 40}
 
 

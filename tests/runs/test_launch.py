@@ -38,7 +38,11 @@ def test_a_folder_follows_the_settings_that_change_the_result():
     assert name("system.temperature=0.3") == name("system.temperature=0.30000000000000004")
     assert name() == name("logger=wandb", "progress=false", "output_dir=x", "chain.steps=5")
     changes = ["seed=1", "critic.width=8", "ladder.steps=9", "system.snapshots=99", "transfer=none"]
-    assert len({name(), *map(name, changes)}) == 6
+    changes += ["trainer.gradient_clip_val=1", "callbacks=early_stopping"]
+    assert len({name(), *map(name, changes)}) == 8
+    assert name() == name(
+        "callbacks=learning_rate", "trainer.profiler=simple", "logger=tensorboard"
+    )
 
 
 def test_help_loads_no_heavy_library():
@@ -55,6 +59,9 @@ def test_help_loads_no_heavy_library():
         (["system.temperature=-1"], "temperature"),
         (["method=guess"], "choose from"),
         (["ladder.steps=0"], "ladder.steps"),
+        (["+trainer.max_steps=1"], "ladder.steps"),
+        (["+ladder.stps=1"], "mean ladder.steps"),
+        (["+callbacks.mine=my.Callback"], "_target_"),
         (["system=file"], "system.path"),
         (["system=file", "system.path=nowhere.npy"], "nowhere.npy"),
         (["system=file", "system.path=T=2.npy"], "inner quotes"),
@@ -98,3 +105,10 @@ def test_each_system_of_a_paper_sweep_has_its_own_temperatures(figure, tmp_path)
     temperatures = [folder.name.split("_")[2] for folder in results(tmp_path)]
     assert len(temperatures) >= 2
     assert temperatures[0] != temperatures[1]
+
+
+def test_a_key_that_nothing_reads_is_named(tmp_path):
+    words = ["method=naive", "system.snapshots=50", "+side=12", "system.size=${side}"]
+    shown = succeed(*words, "+laddr.steps=3", f"output_dir={tmp_path}").stderr
+    assert "Nothing reads laddr.steps. Did you mean ladder.steps?" in shown
+    assert shown.count("Nothing reads") == 1

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 
 import pytest
 from helpers import TINY, command, results, succeed
@@ -76,6 +77,8 @@ def test_wandb_works_offline_with_one_run_for_each_job(tmp_path):
         assert len(files) == 2
         assert files[0].name == files[1].name
         records = succeed("leet", "inspect", "--json", files[0], program="wandb").stdout
+        resumed = succeed("leet", "inspect", "--json", files[1], program="wandb").stdout
+        assert [bool(re.search('"resume": ?true', each)) for each in (records, resumed)] == [0, 1]
         for text in (
             "level_4x4/raw",
             "level_4x4/smoothed",
@@ -86,3 +89,33 @@ def test_wandb_works_offline_with_one_run_for_each_job(tmp_path):
             assert text in records
     succeed(tmp_path, "--wandb", program="mice-report", env=environment)
     assert list(tmp_path.glob("report/wandb/offline-run-*/files/media/images/*.png"))
+
+
+PRE_EMPT = """
+import os, signal
+import pytorch_lightning as pl
+
+class PreEmpt(pl.Callback):
+    def on_train_batch_end(self, trainer, module, *_):
+        if "CALM" not in os.environ and module.stage == "level_2x2":
+            for step, number in ((7, signal.SIGTERM), (12, signal.SIGUSR2)):
+                if trainer.global_step == step:
+                    os.kill(os.getpid(), number)
+"""
+
+
+def test_a_pre_empted_job_is_requeued_and_changes_no_digit(tmp_path):
+    (tmp_path / "pre_empt.py").write_text(PRE_EMPT)
+    words = [
+        *TINY,
+        *("ladder.count=false", "ladder.largest=4", "+callbacks.mine._target_=pre_empt.PreEmpt"),
+        # It stops the level at step 20, but only if its count survives the restart.
+        *("callbacks=early_stopping", "callbacks.early_stopping.min_delta=9", "threads=1"),
+    ]
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    succeed(*words, f"output_dir={tmp_path / 'calm'}", env={**environment, "CALM": "1"})
+    launcher = ["-m", "hydra/launcher=submitit_local"]
+    succeed(*launcher, *words, f"output_dir={tmp_path}", env=environment, timeout=120)
+    ((folder, result),), (calm,) = results(tmp_path).items(), results(tmp_path / "calm").values()
+    assert "Resuming level_2x2 from step 12" in (folder / "log.txt").read_text()
+    assert result["levels"] == calm["levels"]

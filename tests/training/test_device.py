@@ -69,8 +69,8 @@ def test_the_check_notices_a_host_tensor_and_a_host_read():
 def test_a_level_steps_on_the_device(kind, critic, objective):
     ensemble, _ = prepared(KINDS[kind][0], periodic=True, **KINDS[kind][1])
     level = plan_levels(ensemble, "box")[-1]
-    module = LevelModule(critic(level, ensemble.sites), mice.Ladder(objective=objective), 4)
-    take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level, 0))
+    module = LevelModule(level, ensemble.sites, critic, mice.Ladder(objective=objective, steps=4))
+    take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -84,8 +84,8 @@ def test_the_chain_steps_on_the_device(kind):
 def test_particles_step_on_the_device():
     ensemble = prepare_raster(GAS, 10, mice.Split(), Findings())
     level = plan_levels(ensemble, 256)[-1]
-    module = LevelModule(SeamCritic(level, ensemble.sites), mice.Ladder(), 4)
-    take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level, 0))
+    module = LevelModule(level, ensemble.sites)
+    take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level))
     stream = PointStream(gather_neighbourhoods(GAS, mice.Split(), 0, Findings()), 0, META)
     take_steps(PointModule(PointModel(2, 8), mice.Chain(), 4), stream)
 

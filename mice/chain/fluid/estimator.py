@@ -37,14 +37,13 @@ def estimate_particle_chain(
         particles = replace(particles, positions=frames)
     workspace.progress("finding neighbours")
     found = gather_neighbourhoods(particles, settings.split, seed, findings)
-    stream = PointStream(found, seed, choose_device(settings.device))
 
     def stage(name: str, chain: Chain) -> Stage:
+        stream = PointStream(found, seed, choose_device(settings.device))
         return Stage(
             name,
             lambda: PointModule(PointModel(len(particles.box), chain.width), chain, chain.steps),
             stream,
-            validation_size=len(stream.vectors["validation"]),
             measure=lambda module, split, effort: measure_points(module, stream, split, effort),
             reuse=chain.steps * chain.batch_size / len(stream.vectors["train"]),
         )

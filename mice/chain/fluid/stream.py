@@ -45,6 +45,7 @@ class PointStream(Stream):
     def __init__(self, found: Neighbourhoods, seed: int, device: torch.device) -> None:
         super().__init__(found.splits, seed, device)
         self.vectors = {k: torch.as_tensor(v, device=device) for k, v in found.vectors.items()}
+        self.validation_size = len(found.vectors["validation"])
         self.groups = {k: torch.as_tensor(v, device=device) for k, v in found.group.items()}
 
     def draw(self, split: str, size: int, index: int) -> Batch:

@@ -40,7 +40,6 @@ def estimate_chain(
             name,
             build,
             stream,
-            validation_size=32768,
             measure=lambda module, split, effort: measure_chain(
                 module, stream, split, settings.chain.noise / effort
             ),

@@ -37,6 +37,8 @@ class ContextDataModule(Stream):
     bounds the entropy of the box itself. `inner` marks the sites that are clear of the edges.
     """
 
+    validation_size = 32768
+
     def __init__(self, lattice: DeviceLattice, count: int, seed: int) -> None:
         ensemble = lattice.ensemble
         super().__init__(ensemble.splits, seed, lattice.device)

@@ -1,5 +1,7 @@
 """One class for each kind of site. A new kind is a new file, and an entry in `KINDS`."""
 
+from typing import Any
+
 import numpy as np
 
 from mice.checks import require_choice
@@ -19,6 +21,7 @@ __all__ = [
     "detect_kind",
     "discrete_sites",
     "spread_sample",
+    "stored_sites",
 ]
 
 KINDS: dict[str, type[Sites]] = {each.kind: each for each in (Discrete, Angle, Real)}
@@ -38,3 +41,8 @@ def code_sites(
         kind = detect_kind(values) if unit == "auto" else Angle.kind
         findings.notes.append(f"Kind detected: {kind}.")
     return KINDS[kind].code(values, Declared(symmetries, unit, detected, seed), findings)
+
+
+def stored_sites(kind: str, **fields: Any) -> Sites:
+    """From the name of a kind and the fields of its `Sites`."""
+    return discrete_sites(**fields) if kind == Discrete.kind else KINDS[kind](**fields)

@@ -1,0 +1,2 @@
+# Add your own with +callbacks.mine._target_=my.Callback
+{}
