@@ -1,11 +1,16 @@
 # Frames of particles from your own file. See docs/files.md.
 _target_: mice.readers.ParticleFile
-path: ???               # a LAMMPS dump, XYZ, GSD, npy or npz file, a folder or a glob
-key: null               # the array of positions in an npz file
-box: null               # the side lengths, if the file gives none
+path: ???               # a trajectory, a folder or a glob
+key: null               # the array of positions in an npz, HDF5 or MATLAB file
+box: null               # the sides, or a cell with a vector in each row, if the file gives none
+topology: null          # the file that names the atoms of an XTC, TRR, DCD or NetCDF file
+select: null            # the types or names to keep, such as OW or [1,2]
+frames: null            # a slice, such as '100::5'
+masses: null            # in daltons: a number, a list by species, or {Ar:39.95}
+length_unit: null       # angstrom, nm or a number of metres
 periodic: auto          # true, false, or a flag per axis; auto follows the file
 symmetries: []
 temperature: null       # tags the run for the report
 packing_fraction: null  # likewise
 resolution: auto        # pixels per unit length
-species: false          # whether to tell the particles' types apart
+species: auto           # whether to tell the particles' types apart

@@ -2,11 +2,14 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
 from mice.errors import InputError
+from mice.readers.frames.cells import Box
+from mice.readers.frames.sequence import Frames
+from mice.readers.frames.species import Masses, Select, given_masses, given_unit
 from mice.readers.labels import (
     Labels,
     labels_in_names,
@@ -17,7 +20,7 @@ from mice.readers.labels import (
     varies,
 )
 from mice.readers.layout.spellings import Columns, Shape
-from mice.readers.particle_files import Box, read_particles
+from mice.readers.particle_files import Request
 from mice.readers.paths import PathLike, find_files, fingerprint
 from mice.readers.snapshot_files import load_snapshots
 from mice.snapshots import Sample, Snapshots
@@ -137,8 +140,9 @@ class File:
 class ParticleFile:
     """Frames of particles from a user's file.
 
-    `path`, `key` and `box` are those of `load_particles`. `periodic="auto"` follows the file, and
-    is true where the file is silent. `temperature` and `packing_fraction` only tag the run.
+    `path`, `key`, `box`, `topology`, `select` and `frames` are those of `load_particles`.
+    `periodic="auto"` follows the file, and is true where the file is silent. `masses` (daltons) and
+    `length_unit` override the file's. `temperature` and `packing_fraction` only tag the run.
     """
 
     path: PathLike
@@ -148,12 +152,41 @@ class ParticleFile:
     symmetries: Sequence[str] = ()
     temperature: float | None = None
     packing_fraction: float | None = None
+    topology: PathLike | None = None
+    select: Select | None = None
+    frames: Frames | None = None
+    masses: Masses | None = None
+    length_unit: str | float | None = None
+
+    def _request(self) -> Request:
+        return Request(**{each.name: getattr(self, each.name) for each in fields(Request)})
 
     def sample(self, seed: int) -> Sample:
-        """Every frame. The seed has no effect."""
-        particles = read_particles(self.path, self.key, self.box, self.periodic)
-        return Sample(replace(particles, symmetries=_names(self.symmetries)))
+        """The frames. The seed has no effect."""
+        unit = None if self.length_unit is None else given_unit(self.length_unit)
+        found = self._request().read(self.periodic, trust_names=unit is not None)
+        masses, notes = found.masses, list(found.notes)
+        if self.masses is not None:
+            masses = given_masses(self.masses, found.names, found.masses)
+        elif masses and (unit or found.length_unit):
+            listed = ", ".join(
+                f"{n} {m:.5g}" for n, m in zip(found.names[:8], masses, strict=False)
+            )
+            notes.append(f"Took the masses to be {listed} daltons. Override with masses=...")
+        if unit and found.length_unit and unit != found.length_unit:
+            notes.append(
+                f"length_unit={self.length_unit} overrides the {found.length_unit:g} m in which "
+                "the positions were read."
+            )
+        declared = replace(
+            found,
+            symmetries=_names(self.symmetries),
+            masses=masses,
+            length_unit=unit or found.length_unit,
+            notes=tuple(notes),
+        )
+        return Sample(declared)
 
     def fingerprint(self) -> str:
         """A hash of the files' contents."""
-        return fingerprint(find_files(self.path))
+        return fingerprint(self._request().files())

@@ -1,28 +1,51 @@
 """LAMMPS text dumps. The usual libraries refuse those with no z column."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.frames import Frame, read_block, rectangular
+from mice.readers.formats.blocks import parse_block, take_block, take_line
+from mice.readers.frames.frame import ANGSTROM, Frame, Record
 from mice.readers.paths import open_text
 
 __all__ = ["read_lammps"]
 
 _STYLES = ("", "u", "s", "su")
+_COLUMNS = {
+    "species": ("type", "typelabel", "element"),
+    "name": ("typelabel",),
+    "element": ("element",),
+    "ids": ("id",),
+    "molecules": ("mol",),
+    "masses": ("mass",),
+}
+_GRAM = 6.02214076e23
+_UNITS = {  # Metres, and daltons.
+    "real": (ANGSTROM, 1.0),
+    "metal": (ANGSTROM, 1.0),
+    "electron": (5.29177210903e-11, 1.0),
+    "si": (1.0, 1e3 * _GRAM),
+    "cgs": (1e-2, _GRAM),
+    "micro": (1e-6, 1e-12 * _GRAM),
+    "nano": (1e-9, 1e-18 * _GRAM),
+}
 
 
-def _bounds(lines: Iterator[str], header: list[str], what: str) -> tuple[np.ndarray, np.ndarray]:
-    """The origin and the side lengths."""
-    rows = np.loadtxt([next(lines, "") for _ in range(3)], ndmin=2)
+def _bounds(lines: list[str], header: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The origin and the cell."""
+    rows = np.loadtxt(lines, ndmin=2)
     if "abc" in header:
-        return rows[:, 3], rectangular(rows[:, :3], what)
-    cell = np.diag(rows[:, 1] - rows[:, 0])
-    if rows.shape[1] > 2:
-        cell[np.tril_indices(3, -1)] = rows[:, 2]
-    return rows[:, 0], rectangular(cell, what)
+        return rows[:, 3], rows[:, :3]
+    xy, xz, yz = rows[:, 2] if rows.shape[1] > 2 else (0, 0, 0)
+    # The bounds are those of the upright box around the tilted one.
+    overhang = np.array([[0, xy, xz, xy + xz], [0, 0, yz, yz], [0, 0, 0, 0]])
+    low, high = rows[:, 0] - overhang.min(1), rows[:, 1] - overhang.max(1)
+    cell = np.diag(high - low)
+    cell[np.tril_indices(3, -1)] = xy, xz, yz
+    return low, cell
 
 
 def _coordinates(names: list[str], what: str) -> tuple[list[int], bool]:
@@ -33,45 +56,69 @@ def _coordinates(names: list[str], what: str) -> tuple[list[int], bool]:
             if len(columns) == 3 or not any(f"z{other}" in names for other in _STYLES):
                 return columns, "s" in style
     raise InputError(
-        f"{what} has the columns {' '.join(names)}, but needs x y, xu yu, xs ys or xsu ysu, "
+        f"{what} has the columns {' '.join(names)[:80]}, but needs x y, xu yu, xs ys or xsu ysu, "
         "with any z in the same style."
     )
 
 
-def read_lammps(path: Path) -> Iterator[Frame]:
-    count, bounds, periodic, index = None, None, None, 0
+def _frame(block: list[str], names: list[str], box: list[str], units: str, what: str) -> Frame:
+    coordinates, scaled = _coordinates(names, what)
+    found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
+    columns = {key: names.index(each[0]) for key, each in found.items() if each}
+    positions, roster = parse_block(block, coordinates, columns, what)
+    header, dim = box[0].lower().split(), len(coordinates)
+    origin, cell = _bounds(box[1:], header)
+    origin, cell = origin[:dim], cell[:dim, :dim]
+    flags = [word for word in header if len(word) == 2 and set(word) <= set("pfsm")]
+    metres, daltons = _UNITS.get(units, (None, 1.0))
+    if units == "lj":
+        roster.pop("masses", None)
+    if "masses" in roster:
+        roster["masses"] = roster["masses"] * daltons
+    # LAMMPS calls every element C until it is told otherwise.
+    if "element" in roster and (units == "lj" or (roster["element"] == "C").all()):
+        del roster["element"]
+    if "molecules" in roster and (free := roster["molecules"] == 0).any() and not free.all():
+        roster["molecules"][free] = -roster.get("ids", 1 + np.arange(len(free)))[free]
+    if scaled:
+        positions = origin + positions @ cell
+    periodic = tuple(flag == "pp" for flag in flags) or None
+    return Frame(positions, cell, origin, periodic, roster, metres)
+
+
+def read_lammps(path: Path) -> Iterator[Record]:
+    count, box, units, step, index = None, None, "", 0, 0
     unfinished = False
     with open_text(path) as stream:
-        lines = (line for line in stream if line.strip())
+        lines = filter(str.strip, stream)
         for line in lines:
-            words = line.split()
+            if not line.endswith("\n") and (count != 0 or "ATOMS" not in line):
+                raise EOFError
+            item, *words = line.lower().split()
             what = f"Frame {index} of {path}"
             unfinished = True
-            if words[:2] == ["ITEM:", "NUMBER"]:
-                count = int(next(lines, ""))
-            elif words[:2] == ["ITEM:", "BOX"]:
-                bounds = _bounds(lines, words, what)
-                flags = [word for word in words if len(word) == 2 and set(word) <= set("pfsm")]
-                periodic = tuple(flag == "pp" for flag in flags) or None
-            elif words[:2] == ["ITEM:", "ATOMS"]:
-                if count is None or bounds is None:
-                    raise InputError(f"{what} lacks its number of atoms or its box bounds.")
-                names = words[2:]
-                columns, scaled = _coordinates(names, what)
-                kind = next((names.index(n) for n in ("type", "element") if n in names), None)
-                positions, species = read_block(lines, count, columns, kind, what)
-                origin, box = (each[: len(columns)] for each in bounds)
-                yield Frame(
-                    origin + positions * box if scaled else positions,
-                    box,
-                    origin,
-                    species,
-                    periodic,
+            if item != "item:" or not words:
+                raise InputError(
+                    f"{path} has {line.strip()[:30]!r} where an ITEM: belongs, before frame "
+                    f"{index}. The frame above has more or fewer rows than it declares."
                 )
+            if words[0] == "box":
+                box = [line, *(take_line(lines) for _ in range(3))]
+            elif words[0] == "atoms":
+                if count is None or box is None:
+                    raise InputError(f"{what} lacks its number of atoms or its box bounds.")
+                block = take_block(lines, count, what)
+                yield Record(partial(_frame, block, words[1:], box, units, what), step)
                 count, index, unfinished = None, index + 1, False
-            elif words[0] == "ITEM:":
-                next(lines, "")
+            elif words[:3] == ["number", "of", "atoms"]:
+                count = int(take_line(lines))
+            elif words[0] == "number":
+                raise InputError(f"{path} lists {words[-1][:20]}, not atoms. Dump their positions.")
+            elif words[0] == "timestep":
+                step = int(float(take_line(lines).split()[0]))
+            elif words[0] == "units":
+                units = take_line(lines).strip().lower()
             else:
-                raise InputError(f"{path} has more rows than it declares, before frame {index}.")
+                take_line(lines)
     if unfinished:
-        raise InputError(f"Frame {index} of {path} is cut short. Remove that frame.")
+        raise EOFError

@@ -1,35 +1,21 @@
-"""Particles in binary files: GSD, and arrays in npy, npz, HDF5 or MATLAB files."""
+"""Particles as arrays in npy, npz, HDF5 or MATLAB files."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.readers.formats.containers import Entry, list_keys, open_container
-from mice.readers.formats.frames import Frame, check_count, rectangular
+from mice.readers.frames.cells import cell_from
+from mice.readers.frames.frame import Frame, Record, check_count
 
-__all__ = ["read_gsd", "read_position_arrays"]
+__all__ = ["read_position_arrays"]
 
 _POSITIONS = ("positions", "position", "pos", "coordinates", "coords", "xyz", "xy", "r", "x")
 _BOXES = ("box", "boxes", "box_size", "boxsize", "box_length", "cell", "l")
 _SPECIES = ("species", "types", "type", "typeid")
-
-
-def read_gsd(path: Path) -> Iterator[Frame]:
-    import gsd.hoomd
-
-    with gsd.hoomd.open(str(path), "r") as trajectory:
-        if len(trajectory):
-            check_count(len(trajectory) * int(trajectory[0].particles.N), path)
-        for frame in trajectory:
-            dim = int(frame.configuration.dimensions)
-            box = np.asarray(frame.configuration.box, dtype=float)
-            cell = np.diag(box[:3])
-            cell[np.tril_indices(3, -1)] = box[3:]
-            sides = rectangular(cell[:dim, :dim], path)
-            positions = np.asarray(frame.particles.position[:, :dim], dtype=float)
-            yield Frame(positions, sides, -sides / 2, np.asarray(frame.particles.typeid))
 
 
 def _named(entries: dict[str, Entry], names: tuple[str, ...]) -> str | None:
@@ -55,20 +41,27 @@ def _position_key(path: Path, entries: dict[str, Entry], key: str | None) -> str
     return key
 
 
-def _boxes(box: np.ndarray, frames: int, dim: int, path: Path) -> np.ndarray:
-    """Side lengths per frame, from one side, the sides, edge vectors, or any of them per frame."""
+def _cells(box: np.ndarray, frames: int, dim: int, path: Path) -> np.ndarray:
+    """A cell per frame, from one side, the sides, six numbers, vectors, or any per frame."""
     box = np.squeeze(box).astype(float)
-    if box.ndim >= 2 and box.shape[-1] == box.shape[-2] and (box.ndim == 3 or (box == 0).any()):
-        box = np.array([rectangular(cell, path) for cell in box.reshape(-1, *box.shape[-2:])])
+    square = box.ndim >= 2 and box.shape[-1] == box.shape[-2] <= 3
+    # Three frames' sides are a square array too, but its rows are nearly parallel.
+    if square and (
+        box.ndim == 3
+        or abs(np.linalg.det(box)) > 0.1 * np.linalg.norm(box, axis=1).prod()
+        or (box == 0).any()
+    ):
+        box = box.reshape(-1, box.shape[-1] ** 2)
     elif box.ndim == 1 and len(box) == frames and len(box) not in (dim, 2):
         box = box[:, None]
     box = np.atleast_2d(box)
-    if box.ndim > 2 or len(box) not in (1, frames) or box.shape[1] > 3:
+    if box.ndim > 2 or len(box) not in (1, frames) or box.shape[1] not in (1, 2, 3, 4, 6, 9):
         raise InputError(f"The box in {path} has shape {box.shape}. Give its sides with box=...")
-    return np.broadcast_to(box, (frames, box.shape[1] if box.shape[1] > 1 else dim))
+    cells = np.array([cell_from(np.repeat(row, dim) if len(row) == 1 else row) for row in box])
+    return np.broadcast_to(cells, (frames, *cells.shape[1:]))
 
 
-def read_position_arrays(path: Path, kind: str, key: str | None, own_box: bool) -> list[Frame]:
+def read_position_arrays(path: Path, kind: str, key: str | None, own_box: bool) -> Iterator[Record]:
     """Frames from an array of shape (frames, particles, dim) or (particles, dim)."""
     with open_container(path, kind) as entries:
         key = _position_key(path, entries, key)
@@ -80,18 +73,15 @@ def read_position_arrays(path: Path, kind: str, key: str | None, own_box: bool) 
                 "(frames, particles, 2 or 3)."
             )
         values = values.astype(float).reshape(-1, *values.shape[-2:])
-        boxes = species = None
+        cells = species = None
         if own_box and (name := _named(entries, _BOXES)):
-            boxes = _boxes(entries[name].load(), len(values), values.shape[-1], path)
+            cells = _cells(entries[name].load(), len(values), values.shape[-1], path)
         if name := _named(entries, _SPECIES):
             kinds = np.squeeze(entries[name].load())
             if kinds.shape in (values.shape[:2], values.shape[1:2]):
                 species = np.broadcast_to(kinds, values.shape[:2])
-    return [
-        Frame(
-            positions,
-            box=None if boxes is None else boxes[i],
-            species=None if species is None else species[i],
+    for i, positions in enumerate(values):
+        roster = {} if species is None else {"species": species[i]}
+        yield Record(
+            partial(Frame, positions, None if cells is None else cells[i], roster=roster), i
         )
-        for i, positions in enumerate(values)
-    ]

@@ -1,0 +1,55 @@
+"""A frame's rows in a text file: taken at once, and parsed only if they are wanted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.frames.frame import Roster, check_count
+
+__all__ = ["parse_block", "take_block", "take_line"]
+
+_TYPES = {"ids": "f8", "molecules": "f8", "masses": "f8"}
+
+
+def take_line(lines: Iterator[str]) -> str:
+    """The next line, which has more of its frame after it."""
+    line = next(lines, "")
+    if not line.endswith("\n"):
+        raise EOFError
+    return line
+
+
+def _is_cut(block: list[str]) -> bool:
+    """Whether a last line with no end has fewer fields, or fewer digits, than those above."""
+    last, above = block[-1].split(), [line.split() or [""] for line in block[-200:-1]]
+    if above and len(last) < min(map(len, above)):
+        return True
+    decimals = [len(fields[-1].partition(".")[2]) for fields in (*above, last or [""])]
+    return len(above) >= 8 and decimals[-1] < min(decimals[:-1])
+
+
+def take_block(lines: Iterator[str], count: int, what: str) -> list[str]:
+    """The next `count` lines."""
+    check_count(count, what)
+    block = list(islice(lines, count))
+    if len(block) < count or (block and not block[-1].endswith("\n") and _is_cut(block)):
+        raise EOFError
+    return block
+
+
+def parse_block(
+    block: Sequence[str], coordinates: Sequence[int], columns: Mapping[str, int], what: str
+) -> tuple[np.ndarray, Roster]:
+    """The positions, and the roster whose keys are in the given columns."""
+    layout = [("positions", "f8", len(coordinates)), *((k, _TYPES.get(k, "U32")) for k in columns)]
+    rows = np.empty(0, layout)
+    try:
+        if block:
+            used = [*coordinates, *columns.values()]
+            rows = np.loadtxt(block, layout, usecols=used, ndmin=1, comments=None)
+    except ValueError as error:
+        reason = str(error).partition("\n")[0][:120]
+        raise InputError(f"{what} does not hold {len(block)} rows of numbers: {reason}") from error
+    return rows["positions"].copy(), {key: rows[key] for key in columns}

@@ -1,0 +1,1 @@
+"""From the frames of any format to `Particles`."""

@@ -1,0 +1,172 @@
+"""The ways of writing a cell, and placing particles inside it."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.frames.frame import Frame
+
+__all__ = ["Box", "Periodic", "cell_from", "given_cells", "nearest_image", "place"]
+
+Box = float | str | Sequence[float] | Sequence[Sequence[float]] | np.ndarray
+Periodic = bool | str | Sequence[bool]
+
+
+def _from_angles(sides: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    alpha, beta, gamma = np.cos(np.radians(degrees)).round(15)
+    cosines = np.array([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])
+    return sides[:, None] * np.linalg.cholesky(cosines)
+
+
+def cell_from(numbers: Any) -> np.ndarray:
+    """A cell from its sides, its vectors in a row, (a, b, c, α, β, γ), or HOOMD's six numbers."""
+    numbers = np.asarray(numbers, dtype=float).ravel()
+    if len(numbers) in (2, 3):
+        return np.diag(numbers)
+    if len(numbers) in (4, 9):
+        return numbers.reshape(-1, 2 if len(numbers) == 4 else 3)
+    if len(numbers) != 6:
+        raise ValueError(f"{len(numbers)} numbers are no cell")
+    if (numbers[3:] > 10).all():  # No tilt factor is so large, and no angle so small.
+        return _from_angles(numbers[:3], numbers[3:])
+    xy, xz, yz = numbers[3:]
+    return numbers[:3, None] * np.array([[1, 0, 0], [xy, 1, 0], [xz, yz, 1]])
+
+
+def nearest_image(vectors: np.ndarray, cell: np.ndarray | None) -> np.ndarray:
+    """Short vectors, with whole cell vectors taken off."""
+    dim = vectors.shape[-1]
+    if cell is None or len(cell) < dim:
+        return vectors
+    cell = cell[:dim, :dim]
+    return vectors - np.rint(vectors @ np.linalg.pinv(cell)) @ cell
+
+
+def _encloses(cells: np.ndarray) -> bool:
+    return bool(np.isfinite(cells).all() and (np.linalg.det(cells) != 0).all())
+
+
+def given_cells(box: Box, dim: int, frames: int) -> np.ndarray:
+    """The cell of each frame, from the setting `box`."""
+    try:
+        parts = re.split(r"[\sx×,]+", box.strip("[]() ")) if isinstance(box, str) else box
+        numbers = np.array(parts, dtype=float)
+        if numbers.ndim < 2 or numbers.shape[-1] != numbers.shape[-2] or numbers.size == 1:
+            if numbers.size in (4, 9) or not (numbers.ravel()[:dim] > 0).all():
+                raise ValueError("no sides")
+            numbers = cell_from(np.repeat(numbers, dim) if numbers.size == 1 else numbers)
+        cells = np.broadcast_to(numbers[..., :dim, :dim], (frames, dim, dim))
+        if _encloses(cells):
+            return cells
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"box={str(box)[:60]} must be one positive side length, {dim} for these frames, or a cell "
+        "with a vector in each row."
+    )
+
+
+def _own_cells(frames: Sequence[Frame], dim: int) -> np.ndarray | None:
+    """The cells that the frames give. One that is given only once holds for all."""
+    cells = [f.cell[:dim, :dim] for f in frames if f.cell is not None and len(f.cell) >= dim]
+    if not cells or not _encloses(np.array(cells)):
+        return None
+    if np.abs(np.array(cells) - cells[0]).max() <= 1e-6 * np.abs(cells[0]).max():
+        return np.broadcast_to(cells[0], (len(frames), dim, dim))
+    return np.array(cells) if len(cells) == len(frames) else None
+
+
+def _as_box(cells: np.ndarray) -> np.ndarray:
+    sides = np.diag(cells[0])
+    upright = np.abs(cells - np.diag(sides)).max() <= 1e-9 * np.abs(sides).max()
+    return sides.copy() if upright and (sides > 0).all() else cells.copy()
+
+
+def _show(cells: np.ndarray) -> object:
+    return _as_box(cells[:1]).squeeze().round(6).tolist()
+
+
+def _dimension(frames: Sequence[Frame], what: object, notes: list[str]) -> int:
+    filled = [frame for frame in frames if len(frame.positions)]
+    dim, *others = {frame.positions.shape[1] for frame in filled}
+    if others:
+        raise InputError(f"The frames of {what} mix two and three coordinates.")
+    if dim == 3:
+        spreads = np.array([np.ptp(frame.positions, axis=0) for frame in filled])
+        if spreads[:, 2].max() <= 1e-9 * spreads.max():
+            notes.append("Every z is the same, so the frames are read as 2D.")
+            return 2
+    return dim
+
+
+def _flags(periodic: Periodic, frame: Frame, dim: int) -> np.ndarray:
+    if isinstance(periodic, str) and periodic == "auto":
+        periodic = (frame.periodic or (True,) * dim)[:dim]
+    flags = np.atleast_1d(periodic)
+    if flags.dtype.kind not in "bi" or flags.shape not in ((1,), (dim,)):
+        raise InputError(f"periodic={periodic} must be auto, true, false, or {dim} such flags.")
+    return np.broadcast_to(flags.astype(bool), dim)
+
+
+def _wrap(
+    frames: Sequence[Frame], cells: np.ndarray, periodic: np.ndarray, notes: list[str]
+) -> list[np.ndarray]:
+    """Positions inside their cells. Those that are inside already keep every digit."""
+    dim, box = len(periodic), _as_box(cells)
+    placed = [
+        f.positions[:, :dim].reshape(-1, dim) - (0.0 if f.origin is None else f.origin[:dim])
+        if len(f.positions)
+        else np.empty((0, dim))
+        for f in frames
+    ]
+    inverses = np.linalg.inv(cells)
+    fractions = (each @ inverse for each, inverse in zip(placed, inverses, strict=True))
+    ends = np.array([(each.min(0), each.max(0)) for each in fractions if len(each)])
+    low, high = ends[:, 0].min(0), ends[:, 1].max(0)
+    span = ((high - low) * np.linalg.norm(cells[0], axis=1)).round(4).tolist()
+    outside = ~periodic & ((low < -1e-6) | (high > 1 + 1e-6))
+    if (outside & (high - low > 1 + 1e-6)).any():
+        raise InputError(
+            f"The particles span {span}, which exceeds the box {_show(cells)} along an open "
+            "axis. Check box=... and periodic=..."
+        )
+    if outside.any():
+        notes.append("Centred the particles in the box along its open axes.")
+    if frames[0].cell is None and (np.abs(high - low - 1) > 0.2).any():
+        notes.append(f"Check box=...: the particles span {span}.")
+    for each, cell, inverse in zip(placed, cells, inverses, strict=True):
+        each -= np.where(outside, (low + high - 1) / 2, 0) @ cell
+        if box.ndim == 1:
+            each[:, periodic] %= box[periodic]
+            # A tiny negative coordinate wraps to the box's side itself.
+            np.clip(each, 0, np.nextafter(box, 0), out=each)
+        else:
+            scaled = each @ inverse
+            inside = np.clip(np.where(periodic, scaled % 1, scaled), 1e-13, 1 - 1e-13)
+            each += (inside - scaled) @ cell
+    return placed
+
+
+def place(
+    frames: Sequence[Frame], box: Box | None, periodic: Periodic, what: object, notes: list[str]
+) -> tuple[list[np.ndarray], np.ndarray, bool | tuple[bool, ...]]:
+    """The positions, the box and the boundaries, as `Particles` holds them."""
+    dim = _dimension(frames, what, notes)
+    cells = own = _own_cells(frames, dim)
+    if box is not None:
+        cells = given_cells(box, dim, len(frames))
+        if own is not None and (own != own[0]).any() and (cells == cells[0]).all():
+            raise InputError(f"The box of {what} changes between frames. Leave out box=...")
+        if own is not None and not np.allclose(own, cells, rtol=1e-6):
+            notes.append(f"box={_show(cells)} overrides the file's {_show(own)}.")
+    if cells is None:
+        raise InputError(
+            f"{what} gives no box{' for some frames' * any(f.cell is not None for f in frames)}. "
+            f"Give its side lengths, such as box={[20] * dim}."
+        )
+    flags = _flags(periodic, frames[0], dim)
+    boundaries = bool(flags[0]) if len(set(flags)) == 1 else tuple(flags.tolist())
+    return _wrap(frames, cells, flags, notes), _as_box(cells), boundaries

@@ -1,0 +1,174 @@
+"""The order of frames: pieces from processors, restarts, a cut end, and the setting `frames`."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.frames.cells import nearest_image
+from mice.readers.frames.frame import Frame, Record
+from mice.readers.paths import reading
+
+__all__ = ["Frames", "Reader", "chosen", "group_pieces", "parse_frames", "records"]
+
+Frames = str | slice | range
+Reader = Callable[[Path], Iterable[Record]]
+
+
+def parse_frames(frames: Frames | None) -> slice:
+    """The slice that "100::5" spells."""
+    if isinstance(frames, range):
+        frames = slice(frames.start, frames.stop, frames.step)
+    text = f"{frames.start}:{frames.stop}:{frames.step}" if isinstance(frames, slice) else frames
+    text = re.sub(r"None|[\s\[\]]", "", ":" if text is None else str(text))
+    if not (match := re.fullmatch(r"(-?\d+)?:(-?\d+)?(?::([1-9]\d*)?)?", text)):
+        raise InputError(
+            f"frames={frames} is not a slice. Give start:stop:step in quotes, counted from 0, "
+            "such as frames='100::5' or frames='-50:'."
+        )
+    return slice(*(None if end is None else int(end) for end in match.groups()))
+
+
+def _guarded(read: Reader, file: Path, cut: list[Path]) -> Iterator[Record]:
+    """A file's records, up to one that is cut short."""
+
+    def load(record: Record) -> Frame:
+        with reading(file):
+            return record.load()
+
+    with reading(file):
+        try:
+            for record in read(file):
+                yield replace(record, load=cache(partial(load, record)))
+        except EOFError:
+            cut.append(file)
+
+
+def _join(pieces: Sequence[Record]) -> Frame:
+    frames = [piece.load() for piece in pieces]
+    roster = {k: np.concatenate([f.roster[k] for f in frames]) for k in frames[0].roster}
+    positions = np.concatenate([frame.positions for frame in frames])
+    whole = replace(frames[0], positions=positions, roster=roster)
+    return whole.take(np.argsort(roster["ids"])) if "ids" in roster else whole
+
+
+def _apart(first: Frame, second: Frame) -> bool:
+    """Whether two frames of one time step hold different particles of one system."""
+    if first.cell is None or second.cell is None or not np.array_equal(first.cell, second.cell):
+        return False
+    if first.roster.keys() != second.roster.keys():
+        return False
+    if "ids" in first.roster:
+        return not np.isin(second.roster["ids"], first.roster["ids"]).any()
+    if min(len(first.positions), len(second.positions)) < 16:
+        return False
+    from scipy.spatial import KDTree
+
+    # Each processor has a region of its own, whereas two whole systems mingle.
+    both = np.concatenate([first.positions, second.positions])
+    nearest = KDTree(both).query(second.positions[:2000], k=2)[1][:, 1]
+    return bool((nearest < len(first.positions)).mean() < 0.4 * len(first.positions) / len(both))
+
+
+def group_pieces(files: Sequence[Path], read: Reader) -> list[list[Path]]:
+    """The files in groups, each of which holds the same time steps of one system."""
+
+    def first(file: Path) -> Record | None:
+        return next(_guarded(read, file, []), None)
+
+    by_step: dict[object, list[Path]] = {}
+    for file in files:
+        by_step.setdefault(record.step if (record := first(file)) else file, []).append(file)
+    groups: list[list[Path]] = []
+    for same in by_step.values():
+        held = None
+        for file in same:
+            record = first(file) if len(same) > 1 else None
+            if held and record and _apart(held.load(), record.load()):
+                groups[-1].append(file)
+                held = Record(partial(replace, _join([held, record])))
+            else:
+                groups.append([file])
+                held = record
+    rank = {file: index for index, file in enumerate(files)}
+    groups.sort(key=lambda group: rank[group[0]])
+    most = max(map(len, groups))
+    if short := [group for group in groups if len(group) < most]:
+        raise InputError(
+            f"Each frame is split over {most} files, but some that belong with {short[0][0]} are "
+            "missing or cut short. Restore them, or leave that time step out of path=..."
+        )
+    return groups
+
+
+def _whole(group: Sequence[Path], read: Reader, cut: list[Path]) -> Iterator[Record]:
+    for pieces in zip_longest(*(_guarded(read, file, cut) for file in group)):
+        if None in pieces:
+            cut.append(group[pieces.index(None)])
+            return
+        if len({piece.step for piece in pieces}) > 1:
+            raise InputError(f"The pieces beside {group[0]} do not hold the same time steps.")
+        yield pieces[0] if len(group) == 1 else Record(partial(_join, pieces), pieces[0].step)
+
+
+def _same(first: Frame, second: Frame) -> bool:
+    if first.positions.shape != second.positions.shape or not first.positions.size:
+        return False
+    a, b = (
+        f.positions[np.argsort(f.roster["ids"])] if "ids" in f.roster else f.positions
+        for f in (first, second)
+    )
+    with np.errstate(invalid="ignore"):
+        return bool(np.abs(nearest_image(a - b, first.cell)).max() <= 1e-5 * np.ptp(a))
+
+
+def records(groups: Sequence[Sequence[Path]], read: Reader, notes: list[str]) -> Iterator[Record]:
+    """Every whole frame, once."""
+    cut: list[Path] = []
+    steps: dict[float, None] = {}  # Those of the current run, in order.
+    last, repeats, overlapping = None, 0, False
+    for group in groups:
+        for index, record in enumerate(_whole(group, read, cut)):
+            if last and (not index or record.step <= last.step):
+                # A run that resumes from a checkpoint goes over its last steps again.
+                resumed = record.step in steps and next(iter(steps)) < record.step < last.step
+                resumed = resumed or (record.step == last.step and index > 0 and overlapping)
+                overlapping = resumed
+                if resumed or _same(last.load(), record.load()):
+                    repeats += 1
+                    continue
+                if record.step <= last.step:
+                    steps.clear()
+            overlapping = False
+            steps[record.step] = None
+            yield (last := record)
+    if cut and last is None:
+        raise InputError(f"{cut[0]} is cut short within its first frame.")
+    if cut:
+        notes.append(f"Dropped the last frame of {cut[0].name}, which is cut short.")
+    if repeats:
+        notes.append(f"Dropped {repeats} frame{'s' * (repeats > 1)} that a restart repeated.")
+
+
+def chosen(
+    groups: Sequence[Sequence[Path]], read: Reader, frames: slice, notes: list[str]
+) -> Iterator[Frame]:
+    """The frames in a slice. One that counts from the end takes a first pass to find it."""
+
+    def count() -> int:
+        return sum(1 for _ in records(groups, read, []))
+
+    ends = frames.start, frames.stop, frames.step
+    if any(end is not None and end < 0 for end in ends):
+        ends = frames.indices(count())
+    found = False
+    for record in islice(records(groups, read, notes), *ends):
+        found = True
+        yield record.load()
+    if not found and (total := count()):
+        raise InputError(f"frames=... picks none of the {total} frames of {groups[0][0]}.")

@@ -1,0 +1,211 @@
+"""Which particles are kept, and their species, masses and molecules."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.frames.frame import ANGSTROM, Roster
+from mice.readers.paths import natural_key
+
+__all__ = ["Census", "Masses", "Select", "given_masses", "given_unit", "species_of"]
+
+Select = str | int | Sequence[str | int]
+Masses = float | Sequence[float] | Mapping[Any, float]
+
+_LABELS = ("species", "name", "element", "residue")
+_UNITS = {"angstrom": ANGSTROM, "å": ANGSTROM, "nm": 1e-9}
+
+
+def _show(names: Iterable[str]) -> str:
+    ordered = sorted(names, key=natural_key)
+    return ", ".join(ordered[:12]) + ", ..." * (len(ordered) > 12)
+
+
+def _words(values: np.ndarray) -> np.ndarray:
+    whole = values.dtype.kind == "f" and (values == np.rint(values)).all()
+    return (values.astype(int) if whole else values).astype(str)
+
+
+def _element_masses(symbols: Sequence[str]) -> list[float] | None:
+    if not all(symbol.isalpha() and symbol.istitle() for symbol in symbols):
+        return None
+    from ase.data import atomic_masses, atomic_numbers
+
+    numbers = [atomic_numbers.get(symbol, 0) for symbol in symbols]
+    return atomic_masses[numbers].tolist() if all(numbers) else None
+
+
+def species_of(roster: Roster) -> Roster:
+    """Add the species to a roster of atoms' names, as GRO and PDB files give them."""
+    if "name" not in roster:
+        return roster | ({"species": roster["element"]} if "element" in roster else {})
+    roster = dict(roster)
+    species = names = roster["name"]
+    if len(np.unique(names)) > max(8, len(names) / 2):  # Numbered, as in Si1, Si2, Si3.
+        species = np.strings.rstrip(names, "0123456789")
+    if "element" in roster and (roster["element"] != "").all():
+        roster["element"] = np.strings.capitalize(roster["element"])
+    elif "residue" in roster and (np.strings.upper(names) == roster["residue"]).all():
+        roster["element"] = np.strings.capitalize(names)  # CA is calcium if it is all of CA.
+    else:
+        roster.pop("element", None)
+    return roster | {"species": species}
+
+
+def _is_placeholder(roster: Roster) -> bool:
+    """Whether there is one "molecule" for everything, or one for each species."""
+    molecules = roster["molecules"]
+    species = roster.get("species", np.zeros(len(molecules)))
+    _, first, index = np.unique(species, return_index=True, return_inverse=True)
+    return np.array_equal(molecules[first][index], molecules)
+
+
+@dataclass
+class Census:
+    """Takes each frame's roster in turn, and keeps only what `Particles` needs of it.
+
+    Attributes:
+        select: The types or names to keep.
+        trust_names: Whether a name such as B, in a format that promises nothing, is an element.
+    """
+
+    select: Select | None = None
+    trust_names: bool = False
+    _kept: list[Roster] = field(default_factory=list)
+    _codes: dict[str, int] = field(default_factory=dict)
+    _facts: dict[str, dict[str, set[Any]]] = field(default_factory=dict)
+    _seen: set[str] = field(default_factory=set)
+    _last: tuple[Roster, np.ndarray | slice] | None = None
+
+    def _wanted(self) -> list[str]:
+        if isinstance(self.select, str):
+            return self.select.replace(",", " ").split()
+        if isinstance(self.select, Mapping):
+            raise InputError(f"select={self.select} must list types or names, as in select=[O,H].")
+        return [str(each) for each in np.atleast_1d(np.array(self.select, dtype=object))]
+
+    def add(self, roster: Roster) -> np.ndarray | slice:
+        """The particles to keep of the next frame."""
+        last, keep = self._last or (None, slice(None))
+        alike = last is not None and last.keys() == roster.keys()
+        if last and alike and all(np.array_equal(last[key], roster[key]) for key in last):
+            self._kept.append(self._kept[-1])
+            return keep
+        labels = {key: _words(roster[key]) for key in _LABELS if key in roster}
+        if self.select is not None:
+            if not labels:
+                raise InputError(
+                    "select=... needs types or names, and there are none. "
+                    "Give a file that names the atoms, with topology=..."
+                )
+            self._seen.update(*(np.unique(each).tolist() for each in labels.values()))
+            keep = np.any([np.isin(each, self._wanted()) for each in labels.values()], axis=0)
+        kept = {"ids": roster["ids"][keep].astype(np.int64)} if "ids" in roster else {}
+        if "molecules" in roster and not _is_placeholder(roster):
+            kept["molecules"] = roster["molecules"][keep].astype(np.int64)
+        if "species" in labels:
+            kept["species"] = self._code(roster | labels)[keep]
+        self._kept.append(kept)
+        self._last = roster, keep
+        return keep
+
+    def _code(self, roster: Roster) -> np.ndarray:
+        types, index = np.unique(roster["species"], return_inverse=True)
+        for key in roster.keys() & {"name", "element", "masses"}:
+            values, which = np.unique(roster[key], return_inverse=True)
+            for pair in np.unique(index * len(values) + which):
+                known = self._facts.setdefault(key, {})
+                kind, value = divmod(pair, len(values))
+                known.setdefault(str(types[kind]), set()).add(values[value].item())
+        codes = [self._codes.setdefault(each, len(self._codes)) for each in types.tolist()]
+        return np.array(codes, dtype=int)[index]
+
+    def _fact(self, key: str, types: Sequence[str]) -> list[Any] | None:
+        """One value for each type, if the frames agree on it."""
+        found = [self._facts.get(key, {}).get(each, ()) for each in types]
+        return [min(each) for each in found] if all(len(each) == 1 for each in found) else None
+
+    def _names(self, types: Sequence[str]) -> list[str]:
+        numbered = all(each.isdecimal() for each in types)
+        for key in ("name", "element") if numbered else ():
+            if (names := self._fact(key, types)) and len(set(names)) == len(types):
+                return names
+        return list(types)
+
+    def _masses(self, types: Sequence[str], notes: list[str]) -> list[float] | None:
+        everything = list(self._codes)
+        if "masses" in self._facts:
+            if not (masses := self._fact("masses", types)):
+                notes.append("The masses vary within a species, so none is kept.")
+            # Codes that work in reduced units write a mass of 1.
+            return masses if masses and min(masses) > 0 and 1 not in masses else None
+        symbols = self._fact("element", everything)
+        if symbols is None and self.trust_names:
+            symbols = self._names(everything)
+        masses = _element_masses(symbols) if symbols else None
+        return masses and [masses[self._codes[each]] for each in types]
+
+    def fields(self, notes: list[str]) -> dict[str, Any]:
+        """The fields of `Particles` that say who is who."""
+        if self.select is not None:
+            if missing := set(self._wanted()) - self._seen:
+                raise InputError(
+                    f"select names {_show(missing)}, but the particles are: {_show(self._seen)}."
+                )
+            notes.append(f"Kept only the particles called {_show(self._wanted())}.")
+        found: dict[str, Any] = {
+            key: [each[key] for each in self._kept]
+            for key in ("ids", "molecules", "species")
+            if all(key in each for each in self._kept)
+        }
+        if "species" in found:
+            distinct = {id(each): each for each in found["species"]}
+            present = set().union(*(np.unique(each).tolist() for each in distinct.values()))
+            types = sorted((t for t, c in self._codes.items() if c in present), key=natural_key)
+            recode = np.zeros(len(self._codes), dtype=int)
+            recode[[self._codes[each] for each in types]] = range(len(types))
+            distinct = {key: recode[each] for key, each in distinct.items()}
+            masses = self._masses(types, notes)
+            found["species"] = [distinct[id(each)] for each in found["species"]]
+            found |= {"names": tuple(self._names(types)), "masses": masses and tuple(masses)}
+        return found
+
+
+def _positive(value: Any) -> float:
+    try:
+        return float(value) if not isinstance(value, bool) and 0 < float(value) < np.inf else 0
+    except (TypeError, ValueError):
+        return 0
+
+
+def given_unit(length_unit: str | float) -> float:
+    """The setting `length_unit`, in metres."""
+    metres = _UNITS.get(str(length_unit).lower()) or _positive(length_unit)
+    if not 0 < metres < 1:
+        raise InputError(
+            f"length_unit={length_unit} must be angstrom, nm, or metres, such as 3.4e-10."
+        )
+    return metres
+
+
+def given_masses(
+    masses: Masses, names: Sequence[str], known: Sequence[float] | None
+) -> tuple[float, ...]:
+    """The setting `masses`, by species. A mapping may leave out those that are known."""
+    count = max(1, len(names))
+    if isinstance(masses, Mapping):
+        given = {str(name): mass for name, mass in masses.items()}
+        merged = dict(zip(names, known or (), strict=False)) | given
+        strays = known and given.keys() - set(names)
+        values = [] if strays else [merged.get(name) for name in names]
+    else:
+        values = list(masses) if isinstance(masses, Sequence | np.ndarray) else [masses] * count
+    if isinstance(masses, str) or len(values) != count or not all(map(_positive, values)):
+        raise InputError(
+            f"masses={masses} must give a positive mass in daltons for each species, in order or "
+            f"by name. The species are: {', '.join(names[:12]) or 'one, with no name'}."
+        )
+    return tuple(map(_positive, values))

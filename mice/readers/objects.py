@@ -1,0 +1,67 @@
+"""Particles from the objects of ASE and MDAnalysis, without importing either."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.formats.atoms import frame_of_atoms
+from mice.readers.frames.assembly import assemble
+from mice.readers.frames.cells import Box, cell_from
+from mice.readers.frames.frame import ANGSTROM, Frame
+from mice.readers.frames.species import Census, species_of
+from mice.snapshots import Particles
+
+__all__ = ["as_particles"]
+
+
+def _is_atoms(obj: Any) -> bool:
+    return hasattr(obj, "get_chemical_symbols") and hasattr(obj, "cell")
+
+
+def _group_frame(atoms: Any) -> Frame:
+    # MDAnalysis guesses masses from names, and takes Ar for an unknown and Kr for potassium.
+    wanted = {"name": "names", "element": "elements", "residue": "resnames", "ids": "ids"}
+    found = {key: getattr(atoms, name, None) for key, name in wanted.items()}
+    roster = {key: np.array(each.tolist()) for key, each in found.items() if each is not None}
+    if "name" not in roster and hasattr(atoms, "types"):
+        roster["name"] = np.array(atoms.types.tolist())
+    masses = getattr(getattr(atoms.universe, "_topology", None), "masses", None)
+    if masses is not None and not np.any(masses.is_guessed) and atoms.masses.all():
+        roster["masses"] = atoms.masses
+    if len(atoms.universe.residues) > 1:
+        roster["molecules"] = atoms.resindices
+    box = atoms.dimensions
+    cell = None if box is None or not box[:2].all() else cell_from(box)
+    # A LAMMPS dump or a GSD file passes through MDAnalysis in its own units.
+    stated = getattr(atoms.universe.trajectory, "units", {}).get("length")
+    unit = ANGSTROM if stated else None
+    return Frame(atoms.positions, cell, roster=species_of(roster), length_unit=unit)
+
+
+def _group_frames(atoms: Any) -> Iterator[Frame]:
+    trajectory = atoms.universe.trajectory
+    current = trajectory.ts.frame
+    try:
+        for _ in trajectory:
+            yield _group_frame(atoms)
+    finally:
+        trajectory[current]
+
+
+def as_particles(obj: Any, box: Box | None = None) -> Particles | None:
+    """The frames of an `ase.Atoms` or a list of them, or of an MDAnalysis `Universe` or
+    `AtomGroup`. Anything else gives None. `box` overrides the object's own cells."""
+    if hasattr(obj, "universe") and hasattr(obj, "atoms"):
+        if not hasattr(obj.universe, "trajectory"):
+            raise InputError("This Universe has no coordinates. Load a trajectory into it.")
+        atoms = obj if hasattr(obj, "positions") else obj.atoms
+        return assemble(_group_frames(atoms), "The Universe", [], Census(), box)
+    images = [obj] if _is_atoms(obj) else obj
+    listed = isinstance(images, Sequence) or type(images).__module__.startswith("ase.io")
+    if not listed or not len(images) or not _is_atoms(images[0]):
+        return None
+    if isinstance(images, Sequence) and not all(map(_is_atoms, images)):
+        raise InputError("The list mixes ase.Atoms with other things. Give only the Atoms.")
+    return assemble(map(frame_of_atoms, images), "The list of Atoms", [], Census(), box)
