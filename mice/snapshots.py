@@ -39,6 +39,8 @@ class Snapshots:
             Snapshots whose labels differ belong to different ensembles.
         angle_unit: "radians", "degrees", "turns", or "auto" to detect it.
         notes: The choices made in reading a file, for the user to check.
+        mask: A boolean array of the lattice's shape, true at the sites, or "auto".
+        homogeneous: Whether all sites are alike, or "auto" to detect it.
     """
 
     values: np.ndarray
@@ -48,6 +50,8 @@ class Snapshots:
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
     angle_unit: str = "auto"
     notes: Sequence[str] = ()
+    mask: Any = "auto"
+    homogeneous: bool | str = "auto"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)

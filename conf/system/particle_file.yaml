@@ -2,6 +2,7 @@
 _target_: mice.readers.ParticleFile
 path: ???               # a trajectory, a folder or a glob
 key: null               # the array of positions in an npz, HDF5 or MATLAB file
+columns: null           # the meanings of a table's columns, such as 'frame x y'
 box: null               # the sides, or a cell with a vector in each row, if the file gives none
 topology: null          # the file that names the atoms of an XTC, TRR, DCD or NetCDF file
 select: null            # the types or names to keep, such as OW or [1,2]

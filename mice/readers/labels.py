@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.tables.table import as_numbers
+from mice.readers.tokens import as_numbers
 from mice.snapshots import Snapshots
 
 __all__ = [
     "Labels",
     "check_labels",
     "choose_labels",
-    "labels_in_names",
     "labels_in_text",
     "matches",
+    "parse_range",
     "requested_labels",
     "role",
     "select_snapshots",
@@ -50,14 +50,6 @@ def labels_in_text(text: str, link: str = r"\s*[=:]\s*") -> dict[str, float]:
     """The labels in a comment such as "T = 2.5"."""
     found = re.findall(_NAME + link + _VALUE, text)
     return {name: float(value.replace("p", ".")) for name, value in found}
-
-
-def labels_in_names(names: Sequence[object]) -> dict[str, np.ndarray]:
-    """The labels by which file or key names, such as T2.0.npy and T2.5.npy, differ."""
-    found = [labels_in_text(str(name), link="[=_]?") for name in names]
-    shared = [label for label in found[0] if all(label in each for each in found)]
-    labels = {label: np.array([each[label] for each in found]) for label in shared}
-    return {label: values for label, values in labels.items() if varies(values)}
 
 
 def varies(values: np.ndarray) -> bool:
@@ -108,7 +100,7 @@ def choose_labels(
         if role(name) in ("temperature", "beta") or (role(name) in ("field", "class") and repeats):
             chosen[name] = values
     for name, values in extras.items():
-        if role(name) is None and _names_ensembles(values):
+        if role(name) is None and not re.fullmatch(r"name\d*", name) and _names_ensembles(values):
             unnamed = re.fullmatch(r"column\d+", name) is not None
             implied = any(_determines(known, values) for known in chosen.values())
             if not implied if varies(values) else unnamed:
@@ -130,14 +122,28 @@ def check_labels(labels: Mapping[str, np.ndarray]) -> None:
 
 def show_values(values: np.ndarray, most: int = 24) -> str:
     distinct = [f"{v:.7g}" if isinstance(v, float) else str(v) for v in np.unique(values).tolist()]
+    most = most if len(distinct) <= 2 * most else min(most, 4)
     rest = f", ... ({len(distinct)} values)" if len(distinct) > most else ""
     return ", ".join(distinct[:most]) + rest
 
 
+def parse_range(wanted: Any) -> tuple[float, float] | None:
+    """The ends of "2.2:2.4" or [2.2, 2.4], either of which may be left open."""
+    ends = wanted.split(":") if isinstance(wanted, str) else wanted
+    try:
+        low, high = (None if end is None or end == "" else float(end) for end in ends)
+    except (TypeError, ValueError):
+        return None
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
 def matches(values: np.ndarray, wanted: Any) -> np.ndarray:
-    """Which values equal the wanted one, to within the rounding of float32."""
+    """Which values equal the wanted one or lie in its range, to within the rounding of float32."""
     if values.dtype.kind == "U":
         return values == str(wanted)
+    if ends := parse_range(wanted):
+        inside = (ends[0] <= values) & (values <= ends[1])
+        return inside | matches(values, ends[0]) | matches(values, ends[1])
     try:
         number = float(wanted)
     except (TypeError, ValueError):
@@ -147,7 +153,7 @@ def matches(values: np.ndarray, wanted: Any) -> np.ndarray:
 
 
 def select_snapshots(snapshots: Snapshots, select: Mapping[str, Any]) -> Snapshots:
-    """Keep the snapshots whose labels have the given values."""
+    """Keep the snapshots whose labels have the given values, or lie in the given ranges."""
     keep = np.ones(len(snapshots), dtype=bool)
     for name, wanted in select.items():
         if name not in snapshots.labels:

@@ -9,8 +9,9 @@ from mice.errors import InputError
 from mice.readers.formats.atoms import frame_of_atoms
 from mice.readers.frames.assembly import assemble
 from mice.readers.frames.cells import Box, cell_from
-from mice.readers.frames.frame import ANGSTROM, Frame
+from mice.readers.frames.frame import Frame
 from mice.readers.frames.species import Census, species_of
+from mice.readers.tokens import ANGSTROM
 from mice.snapshots import Particles
 
 __all__ = ["as_particles"]

@@ -1,7 +1,8 @@
-"""Finding files, telling their formats apart, and opening them."""
+"""Finding files, opening them, and reporting a failure to read one."""
 
 import bz2
 import codecs
+import errno
 import glob
 import gzip
 import hashlib
@@ -10,7 +11,7 @@ import lzma
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,15 +19,18 @@ from mice.errors import InputError
 
 __all__ = [
     "PathLike",
-    "file_format",
+    "TooLarge",
     "find_files",
     "fingerprint",
+    "first_bytes",
     "is_compressed",
     "natural_key",
+    "only_the_limit",
     "open_bytes",
     "open_text",
-    "pickle_error",
     "reading",
+    "require_uncompressed",
+    "text_encoding",
 ]
 
 PathLike = str | os.PathLike[str]
@@ -36,38 +40,16 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_SIGNATURES = {
-    b"\x93NUMPY": "npy",
-    b"PK\x03\x04": "npz",
-    b"PK\x05\x06": "npz",
-    b"\x89HDF": "hdf5",
-    b"MATLAB 7.3": "mat73",
-    b"MATLAB 5": "mat",
-    b"\x89PNG": "image",
-    b"II*\x00": "tiff",
-    b"MM\x00*": "tiff",
-    b"II+\x00": "tiff",
-    b"MM\x00+": "tiff",
-    b"\xdf\x65\xdf\x65": "gsd",
-}
-_SUFFIXES = {
-    "npy": (".npy",),
-    "npz": (".npz",),
-    "hdf5": (".h5", ".hdf5"),
-    "mat": (".mat",),
-    "image": (".png", ".bmp", ".gif", ".pbm", ".pgm"),
-    "tiff": (".tif", ".tiff"),
-    "gsd": (".gsd",),
-    "raw": (".bin", ".raw", ".bits"),
-}
-_PICKLES = (".pkl", ".pickle", ".pt", ".pth", ".joblib")
-_UNREAD = {
-    (".xlsx", ".xls", ".ods"): "is a spreadsheet. Save it as CSV.",
-    (".jpg", ".jpeg"): "is a JPEG, whose compression alters the sites. Export PNG or TIFF.",
-    (".zip", ".tar", ".tgz"): "is an archive. Unpack it and give the folder.",
-    (".parquet", ".feather", ".json"): "is in a format that is not read. Save it as npy or CSV.",
-}
+_SYSTEM = (errno.EAGAIN, errno.EMFILE, errno.ENOENT, errno.ENOLCK)
 _CLUTTER = re.compile(r"^(\.|readme|licen[cs]e|thumbs\.db|desktop\.ini)|(\.md|\.py|~)$", re.I)
+
+
+class TooLarge(InputError):
+    """A data set is past the limit."""
+
+
+class _CutShort(InputError, EOFError):
+    """A file ends too soon. The frames before that point may still be used."""
 
 
 def natural_key(name: object) -> list[Any]:
@@ -91,6 +73,8 @@ def find_files(path: PathLike) -> list[Path]:
                 f"{root} mixes {', '.join(s or 'unmarked' for s in suffixes)} files. "
                 f"Choose with a glob, such as path='{root}/*{suffixes[-1]}'."
             )
+        if any((root / name).exists() for name in (".zarray", ".zgroup", "zarr.json")):
+            raise InputError(f"{root} is a Zarr store: that format is not read. Save it as npy.")
         if not files:
             raise InputError(f"The folder {root} holds no data files.")
     else:
@@ -118,10 +102,26 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except PermissionError as error:
         raise InputError(f"There is no permission to read {path}.") from error
+    except EOFError as error:
+        raise _CutShort(f"{path} is cut short, or corrupt: it ends too soon.") from error
     # The libraries share no error type, and a damaged file reaches nearly all of them.
     except Exception as error:
         reason = (str(error).splitlines() or [type(error).__name__])[0][:160]
-        raise InputError(f"{path} cannot be read; it may be cut or corrupt ({reason}).") from error
+        # A lock, or a full table of open files, is no fault in the file.
+        outside = getattr(error, "errno", None) in _SYSTEM
+        cause = "" if outside else "; it may be cut or corrupt"
+        raise InputError(f"{path} cannot be read{cause} ({reason}).") from error
+
+
+@contextmanager
+def only_the_limit() -> Iterator[None]:
+    """For a look at a header. Any other fault is reported when the file is read."""
+    try:
+        yield
+    except TooLarge:
+        raise
+    except InputError:
+        pass
 
 
 def _opener(path: Path) -> Callable[..., Any]:
@@ -134,12 +134,26 @@ def is_compressed(path: Path) -> bool:
     return _opener(path) is not open
 
 
-def open_bytes(path: Path) -> IO[bytes]:
+def open_bytes(path: Path) -> io.BufferedReader:
     """Open a file, through gzip, bzip2 or xz if it is compressed."""
     return _opener(path)(path, "rb")
 
 
-def _encoding(start: bytes) -> str | None:
+def require_uncompressed(path: Path) -> None:
+    if is_compressed(path):
+        raise InputError(f"{path} must be decompressed before it can be read.")
+
+
+def first_bytes(path: Path) -> bytes:
+    """The start of a file, or as much of it as there is before a cut."""
+    start = b""
+    with reading(path), open_bytes(path) as stream, suppress(EOFError):
+        while len(start) < 1 << 16 and (chunk := stream.read1(4096)):
+            start += chunk
+    return start
+
+
+def text_encoding(start: bytes) -> str | None:
     """The encoding of a text file from its first bytes, or None if it is binary."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
@@ -147,7 +161,10 @@ def _encoding(start: bytes) -> str | None:
         return "utf-16"
     encoding = "utf-8-sig"
     if b"\0" in start:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) < len(start) / 4:
+            return None
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
     else:
         try:
             codecs.getincrementaldecoder("utf-8")().decode(start)
@@ -159,37 +176,5 @@ def _encoding(start: bytes) -> str | None:
 
 def open_text(path: Path) -> IO[str]:
     """Open a text file whatever its encoding and line ends."""
-    with open_bytes(path) as stream:
-        encoding = _encoding(stream.read(1 << 16))
+    encoding = text_encoding(first_bytes(path))
     return io.TextIOWrapper(open_bytes(path), encoding or "utf-8", errors="replace")
-
-
-def pickle_error(what: object) -> InputError:
-    return InputError(
-        f"{what} is a pickle, which can run code when loaded. If you trust it, load it in "
-        "Python and write np.save('snapshots.npy', np.stack(snapshots))."
-    )
-
-
-def file_format(path: Path) -> str:
-    """The format of a file, by its signature and failing that by its suffix."""
-    with reading(path), open_bytes(path) as stream:
-        start = stream.read(1 << 16)
-    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
-    if not start:
-        raise InputError(f"{path} is empty.")
-    if suffix in _PICKLES or (suffix not in _SUFFIXES["raw"] and re.match(b"\x80[\2-\5]", start)):
-        raise pickle_error(path)
-    for suffixes, advice in _UNREAD.items():
-        if suffix in suffixes:
-            raise InputError(f"{path} {advice}")
-    if start.startswith(b"version https://git-lfs"):
-        raise InputError(f"{path} is a Git LFS pointer. Fetch the data with `git lfs pull`.")
-    for signature, name in _SIGNATURES.items():
-        if start.startswith(signature):
-            return name
-    is_text = _encoding(start) is not None
-    if suffix == ".mat" and is_text:  # Octave and `save -ascii` write text under this suffix.
-        return "text"
-    named = next((name for name, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
-    return named or ("text" if is_text else "binary")

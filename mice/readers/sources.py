@@ -6,23 +6,28 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from mice.errors import InputError
 from mice.readers.frames.cells import Box
 from mice.readers.frames.sequence import Frames
 from mice.readers.frames.species import Masses, Select, given_masses, given_unit
 from mice.readers.labels import (
     Labels,
-    labels_in_names,
     matches,
+    parse_range,
     role,
     select_snapshots,
     show_values,
     varies,
 )
 from mice.readers.layout.spellings import Columns, Shape
+from mice.readers.masks import find_mask, read_mask
+from mice.readers.names import labels_in_names, numbers_in_names
 from mice.readers.particle_files import Request
 from mice.readers.paths import PathLike, find_files, fingerprint
-from mice.readers.snapshot_files import load_snapshots
+from mice.readers.snapshot_files import linked_files, load_snapshots
+from mice.readers.tables.coordinates import ColumnNames
 from mice.snapshots import Sample, Snapshots
 
 __all__ = ["File", "ParticleFile"]
@@ -48,7 +53,7 @@ def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
     unnamed = [
         name
         for name, values in snapshots.labels.items()
-        if name.startswith("column") and varies(values) and matches(values, value).any()
+        if name.startswith(("column", "name")) and varies(values) and matches(values, value).any()
     ]
     if len(unnamed) == 1:
         return select_snapshots(snapshots, {unnamed[0]: value})
@@ -56,14 +61,22 @@ def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
     return replace(snapshots, notes=(*snapshots.notes, note))
 
 
-def _refuse_mixture(snapshots: Snapshots) -> None:
-    mixed = [name for name, values in snapshots.labels.items() if varies(values)]
+def _meaning(name: str) -> str:
+    return "temperature" if role(name) in ("temperature", "beta") else name
+
+
+def _refuse_mixture(snapshots: Snapshots, select: Mapping[str, Any]) -> None:
+    ranged = {_meaning(name) for name, wanted in select.items() if parse_range(wanted)}
+    mixed = [k for k, v in snapshots.labels.items() if varies(v) and _meaning(k) not in ranged]
     if not mixed:
         return
     name = min(mixed, key=lambda name: role(name) not in ("temperature", "field"))
     values = snapshots.labels[name]
     first = show_values(values[:1])
-    if name in (_label(snapshots, "temperature"), _label(snapshots, "field")):
+    if values.dtype.kind == "f" and len(np.unique(values)) > len(values) / 2:
+        low, high = np.quantile(values, [0.4, 0.6])
+        override = f"a range, as in 'system.select={{{name}:[{low:.3g},{high:.3g}]}}'"
+    elif name in (_label(snapshots, "temperature"), _label(snapshots, "field")):
         override = f"system.{role(name)}={first}"
     else:
         override = f"'system.select={{{name}:{first}}}'"
@@ -78,19 +91,25 @@ def _observables(snapshots: Snapshots) -> dict[str, float]:
     for wanted in ("temperature", "field", "beta"):
         if name := _label(snapshots, wanted):
             # Through text, so that float32's 2.3 stays 2.3.
-            found[wanted] = float(str(snapshots.labels[name][0]))
+            values = snapshots.labels[name]
+            found[wanted] = float(values.mean() if varies(values) else str(values[0]))
     if beta := found.pop("beta", None):
         found.setdefault("temperature", 1 / beta)
     return found
+
+
+def _warnings(notes: Sequence[str]) -> tuple[str, ...]:
+    """The notes that report a doubt, and not just a choice."""
+    return tuple(note for note in notes if note.startswith("Check "))
 
 
 @dataclass(frozen=True)
 class File:
     """Snapshots of a lattice from a user's file.
 
-    `path`, `key`, `shape`, `columns`, `labels` and `select` go to `load_snapshots`. `temperature`
-    and `field` select on the label of that meaning, or only tag the run if the file has none.
-    The rest are declared on the `Snapshots`.
+    `path`, `key`, `shape`, `columns`, `labels`, `select` and `header` go to `load_snapshots`.
+    `temperature` and `field` select on the label of that meaning, or only tag the run if the file
+    has none. `mask` is a key in the same file, or a file. The rest are declared on the `Snapshots`.
     """
 
     path: PathLike
@@ -105,6 +124,9 @@ class File:
     periodic: bool | str | Sequence[bool] = "auto"
     symmetries: Sequence[str] = ()
     angle_unit: str = "auto"
+    mask: PathLike | None = None
+    homogeneous: bool | str | None = None
+    header: int | None = None
 
     def sample(self, seed: int) -> Sample:
         """The snapshots of one ensemble. The seed has no effect."""
@@ -115,32 +137,52 @@ class File:
             columns=self.columns,
             labels=self.labels,
             select=self.select,
+            header=self.header,
         )
         for setting, value in (("temperature", self.temperature), ("field", self.field)):
             if value is not None:
                 snapshots = _select(snapshots, setting, value)
-        _refuse_mixture(snapshots)
+        _refuse_mixture(snapshots, self.select or {})
+        if snapshots.kind != "auto" and self.kind not in ("auto", snapshots.kind):
+            raise InputError(f"{self.path} holds unit vectors. Leave out kind={self.kind}.")
+        if self.homogeneous not in (None, "auto", True, False):
+            raise InputError(f"homogeneous={self.homogeneous} must be true, false or null.")
+        kind = snapshots.kind if self.kind == "auto" else self.kind
+        mask: Any = "auto"
+        if self.mask not in (None, "auto"):
+            lattice = snapshots.shape[1 : -1 if kind == "direction" else None]
+            mask = read_mask(str(self.mask), find_files(self.path)[0], lattice)
         declared = replace(
             snapshots,
-            kind=self.kind,
+            kind=kind,
             periodic=self.periodic,
             symmetries=_names(self.symmetries),
             angle_unit=self.angle_unit,
+            mask=mask,
+            homogeneous="auto" if self.homogeneous is None else self.homogeneous,
         )
-        return Sample(declared, _observables(snapshots))
+        return Sample(declared, _observables(snapshots), _warnings(snapshots.notes))
 
     def fingerprint(self) -> str:
-        """A hash of the files' contents, and of any labels in their names."""
+        """A hash of every file that is read, and of any labels in their names."""
         files = find_files(self.path)
-        named = {name: values.tolist() for name, values in labels_in_names(files).items()}
-        return hashlib.sha256(f"{fingerprint(files)}{named}".encode()).hexdigest()
+        beside = linked_files(files, self.key, self.mask)
+        if self.mask not in (None, "auto"):
+            beside += {find_mask(str(self.mask), files[0])[0]} - {files[0]}
+        labels = labels_in_names(files)
+        for name, values in numbers_in_names(files).items():
+            tagged = any(matches(values, each).any() for each in (self.temperature, self.field))
+            if name in f"{self.select}{self.labels}" or (tagged and not labels):
+                labels[name] = values
+        named = {name: values.tolist() for name, values in labels.items()}
+        return hashlib.sha256(f"{fingerprint(files + beside)}{named}".encode()).hexdigest()
 
 
 @dataclass(frozen=True)
 class ParticleFile:
     """Frames of particles from a user's file.
 
-    `path`, `key`, `box`, `topology`, `select` and `frames` are those of `load_particles`.
+    `path`, `key`, `box`, `topology`, `select`, `frames` and `columns` go to `load_particles`.
     `periodic="auto"` follows the file, and is true where the file is silent. `masses` (daltons) and
     `length_unit` override the file's. `temperature` and `packing_fraction` only tag the run.
     """
@@ -157,6 +199,7 @@ class ParticleFile:
     frames: Frames | None = None
     masses: Masses | None = None
     length_unit: str | float | None = None
+    columns: ColumnNames | None = None
 
     def _request(self) -> Request:
         return Request(**{each.name: getattr(self, each.name) for each in fields(Request)})
@@ -185,8 +228,8 @@ class ParticleFile:
             length_unit=unit or found.length_unit,
             notes=tuple(notes),
         )
-        return Sample(declared)
+        return Sample(declared, warnings=_warnings(notes))
 
     def fingerprint(self) -> str:
-        """A hash of the files' contents."""
+        """A hash of every file that is read."""
         return fingerprint(self._request().files())

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mice.errors import InputError
+from mice.readers.paths import TooLarge
 from mice.snapshots import MAX_SITES, parts
 
 __all__ = ["Stored", "check_size", "compact"]
@@ -21,6 +21,8 @@ class Stored:
         block: The number of rows in each file, or between blank lines, if that is constant.
         matlab: Whether snapshots are by custom counted along the last axis.
         column_names: The name in `extras` of each column that is not a site, by its number.
+        counted: How many leading axes the file itself says count snapshots.
+        kind: "direction" if the last axis holds components, and otherwise "auto".
     """
 
     values: np.ndarray
@@ -29,11 +31,13 @@ class Stored:
     block: int | None = None
     matlab: bool = False
     column_names: dict[int, str] = field(default_factory=dict)
+    counted: int = 0
+    kind: str = "auto"
 
 
 def check_size(sites: int, what: object) -> None:
     if sites > MAX_SITES:
-        raise InputError(
+        raise TooLarge(
             f"{what} holds at least {sites:,} sites, and the limit is {MAX_SITES:,}. "
             "Save fewer snapshots, or a crop of each."
         )

@@ -125,7 +125,7 @@ def test_open_axes_are_not_wrapped(tmp_path):
         (dump("id type x"), "needs x y"),
         (dump(frames=[FRAMES[0] * np.nan]), "NaN"),
         (xyz(""), "box="),
-        ("x,y\n1,2\n", "XYZ"),
+        ("x,y\n1,2\n", "box="),
         ("", "empty"),
         ("1000000000\n\nA 0 0\n", "limit"),
     ],

@@ -397,7 +397,7 @@ def test_array_round_trip(tmp_path, shape, seed):
 
 
 def test_importing_the_readers_is_light():
-    heavy = "{'torch', 'hydra', 'h5py', 'scipy', 'PIL', 'tifffile', 'gsd'}"
+    heavy = "{'torch', 'hydra', 'h5py', 'scipy', 'PIL', 'tifffile', 'gsd', 'ase', 'chemfiles'}"
     code = f"import sys, mice.readers; sys.exit(bool({heavy} & set(sys.modules)))"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[2])
 

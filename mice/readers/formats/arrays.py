@@ -7,20 +7,30 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.containers import Entry, list_keys, open_container
+from mice.readers.formats.containers import open_container
+from mice.readers.formats.entries import Entry, list_keys
+from mice.readers.labels import role
 from mice.readers.paths import natural_key
 from mice.readers.stored import Stored, check_size
 
-__all__ = ["read_arrays"]
+__all__ = ["read_arrays", "survey_arrays"]
 
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)
+_COUNTING = re.compile(
+    r"(n_?)?(t|time.*|.*step|frame|sample|snapshot|sweep|iter.*|config.*|replica|run|draw)s?", re.I
+)
 
 
 def _guess_key(path: Path, entries: dict[str, Entry]) -> str:
     for least, axes in ((4, 2), (2, 2), (2, 1), (0, 0)):
-        found = [k for k, e in entries.items() if sum(s >= least for s in e.shape) >= axes]
-        if len(found) == 1:
-            return found[0]
+        found = {k: e for k, e in entries.items() if sum(s >= least for s in e.shape) >= axes}
+        found = {k: e for k, e in found.items() if not e.link} or found
+        # An array that is like one snapshot of another is its mask, its mean or its couplings.
+        one = {
+            part for e in found.values() for part in (e.shape[1:], e.shape[:-1]) if len(part) > 1
+        }
+        if len(keys := [k for k, e in found.items() if e.shape not in one]) == 1:
+            return keys[0]
         if found:
             break
     raise InputError(
@@ -59,12 +69,41 @@ def _extras(entries: dict[str, Entry], key: str, taken: set[str]) -> dict[str, n
     return extras
 
 
+def _keys(path: Path, entries: dict[str, Entry], key: str | None) -> list[str]:
+    if key is None and not any(entry.shape for entry in entries.values()):
+        for entry in entries.values():
+            entry.load()  # A link whose file is missing says so.
+    return [_guess_key(path, entries)] if key is None else _find_keys(path, entries, key)
+
+
+def _by_axes(stored: Stored, axes: tuple[str, ...]) -> Stored:
+    """Put first the axes whose names say that they count snapshots or ensembles."""
+    counts = [bool(_COUNTING.fullmatch(a)) or role(a) in ("temperature", "beta") for a in axes]
+    if len(axes) == stored.values.ndim and any(counts) and not all(counts):
+        stored.values = stored.values.transpose(np.argsort(np.logical_not(counts), kind="stable"))
+        stored.counted = sum(counts)
+        for axis, counted in zip(axes, counts, strict=True):
+            if not counted:  # Its coordinates, such as y, label nothing.
+                stored.extras.pop(axis, None)
+    return stored
+
+
+def survey_arrays(path: Path, kind: str, key: str | None, mask: object) -> tuple[int, list[Path]]:
+    """From headers alone: the number of sites, and the other files that reading them draws on."""
+    with open_container(path, kind) as entries:
+        keys = _keys(path, entries, key)
+        labels = [k for k in entries if role(k.rpartition("/")[2]) not in (None, "ignored")]
+        linked = any(entries[k].link for k in keys)
+        used = entries if linked else [*labels, *entries.keys() & {str(mask).strip("/")}]
+        return sum(entries[k].size for k in keys), [f for k in used if (f := entries[k].link)]
+
+
 def read_arrays(path: Path, kind: str, key: str | None, before: int) -> dict[str, Stored]:
     """The array that `key` names, or each that it matches, after `before` sites of other files."""
     with open_container(path, kind) as entries:
         if kind == "npy" and key is not None:
             raise InputError(f"{path} holds one array and has no keys. Leave out key=...")
-        keys = [_guess_key(path, entries)] if key is None else _find_keys(path, entries, key)
+        keys = _keys(path, entries, key)
         check_size(before + sum(entries[k].size for k in keys), path)
         notes = []
         if key is None and len(entries) > 1:
@@ -86,5 +125,6 @@ def read_arrays(path: Path, kind: str, key: str | None, before: int) -> dict[str
                     f"{name} in {path} holds no snapshots: its shape is {values.shape}."
                 )
             extras = _extras({**others, name: entries[name]}, name, taken)
-            found[f"{path}:{name}"] = Stored(values, extras, [*notes], matlab=kind[:3] == "mat")
+            stored = Stored(values, extras, [*notes], matlab=kind[:3] == "mat")
+            found[f"{path}:{name}"] = _by_axes(stored, entries[name].axes)
         return found

@@ -1,95 +1,74 @@
-"""Files of named arrays: npy, npz, HDF5 and MATLAB. Shapes are known before any array is read."""
+"""Files of named arrays: npy, npz, HDF5, NetCDF and MATLAB."""
 
 import io
 import math
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.layout.spellings import show_shape
-from mice.readers.paths import is_compressed, natural_key, open_bytes, pickle_error, reading
+from mice.readers.formats.entries import Entry, decode, in_memory, stack_cells
+from mice.readers.formats.hdf5 import hdf5_entries
+from mice.readers.formats.signatures import pickle_error
+from mice.readers.paths import open_bytes, reading, require_uncompressed
 
-__all__ = ["CONTAINERS", "Entry", "list_keys", "open_container"]
-
-CONTAINERS = ("npy", "npz", "hdf5", "mat", "mat73")
-
-
-@dataclass(frozen=True)
-class Entry:
-    """An array that has not been read yet."""
-
-    shape: tuple[int, ...]
-    load: Callable[[], np.ndarray]
-    pickled: bool = False
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
+__all__ = ["open_container"]
 
 
-def list_keys(entries: dict[str, Entry]) -> str:
-    names = sorted(entries, key=lambda name: (-entries[name].size, natural_key(name)))
-    shown = [f"{name} ({show_shape(entries[name].shape) or 'scalar'})" for name in names[:12]]
-    return (", ".join(shown) or "none") + (f" and {len(names) - 12} more" * (len(names) > 12))
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    if np.lib.format.read_magic(stream) == (1, 0):
+        return np.lib.format.read_array_header_1_0(stream)
+    return np.lib.format.read_array_header_2_0(stream)
 
 
-def _in_memory(value: Any) -> Entry:
-    array = np.asarray(value)
-    return Entry(array.shape, lambda: array)
+def _has_more(stream: IO[bytes]) -> bool:
+    """Repeated np.save calls on one open file append arrays, and np.load sees only one."""
+    return bool(stream.read(1)) and stream.seek(-1, io.SEEK_CUR) >= 0
 
 
 def _npy(opener: Callable[[], IO[bytes]], name: str) -> Entry:
     with opener() as stream:
-        if np.lib.format.read_magic(stream) == (1, 0):
-            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        shape, fortran, dtype = _header(stream)
 
     def load() -> np.ndarray:
         if dtype.hasobject:
             raise pickle_error(f"The object array {name}")
         with opener() as stream:
-            # Repeated np.save calls on one open file append arrays, and np.load sees only one.
-            arrays = [np.lib.format.read_array(stream, allow_pickle=False)]
-            while stream.read(1):
-                stream.seek(-1, io.SEEK_CUR)
+            arrays = []
+            while _has_more(stream):
                 arrays.append(np.lib.format.read_array(stream, allow_pickle=False))
         return arrays[0] if len(arrays) == 1 else np.stack(arrays)
 
-    return Entry(shape, load, dtype.hasobject)
+    def rows() -> Iterator[np.ndarray]:
+        with opener() as stream:
+            while _has_more(stream):
+                (count, *sides), _, dtype = _header(stream)
+                size = math.prod(sides) * dtype.itemsize
+                for _row in range(count):
+                    if len(data := stream.read(size)) < size:
+                        raise EOFError
+                    yield np.frombuffer(data, dtype).reshape(sides)
+
+    return Entry(shape, load, dtype.hasobject, None if fortran or dtype.hasobject else rows)
 
 
-def _hdf5(file: Any, matlab: bool) -> dict[str, Entry]:
-    import h5py
-
-    entries = {}
-
-    def load(dataset: Any) -> np.ndarray:
-        values = np.asarray(dataset[()])
-        if values.dtype.kind == "O" and h5py.check_string_dtype(dataset.dtype):
-            values = np.asarray(dataset.asstr()[()], dtype=str)
-        # MATLAB writes column-major, so HDF5 sees its axes reversed.
-        return values.T if matlab else values
-
-    def visit(name: str, node: Any) -> None:
-        if name.startswith("#") or node.attrs.get("MATLAB_class") in (b"char", b"cell"):
-            return
-        if isinstance(node, h5py.Dataset) and node.shape is not None:
-            entries[name] = Entry(node.shape[::-1] if matlab else node.shape, partial(load, node))
-        for attribute, value in () if matlab else node.attrs.items():
-            if np.asarray(value).dtype.kind in "iuf":
-                entries[f"{name}/{attribute}".lstrip("/")] = _in_memory(value)
-
-    visit("", file)
-    file.visititems(visit)
-    return entries
+def _npz(archive: zipfile.ZipFile, path: Path) -> dict[str, Entry]:
+    names = archive.namelist()
+    if any(name.endswith(".pkl") for name in names):
+        raise pickle_error(path)
+    if names and not any(name.endswith(".npy") for name in names):
+        raise InputError(f"{path} is a zip archive with no arrays. Unpack it and give the folder.")
+    return {
+        name[:-4]: _npy(partial(archive.open, name), f"{name[:-4]} in {path}")
+        for name in names
+        if name.endswith(".npy")
+    }
 
 
 def _mat(path: Path) -> dict[str, Entry]:
@@ -100,19 +79,35 @@ def _mat(path: Path) -> dict[str, Entry]:
         if hasattr(values, "toarray"):
             return values.toarray()
         if values.dtype.kind == "O":
-            if len({cell.shape for cell in values.flat}) != 1:
-                raise InputError(f"The cells of {name} in {path} differ in shape.")
-            return np.stack(list(values.flat), axis=-1)
+            return stack_cells(list(values.flat), f"{name} in {path}")
         return values
 
     entries: dict[str, Entry] = {}
     for name, shape, kind in whosmat(path):
         if kind == "struct" and math.prod(shape) == 1:
             record = load(name).flat[0]
-            entries |= {f"{name}/{part}": _in_memory(record[part]) for part in record.dtype.names}
+            entries |= {f"{name}/{part}": in_memory(record[part]) for part in record.dtype.names}
         elif kind != "char":
-            entries[name] = Entry(shape, partial(load, name))
+            axes = ("", "", "snapshot") if kind == "cell" else ()
+            entries[name] = Entry(shape, partial(load, name), axes=axes)
     return entries
+
+
+@contextmanager
+def _netcdf(path: Path) -> Iterator[dict[str, Entry]]:
+    from scipy.io import netcdf_file
+
+    def load(name: str) -> np.ndarray:
+        return decode(np.array(file.variables[name].data), vars(file.variables[name]))
+
+    # It warns on closing if a traceback still refers to the mapped file.
+    with warnings.catch_warnings(action="ignore"), netcdf_file(path, mmap=True) as file:
+        numbers = {k: v for k, v in file._attributes.items() if not isinstance(v, bytes)}
+        yield {name: in_memory(value) for name, value in numbers.items()} | {
+            name: Entry(each.shape, partial(load, name), axes=each.dimensions)
+            for name, each in file.variables.items()
+            if each.typecode() != "c"
+        }
 
 
 @contextmanager
@@ -121,22 +116,18 @@ def open_container(path: Path, kind: str) -> Iterator[dict[str, Entry]]:
     with reading(path):
         if kind == "npy":
             yield {path.name: _npy(partial(open_bytes, path), str(path))}
-        elif is_compressed(path):
-            raise InputError(f"{path} must be decompressed before it can be read.")
-        elif kind == "npz":
+            return
+        require_uncompressed(path)
+        if kind == "npz":
             with zipfile.ZipFile(path) as archive:
-                names = archive.namelist()
-                if any(name.endswith(".pkl") for name in names):
-                    raise pickle_error(path)
-                yield {
-                    name[:-4]: _npy(partial(archive.open, name), f"{name[:-4]} in {path}")
-                    for name in names
-                    if name.endswith(".npy")
-                }
+                yield _npz(archive, path)
         elif kind == "mat":
             yield _mat(path)
+        elif kind == "netcdf":
+            with _netcdf(path) as entries:
+                yield entries
         else:
             import h5py
 
-            with h5py.File(path, "r") as file:
-                yield _hdf5(file, matlab=kind == "mat73")
+            with h5py.File(path, "r") as file, ExitStack() as opened:
+                yield hdf5_entries(file, kind == "mat73", opened)

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mice.readers.frames.cells import cell_from
-from mice.readers.frames.frame import Frame, Record
+from mice.readers.frames.cells import hoomd_cell
+from mice.readers.frames.frame import Admit, Frame, Record
+from mice.readers.frames.species import joined
+from mice.readers.paths import require_uncompressed
 
 __all__ = ["read_gsd"]
 
@@ -19,17 +21,12 @@ def _molecules(snapshot: Any) -> np.ndarray | None:
     members = np.flatnonzero((body >= 0) & (body < len(body)))
     groups = (snapshot.bonds.group, snapshot.constraints.group, np.c_[members, body[members]])
     pairs = np.concatenate([np.reshape(group, (-1, 2)) for group in groups]).astype(int)
-    if not len(pairs):
-        return None
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(body), len(body)))
-    return csgraph.connected_components(graph, directed=False)[1]
+    return joined(pairs, len(body)) if len(pairs) else None
 
 
 def _frame(snapshot: Any) -> Frame:
     dim, particles = int(snapshot.configuration.dimensions), snapshot.particles
-    cell = cell_from(snapshot.configuration.box)[:dim, :dim]
+    cell = hoomd_cell(np.asarray(snapshot.configuration.box, dtype=float))[:dim, :dim]
     roster = {"species": particles.typeid, "masses": particles.mass}
     if particles.typeid.max(initial=0) < len(particles.types):
         roster["name"] = np.array(particles.types)[particles.typeid]
@@ -38,10 +35,11 @@ def _frame(snapshot: Any) -> Frame:
     return Frame(particles.position[:, :dim], cell, -cell.sum(0) / 2, roster=roster)
 
 
-def read_gsd(path: Path) -> Iterator[Record]:
+def read_gsd(path: Path, admit: Admit) -> Iterator[Record]:
     import gsd.hoomd
 
+    require_uncompressed(path)
     with gsd.hoomd.open(str(path), "r") as trajectory:
+        admit(len(trajectory), int(trajectory[0].particles.N) if len(trajectory) else 0)
         for snapshot in trajectory:
-            step = int(snapshot.configuration.step)
-            yield Record(partial(_frame, snapshot), step, len(trajectory))
+            yield Record(partial(_frame, snapshot), int(snapshot.configuration.step))

@@ -4,34 +4,98 @@ import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.labels import labels_in_names
+from mice.readers.layout.correlation import adjacent
 from mice.readers.layout.spellings import show_shape
-from mice.readers.paths import open_bytes, reading
+from mice.readers.names import extras_of_names
+from mice.readers.paths import open_bytes, reading, require_uncompressed
 from mice.readers.stored import Stored, check_size
 
-__all__ = ["read_images"]
+__all__ = ["read_images", "tiff_sites"]
 
 
-def _tiff(path: Path, before: int) -> np.ndarray:
-    """Shape (pages, height, width, channels)."""
+def _sites(file: Any) -> int:
+    return sum(series.size // series.keyframe.samplesperpixel for series in file.series)
+
+
+def tiff_sites(path: Path) -> int:
+    """The number of pixels, from the header."""
     import tifffile
 
+    with reading(path), tifffile.TiffFile(path) as file:
+        return _sites(file)
+
+
+def _planes_are_colours(values: np.ndarray, series: Any) -> bool:
+    """Unless told otherwise, tifffile stores three or four grey pages as one page's planes."""
+    if series.kind != "shaped":
+        return True
+    if values.dtype != np.uint8 or values.max() < 32:
+        return False
+    pixels = values.reshape(-1, values.shape[-1])[: 1 << 16]
+    colours = len(np.unique(pixels, axis=0))
+    levels = [len(np.unique(plane)) for plane in pixels.T]
+    return colours <= max(levels) or colours <= min(256, math.prod(levels) / 2)
+
+
+def _is_volume(values: np.ndarray, firm: bool, path: Path, notes: list[str]) -> bool:
+    """Whether a lone z axis is depth. ImageJ calls the pages of any stack z, until it is told."""
+    if firm:
+        notes.append("Read the pages as the planes of one snapshot. Override with shape=...")
+        return True
+    along = adjacent(values[..., 0])
+    if along[0].resembles(along[1]):
+        raise InputError(
+            f"The pages of {path} may be snapshots or the planes of one. Give "
+            f"shape={list(values.shape[1:3])} or shape={list(values.shape[:3])}."
+        )
+    return False
+
+
+def _series(series: Any, path: Path, flat: bool, notes: list[str]) -> np.ndarray:
+    """Shape (snapshots, [depth,] height, width, channels), by the axes that the file names."""
+    page = series.keyframe
+    if "JPEG" in getattr(page.compression, "name", "").split("_"):
+        raise InputError(
+            f"{path} is compressed as JPEG, which alters the sites. Save it losslessly."
+        )
+    try:
+        values, axes = series.asarray(), series.axes
+    except ValueError as error:
+        if "COMPRESSION" not in str(error):
+            raise
+        raise InputError(f"{path} has a compression that is not read: {error}.") from error
+    if "C" in axes:
+        raise InputError(f"{path} has several channels. Save the one that holds the sites.")
+    planes = np.moveaxis(values, axes.find("S"), -1)
+    if axes.endswith("S") or ("S" in axes and _planes_are_colours(planes, series)):
+        values, axes = planes, axes.replace("S", "")
+    else:
+        values = values[..., None]
+    outer = [axis for axis, side in zip(axes[:-2], values.shape, strict=False) if side > 1]
+    values = values.reshape(*(s for s in values.shape[:-3] if s > 1), *values.shape[-3:])
+    if outer == ["Z"]:
+        metadata = series.parent.imagej_metadata or {}
+        firm = series.kind != "imagej" or "spacing" in metadata
+        deep = not flat and _is_volume(values, firm, path, notes)
+    elif "Z" in outer:
+        values, deep = np.moveaxis(values, outer.index("Z"), -4), True
+    else:
+        deep = len(outer) > 1 and outer[-1] != "T"
+    return values.reshape(-1, *values.shape[-4 if deep else -3 :])
+
+
+def _tiff(path: Path, before: int, flat: bool, notes: list[str]) -> np.ndarray:
+    import tifffile
+
+    require_uncompressed(path)
     with tifffile.TiffFile(path) as file:
-        check_size(before + sum(math.prod(series.shape) for series in file.series), path)
-        stacks = []
-        for series in file.series:
-            values, axes = series.asarray(), series.axes
-            # tifffile stores a stack of three or four grey pages as the planes of one colour page.
-            if not axes.endswith("S"):
-                values = values[..., None]
-            if "C" in axes:
-                raise InputError(f"{path} has several channels. Save the one that holds the sites.")
-            volumes = sum(side > 1 for side in values.shape[:-3]) > 1
-            stacks.append(values if volumes else values.reshape(-1, *values.shape[-3:]))
+        check_size(before + _sites(file), path)
+        stacks = [_series(series, path, flat, notes) for series in file.series]
         # tifffile only logs a broken chain of pages, and returns those before the break.
         file.filehandle.seek(file.pages.next_page_offset or 0)
         end = file.filehandle.read(file.tiff.offsetsize)
@@ -58,10 +122,11 @@ def _pillow(path: Path, before: int) -> np.ndarray:
             return np.stack([np.atleast_3d(np.asarray(page)) for page in pages])
 
 
-def _pages(path: Path, kind: str, before: int) -> tuple[np.ndarray, bool]:
-    """Shape (pages, height, width), and whether the entries are colours, as 0xRRGGBB."""
-    pixels = _tiff(path, before) if kind == "tiff" else _pillow(path, before)
+def _pages(pixels: np.ndarray, path: Path) -> tuple[np.ndarray, bool]:
+    """A number for each pixel, and whether it is a colour, as 0xRRGGBB."""
     if pixels.shape[-1] < 3:
+        return pixels[..., 0], False
+    if (pixels[..., :3] == pixels[..., :1]).all() and pixels.dtype != np.uint8:
         return pixels[..., 0], False
     if pixels.dtype != np.uint8 or pixels.shape[-1] > 4:
         raise InputError(f"{path} has several values per pixel. Save it in greyscale.")
@@ -93,10 +158,13 @@ def _magnification(values: np.ndarray) -> int:
 def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None) -> Stored:
     """The pages of all the files, as snapshots, or as the slices of snapshots of a 3D shape."""
     stacks: list[np.ndarray] = []
+    notes: list[str] = []
     sites, coloured = 0, set()
     for file in files:
         with reading(file):
-            pages, in_colour = _pages(file, kind, sites)
+            flat = shape is not None
+            pixels = _tiff(file, sites, flat, notes) if kind == "tiff" else _pillow(file, sites)
+            pages, in_colour = _pages(pixels, file)
         if stacks and pages.shape[1:] != stacks[0].shape[1:]:
             raise InputError(
                 f"{file} is {show_shape(pages.shape[1:])}, but {files[0]} is "
@@ -108,8 +176,7 @@ def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None)
     if len(coloured) > 1 or len({stack.dtype for stack in stacks}) > 1:
         raise InputError(f"The images beside {files[0]} differ in colour depth. Save them alike.")
     counts = [len(stack) for stack in stacks]
-    extras = {name: np.repeat(v, counts) for name, v in labels_in_names(files).items()}
-    stored = Stored(np.concatenate(stacks), extras)
+    stored = Stored(np.concatenate(stacks), extras_of_names(files, counts), [*dict.fromkeys(notes)])
     if coloured == {True}:
         stored.values = _from_colours(stored.values, stored.notes)
     page = stored.values.shape[1:]
@@ -122,7 +189,8 @@ def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None)
         stored.values = stored.values[:, ::zoom, ::zoom]
         page = stored.values.shape[1:]
     if shape is not None:
-        if shape[-len(page) :] != page or stored.values.size % math.prod(shape):
+        shared = min(len(shape), len(page))
+        if shared < 2 or shape[-shared:] != page[-shared:] or stored.values.size % math.prod(shape):
             raise InputError(
                 f"shape={list(shape)} does not fit {sum(counts)} images of {show_shape(page)}."
             )

@@ -8,8 +8,9 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.formats.blocks import parse_block, take_block, take_line
-from mice.readers.frames.frame import ANGSTROM, Frame, Record
+from mice.readers.frames.frame import Frame, Record
 from mice.readers.paths import open_text
+from mice.readers.tokens import ANGSTROM
 
 __all__ = ["read_lammps"]
 

@@ -1,38 +1,54 @@
-"""Particles as arrays in npy, npz, HDF5 or MATLAB files."""
+"""Particles as arrays in npy, npz, HDF5, NetCDF or MATLAB files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import chain, islice, repeat
+from itertools import count as naturals
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.containers import Entry, list_keys, open_container
-from mice.readers.frames.cells import cell_from
-from mice.readers.frames.frame import Frame, Record, check_count
+from mice.readers.formats.containers import open_container
+from mice.readers.formats.entries import Entry, list_keys
+from mice.readers.frames.cells import cell_from, is_hoomd
+from mice.readers.frames.frame import Admit, Frame, Record
+from mice.readers.tables.coordinates import has_counter
+from mice.readers.tables.table import Table
+from mice.readers.tokens import metres
 
-__all__ = ["read_position_arrays"]
+__all__ = ["position_links", "read_position_arrays"]
 
 _POSITIONS = ("positions", "position", "pos", "coordinates", "coords", "xyz", "xy", "r", "x")
-_BOXES = ("box", "boxes", "box_size", "boxsize", "box_length", "cell", "l")
-_SPECIES = ("species", "types", "type", "typeid")
+_BOXES = ("box", "boxes", "box_size", "boxsize", "box_length", "cell", "l", "cell_lengths", "edges")
+_ROSTER = {
+    "species": ("species", "types", "type", "typeid", "symbols", "elements", "numbers"),
+    "ids": ("ids", "id"),
+    "molecules": ("molecules", "mol"),
+    "masses": ("masses", "mass"),
+    "frame": ("frame", "frames"),
+}
 
 
-def _named(entries: dict[str, Entry], names: tuple[str, ...]) -> str | None:
-    found = (k for name in names for k in entries if k.rpartition("/")[2].lower() == name)
-    return next(found, None)
+def _named(entries: dict[str, Entry], names: tuple[str, ...]) -> list[str]:
+    """The keys with these names, in their order. H5MD keeps each array in NAME/value."""
+    bare = {key: key.removesuffix("/value").rpartition("/")[2].lower() for key in entries}
+    return [key for name in names for key in entries if bare[key] == name]
 
 
 def _position_key(path: Path, entries: dict[str, Entry], key: str | None) -> str:
     if key is None:
+        boxes = _named(entries, _BOXES)
         fitting = {
             name: entry
             for name, entry in entries.items()
             if entry.pickled or (len(entry.shape) in (2, 3) and entry.shape[-1] in (2, 3))
+            if name not in boxes
         }
-        fitting.pop(_named(entries, _BOXES) or "", None)
         only = fitting if len(entries) > 1 else entries
-        key = next(iter(only)) if len(only) == 1 else _named(fitting, _POSITIONS)
+        key = next(iter(only if len(only) == 1 else _named(fitting, _POSITIONS)), None)
     if key is None or (key := str(key).strip("/")) not in entries:
         raise InputError(
             f"Say which array of {path} holds the positions, with key=... "
@@ -41,47 +57,141 @@ def _position_key(path: Path, entries: dict[str, Entry], key: str | None) -> str
     return key
 
 
-def _cells(box: np.ndarray, frames: int, dim: int, path: Path) -> np.ndarray:
-    """A cell per frame, from one side, the sides, six numbers, vectors, or any per frame."""
-    box = np.squeeze(box).astype(float)
-    square = box.ndim >= 2 and box.shape[-1] == box.shape[-2] <= 3
-    # Three frames' sides are a square array too, but its rows are nearly parallel.
-    if square and (
-        box.ndim == 3
-        or abs(np.linalg.det(box)) > 0.1 * np.linalg.norm(box, axis=1).prod()
-        or (box == 0).any()
-    ):
-        box = box.reshape(-1, box.shape[-1] ** 2)
-    elif box.ndim == 1 and len(box) == frames and len(box) not in (dim, 2):
-        box = box[:, None]
-    box = np.atleast_2d(box)
-    if box.ndim > 2 or len(box) not in (1, frames) or box.shape[1] not in (1, 2, 3, 4, 6, 9):
-        raise InputError(f"The box in {path} has shape {box.shape}. Give its sides with box=...")
-    cells = np.array([cell_from(np.repeat(row, dim) if len(row) == 1 else row) for row in box])
-    return np.broadcast_to(cells, (frames, *cells.shape[1:]))
+def position_links(path: Path, kind: str, key: str | None) -> list[Path]:
+    """The other files that hold the positions, or what is read with them."""
+    with open_container(path, kind) as entries:
+        names = (*_BOXES, *chain(*_ROSTER.values()))
+        keys = [_position_key(path, entries, key), *_named(entries, names)]
+        return [link for each in keys if (link := entries[each].link)]
 
 
-def read_position_arrays(path: Path, kind: str, key: str | None, own_box: bool) -> Iterator[Record]:
-    """Frames from an array of shape (frames, particles, dim) or (particles, dim)."""
+def _box_rows(box: np.ndarray, frames: int, dim: int) -> np.ndarray:
+    """A row of numbers for each box, be it one side, the sides, six numbers, or vectors."""
+    if box.ndim >= 2 and box.shape[-1] == box.shape[-2] <= 3:
+        # The sides of three frames are a square array too, but its rows are nearly parallel.
+        upright = np.linalg.norm(box, axis=-1).prod()
+        if box.ndim == 3 or (box == 0).any() or abs(np.linalg.det(box)) > 0.1 * upright:
+            return box.reshape(-1, box.shape[-1] ** 2)
+    if box.ndim == 1 and len(box) == frames not in (dim, 2) and box.max() < 2 * box.min():
+        return box[:, None]
+    if box.shape[-1:] == (4,):
+        raise ValueError("four numbers may be bounds or vectors")
+    return np.atleast_2d(box)
+
+
+def _blank_frames(entries: dict[str, Entry], frames: int, dim: int, path: Path) -> Iterable[Frame]:
+    """A frame with no particles, for the cell of each frame."""
+    nobody = np.empty((0, dim))
+    if not (keys := _named(entries, _BOXES)):
+        return repeat(Frame(nobody))
+    box = np.squeeze(entries[keys[0]].load())
+    try:
+        if angles := _named(entries, ("cell_angles",)):
+            box = np.concatenate([box, np.squeeze(entries[angles[0]].load())], axis=-1)
+        rows = _box_rows(box.astype(float), frames, dim)
+        if rows.ndim > 2 or len(rows) not in (1, frames):
+            raise ValueError("not one for each frame")
+        cells = [cell_from(np.repeat(row, dim) if len(row) == 1 else row) for row in rows]
+    except ValueError as error:
+        raise InputError(
+            f"{keys[0]} in {path}, of shape {box.shape}, is no cell. Give one with box=..."
+        ) from error
+    centred = is_hoomd(rows[0])
+    blanks = [Frame(nobody, cell, -cell.sum(0) / 2 if centred else None) for cell in cells]
+    return repeat(blanks[0]) if len(blanks) == 1 else blanks
+
+
+def _rosters(entries: dict[str, Entry], frames: int, count: int) -> dict[str, np.ndarray]:
+    """The arrays with a value for each particle, as (frames, particles)."""
+    found = {}
+    for meaning, names in _ROSTER.items():
+        for key in _named(entries, names):
+            sides = tuple(side for side in entries[key].shape if side > 1)
+            fits = sides in ((count,), (frames, count)) and (meaning != "frame" or frames == 1)
+            if fits and meaning not in found:
+                values = np.squeeze(entries[key].load())
+                if meaning == "species" or values.dtype.kind in "iuf":
+                    found[meaning] = np.broadcast_to(values, (frames, count))
+    return found
+
+
+def _require_frames_first(head: np.ndarray, what: str) -> None:
+    """Refuse (particles, frames, dim), in which each "frame" is the short path of one particle."""
+    if min(head.shape[:2]) >= 8:
+        between, within = (np.median(np.abs(np.diff(head, axis=axis)).sum(-1)) for axis in (0, 1))
+        if within < 0.1 * between and np.median(head.std(1)) < 0.5 * np.median(head.std(0)):
+            raise InputError(
+                f"The first axis of {what} seems to count particles, and the second frames. Save "
+                "positions.swapaxes(0, 1)."
+            )
+
+
+def _stack(entry: Entry, what: str) -> tuple[tuple[int, ...], Iterator[np.ndarray]]:
+    """The shape (frames, particles, columns), and each frame's array."""
+    shape: tuple[int, ...] = entry.shape
+    if len(entry.shape) == 3 and entry.rows and entry.size:
+        stack = entry.rows()
+    else:
+        values = entry.load()
+        shape = (*values.shape, len(values.dtype.names)) if values.dtype.names else values.shape
+        stack = iter(values if len(shape) == 3 else [values])
+    if len(shape) not in (2, 3) or 0 in shape or not 2 <= shape[-1] <= 32:
+        raise InputError(
+            f"{what} has shape {shape}, but positions have shape (frames, particles, 2 or 3)."
+        )
+    return (1, *shape)[-3:], stack
+
+
+def _is_plain(rows: np.ndarray) -> bool:
+    """Whether every column is a coordinate."""
+    return not rows.dtype.names and rows.shape[1] <= 3 and not has_counter(rows)
+
+
+def _as_table(rows: np.ndarray, what: str) -> Table:
+    if names := rows.dtype.names:
+        return Table(what, [rows[name].reshape(-1, 1) for name in names], [*names])
+    return Table(what, [rows], [*"xyz"[: rows.shape[1]]] if _is_plain(rows) else [])
+
+
+def read_position_arrays(
+    path: Path,
+    kind: str,
+    key: str | None,
+    own_box: bool,
+    admit: Admit,
+    tabulate: Callable[..., Iterator[Frame]],
+    named_columns: bool,
+) -> Iterator[Record]:
+    """Frames from an array of shape (frames, particles, dim), or from a table of particles."""
     with open_container(path, kind) as entries:
         key = _position_key(path, entries, key)
-        check_count(entries[key].size // max((1, *entries[key].shape[-1:])), path)
-        values = entries[key].load()
-        if values.ndim not in (2, 3) or values.shape[-1] not in (2, 3) or not values.size:
-            raise InputError(
-                f"{key} in {path} has shape {values.shape}, but positions have shape "
-                "(frames, particles, 2 or 3)."
+        entry, what = entries[key], str(path) if kind == "npy" else f"{key} in {path}"
+        admit(*(1, 1, *entry.shape[:-1])[-2:])
+        (total, count, width), stack = _stack(entry, what)
+        first = next(stack)
+        if not first.dtype.names and first.dtype.kind not in "iuf":
+            raise InputError(f"{what} holds no real numbers.")
+        roster = _rosters(entries, total, count)
+        tabular = named_columns or "frame" in roster or not _is_plain(first)
+        if not tabular and total >= 8:
+            with suppress(EOFError):
+                _require_frames_first(np.array(list(islice(_stack(entry, what)[1], 8))), what)
+
+        def split(index: int, rows: np.ndarray) -> Iterable[Frame]:
+            own = {meaning: values[index % len(values)] for meaning, values in roster.items()}
+            return (
+                tabulate(_as_table(rows, what), beside=own)
+                if tabular
+                else [Frame(rows, roster=own)]
             )
-        values = values.astype(float).reshape(-1, *values.shape[-2:])
-        cells = species = None
-        if own_box and (name := _named(entries, _BOXES)):
-            cells = _cells(entries[name].load(), len(values), values.shape[-1], path)
-        if name := _named(entries, _SPECIES):
-            kinds = np.squeeze(entries[name].load())
-            if kinds.shape in (values.shape[:2], values.shape[1:2]):
-                species = np.broadcast_to(kinds, values.shape[:2])
-    for i, positions in enumerate(values):
-        roster = {} if species is None else {"species": species[i]}
-        yield Record(
-            partial(Frame, positions, None if cells is None else cells[i], roster=roster), i
-        )
+
+        frames: Iterable[Frame] = chain.from_iterable(map(split, naturals(), chain([first], stack)))
+        if total == 1:
+            total = len(frames := list(frames))
+        blanks = _blank_frames(entries if own_box else {}, total, min(width, 3), path)
+        for step, (frame, blank) in enumerate(zip(frames, blanks, strict=False)):
+            unit = metres(entry.unit) or frame.length_unit
+            yield Record(
+                partial(replace, frame, cell=blank.cell, origin=blank.origin, length_unit=unit),
+                step,
+            )

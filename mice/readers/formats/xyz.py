@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,11 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.formats.blocks import parse_block, take_block, take_line
 from mice.readers.frames.cells import cell_from
-from mice.readers.frames.frame import ANGSTROM, Frame, Record
+from mice.readers.frames.frame import Frame, Record
 from mice.readers.paths import open_text, reading
-from mice.readers.tables.dialect import is_number
+from mice.readers.tokens import ANGSTROM, is_number
 
-__all__ = ["cell_file", "read_xyz"]
+__all__ = ["cell_file", "is_xyz", "read_xyz"]
 
 _Layout = tuple[list[int], dict[str, int]]
 _PAIR = re.compile(
@@ -78,8 +79,17 @@ def _cp2k_frame(record: Record, cell: np.ndarray | None) -> Frame:
     return replace(frame, cell=cell, roster=roster, length_unit=ANGSTROM)
 
 
+def is_xyz(path: Path) -> bool:
+    """Whether a text file begins with a count, as a plain table does not."""
+    with open_text(path) as stream:
+        return next(filter(str.strip, stream), "").strip().isdecimal()
+
+
 def cell_file(path: Path) -> Path | None:
     """The file NAME-1.cell that CP2K writes beside NAME-pos-1.xyz."""
+    with open_text(path) as stream:
+        if not any(map(_CP2K.match, islice(filter(str.strip, stream), 2))):
+            return None
     stem = re.sub(r"(?i)\.xyz(\.\w+)?$", "", path.name)
     options = (path.with_name(f"{name}.cell") for name in (stem.replace("-pos-", "-"), stem))
     return next((option for option in options if option.is_file()), None)

@@ -8,6 +8,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.frames.cells import Box, Periodic, place
 from mice.readers.frames.frame import Frame, check_count
+from mice.readers.frames.rigid import refuse_rigid
 from mice.readers.frames.species import Census
 from mice.snapshots import Particles
 
@@ -39,6 +40,15 @@ def assemble(
     if others:
         raise InputError(f"The frames of {what} differ in their unit of length.")
     placed, sides, boundaries = place(kept, box, periodic, what, notes)
-    return Particles(
-        placed, sides, periodic=boundaries, notes=tuple(notes), length_unit=unit, **fields
+    particles = Particles(
+        placed,
+        sides,
+        periodic=boundaries,
+        notes=tuple(dict.fromkeys(notes)),
+        length_unit=unit,
+        **fields,
     )
+    # Molecules that the file declares are left for the caller to deal with.
+    if (molecules := particles.molecules) is None or len(set(molecules[0])) == len(molecules[0]):
+        refuse_rigid(particles, what)
+    return particles

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,16 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.frames.frame import Frame
 
-__all__ = ["Box", "Periodic", "cell_from", "given_cells", "nearest_image", "place"]
+__all__ = [
+    "Box",
+    "Periodic",
+    "cell_from",
+    "given_sides",
+    "hoomd_cell",
+    "is_hoomd",
+    "nearest_image",
+    "place",
+]
 
 Box = float | str | Sequence[float] | Sequence[Sequence[float]] | np.ndarray
 Periodic = bool | str | Sequence[bool]
@@ -21,6 +31,17 @@ def _from_angles(sides: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     return sides[:, None] * np.linalg.cholesky(cosines)
 
 
+def hoomd_cell(numbers: np.ndarray) -> np.ndarray:
+    """The cell of (Lx, Ly, Lz, xy, xz, yz), whose tilts are fractions of the sides."""
+    xy, xz, yz = numbers[3:]
+    return numbers[:3, None] * np.array([[1, 0, 0], [xy, 1, 0], [xz, yz, 1]])
+
+
+def is_hoomd(numbers: np.ndarray) -> bool:
+    """Whether numbers are HOOMD's six, and neither bounds nor sides with angles."""
+    return len(numbers) == 6 and min(numbers[:2]) > 0 and np.abs(numbers[3:]).max() <= 1
+
+
 def cell_from(numbers: Any) -> np.ndarray:
     """A cell from its sides, its vectors in a row, (a, b, c, α, β, γ), or HOOMD's six numbers."""
     numbers = np.asarray(numbers, dtype=float).ravel()
@@ -28,12 +49,11 @@ def cell_from(numbers: Any) -> np.ndarray:
         return np.diag(numbers)
     if len(numbers) in (4, 9):
         return numbers.reshape(-1, 2 if len(numbers) == 4 else 3)
-    if len(numbers) != 6:
-        raise ValueError(f"{len(numbers)} numbers are no cell")
-    if (numbers[3:] > 10).all():  # No tilt factor is so large, and no angle so small.
+    if is_hoomd(numbers):
+        return hoomd_cell(numbers)
+    if len(numbers) == 6 and (numbers[3:] > 10).all() and (numbers[:3] >= 0).all() and numbers[0]:
         return _from_angles(numbers[:3], numbers[3:])
-    xy, xz, yz = numbers[3:]
-    return numbers[:3, None] * np.array([[1, 0, 0], [xy, 1, 0], [xz, yz, 1]])
+    raise ValueError(f"{len(numbers)} numbers that are no cell")
 
 
 def nearest_image(vectors: np.ndarray, cell: np.ndarray | None) -> np.ndarray:
@@ -49,11 +69,23 @@ def _encloses(cells: np.ndarray) -> bool:
     return bool(np.isfinite(cells).all() and (np.linalg.det(cells) != 0).all())
 
 
-def given_cells(box: Box, dim: int, frames: int) -> np.ndarray:
+def _numbers(box: Box) -> np.ndarray:
+    parts = re.split(r"[\sx×,]+", box.strip("[]() ")) if isinstance(box, str) else box
+    return np.array(parts, dtype=float)
+
+
+def given_sides(box: Box | None) -> np.ndarray | None:
+    """The one, two or three sides that the setting `box` gives, if it gives sides."""
+    with suppress(TypeError, ValueError):
+        if box is not None and (sides := _numbers(box).ravel()).size <= 3 and sides.min() > 0:
+            return sides
+    return None
+
+
+def _given_cells(box: Box, dim: int, frames: int) -> np.ndarray:
     """The cell of each frame, from the setting `box`."""
     try:
-        parts = re.split(r"[\sx×,]+", box.strip("[]() ")) if isinstance(box, str) else box
-        numbers = np.array(parts, dtype=float)
+        numbers = _numbers(box)
         if numbers.ndim < 2 or numbers.shape[-1] != numbers.shape[-2] or numbers.size == 1:
             if numbers.size in (4, 9) or not (numbers.ravel()[:dim] > 0).all():
                 raise ValueError("no sides")
@@ -133,6 +165,11 @@ def _wrap(
             f"The particles span {span}, which exceeds the box {_show(cells)} along an open "
             "axis. Check box=... and periodic=..."
         )
+    if sum(map(len, placed)) >= 16 and 0.8 < min(span) <= max(span) < 1.1 and max(high - low) < 0.5:
+        raise InputError(
+            f"The particles span only {span} of the box {_show(cells)}. If they are fractions of "
+            "it, multiply them by the cell."
+        )
     if outside.any():
         notes.append("Centred the particles in the box along its open axes.")
     if frames[0].cell is None and (np.abs(high - low - 1) > 0.2).any():
@@ -157,7 +194,7 @@ def place(
     dim = _dimension(frames, what, notes)
     cells = own = _own_cells(frames, dim)
     if box is not None:
-        cells = given_cells(box, dim, len(frames))
+        cells = _given_cells(box, dim, len(frames))
         if own is not None and (own != own[0]).any() and (cells == cells[0]).all():
             raise InputError(f"The box of {what} changes between frames. Leave out box=...")
         if own is not None and not np.allclose(own, cells, rtol=1e-6):

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mice.errors import InputError
+from mice.readers.paths import TooLarge
 from mice.snapshots import MAX_PARTICLES
 
-__all__ = ["ANGSTROM", "Frame", "Record", "Roster", "check_count"]
+__all__ = ["Admit", "Frame", "Record", "Roster", "check_count"]
 
-ANGSTROM = 1e-10
+Admit = Callable[[int, int], None]
+"""Takes the numbers of frames and of particles from a header, and refuses too many."""
 
 Roster = dict[str, np.ndarray]
 """Who each particle is: an array of shape (particles,) under any of these keys.
@@ -45,20 +46,16 @@ class Record:
     """A frame that has been found, and is parsed only if it is wanted.
 
     A format's reader yields these in order, and raises EOFError at a frame that is cut short.
-
-    Attributes:
-        step: The time step, or any number that grows whenever the frame is a new one.
-        total: The number of frames in the file, if its header says.
+    `step` is the time step, or any number that grows only when the frame is surely a new one.
     """
 
     load: Callable[[], Frame]
     step: float = 0
-    total: int = 0
 
 
 def check_count(count: int, what: object) -> None:
     if count > MAX_PARTICLES:
-        raise InputError(
+        raise TooLarge(
             f"{what} holds at least {count:,} particles over its frames, and the limit is "
             f"{MAX_PARTICLES:,}. Read fewer, as with frames='::100', or fewer kinds with select=..."
         )

@@ -131,22 +131,25 @@ def records(groups: Sequence[Sequence[Path]], read: Reader, notes: list[str]) ->
     """Every whole frame, once."""
     cut: list[Path] = []
     steps: dict[float, None] = {}  # Those of the current run, in order.
-    last, repeats, overlapping = None, 0, False
+    last, repeats, resumed, within = None, 0, False, False
     for group in groups:
         for index, record in enumerate(_whole(group, read, cut)):
+            repeated = False
             if last and (not index or record.step <= last.step):
                 # A run that resumes from a checkpoint goes over its last steps again.
-                resumed = record.step in steps and next(iter(steps)) < record.step < last.step
-                resumed = resumed or (record.step == last.step and index > 0 and overlapping)
-                overlapping = resumed
-                if resumed or _same(last.load(), record.load()):
+                known = within and record.step in steps and record.step > next(iter(steps))
+                resumed = known and (record.step < last.step or (resumed and index > 0))
+                if resumed:
                     repeats += 1
                     continue
-                if record.step <= last.step:
+                repeated = _same(last.load(), record.load())
+                if record.step < last.step:
                     steps.clear()
-            overlapping = False
             steps[record.step] = None
-            yield (last := record)
+            last, resumed, within = record, False, index > 0
+            repeats += repeated
+            if not repeated:
+                yield record
     if cut and last is None:
         raise InputError(f"{cut[0]} is cut short within its first frame.")
     if cut:

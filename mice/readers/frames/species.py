@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.frames.frame import ANGSTROM, Roster
+from mice.readers.frames.frame import Roster
 from mice.readers.paths import natural_key
+from mice.readers.tokens import metres
 
-__all__ = ["Census", "Masses", "Select", "given_masses", "given_unit", "species_of"]
+__all__ = ["Census", "Masses", "Select", "given_masses", "given_unit", "joined", "species_of"]
 
 Select = str | int | Sequence[str | int]
 Masses = float | Sequence[float] | Mapping[Any, float]
 
 _LABELS = ("species", "name", "element", "residue")
-_UNITS = {"angstrom": ANGSTROM, "å": ANGSTROM, "nm": 1e-9}
 
 
 def _show(names: Iterable[str]) -> str:
@@ -55,12 +55,20 @@ def species_of(roster: Roster) -> Roster:
     return roster | {"species": species}
 
 
+def joined(pairs: np.ndarray, count: int) -> np.ndarray:
+    """The number of each particle's molecule, from the pairs that are bonded."""
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.astype(int).T)), shape=(count, count))
+    return csgraph.connected_components(graph, directed=False)[1]
+
+
 def _is_placeholder(roster: Roster) -> bool:
     """Whether there is one "molecule" for everything, or one for each species."""
     molecules = roster["molecules"]
     species = roster.get("species", np.zeros(len(molecules)))
     _, first, index = np.unique(species, return_index=True, return_inverse=True)
-    return np.array_equal(molecules[first][index], molecules)
+    return len(first) < len(molecules) and np.array_equal(molecules[first][index], molecules)
 
 
 @dataclass
@@ -183,12 +191,12 @@ def _positive(value: Any) -> float:
 
 def given_unit(length_unit: str | float) -> float:
     """The setting `length_unit`, in metres."""
-    metres = _UNITS.get(str(length_unit).lower()) or _positive(length_unit)
-    if not 0 < metres < 1:
+    size = metres(str(length_unit)) or _positive(length_unit)
+    if not 0 < size < 1:
         raise InputError(
             f"length_unit={length_unit} must be angstrom, nm, or metres, such as 3.4e-10."
         )
-    return metres
+    return size
 
 
 def given_masses(

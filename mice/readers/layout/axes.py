@@ -7,36 +7,12 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.labels import role, varies
 from mice.readers.layout.correlation import RowCorrelations, adjacent
+from mice.readers.layout.curves import unfold
 from mice.readers.layout.rows import arrange_rows, flattened_shape
 from mice.readers.layout.spellings import show_shape
 from mice.readers.stored import Stored
 
-__all__ = ["arrange", "reduce_vectors"]
-
-
-def reduce_vectors(stored: Stored) -> None:
-    """Turn unit vectors in the plane into angles, so that components are not taken for sites."""
-    values = stored.values
-    if values.dtype.kind == "c":
-        if not np.allclose(np.abs(values[:4]), 1, atol=1e-3):
-            raise InputError("The sites are complex. Save one real number or angle per site.")
-        stored.values = np.angle(values)
-    elif values.ndim >= 3 and values.dtype.kind in "fiu":
-        for axis in (-1, 1):
-            if not 2 <= values.shape[axis] <= 3 or values.size < 256:
-                continue
-            parts = np.moveaxis(values, axis, 0)
-            if not np.allclose(np.linalg.norm(parts[:, :4].astype(float), axis=0), 1, atol=1e-3):
-                continue
-            if len(parts) == 3 or values.dtype.kind != "f":
-                raise InputError(
-                    f"Axis {axis} of this {show_shape(values.shape)} array holds a vector per "
-                    "site. Save one number per site: an angle, or the argmax of a one-hot code."
-                )
-            stored.values = np.arctan2(parts[1], parts[0])
-            break
-    if stored.values is not values:
-        stored.notes.append("Read each unit vector as its angle, in radians.")
+__all__ = ["arrange", "merge_counted"]
 
 
 def _ask(values: np.ndarray, reason: str, *shapes: tuple[int, ...]) -> InputError:
@@ -54,6 +30,8 @@ def _label_lengths(stored: Stored) -> set[int]:
 
 def _counted_last(stored: Stored) -> bool:
     """Whether the last axis counts the snapshots, rather than the first."""
+    if stored.counted:
+        return False
     sides = stored.values.shape
     labelled = _label_lengths(stored)
     if (sides[0] in labelled) != (sides[-1] in labelled):
@@ -92,10 +70,20 @@ def _merge_leading(stored: Stored, values: np.ndarray, shape: tuple[int, ...], a
     stored.values = values.reshape(-1, *shape)
 
 
+def merge_counted(stored: Stored) -> None:
+    """Flatten the axes that the file itself says count snapshots."""
+    if stored.counted > 1:
+        _merge_leading(stored, stored.values, stored.values.shape[stored.counted :], stored.counted)
+
+
 def _unflatten(stored: Stored, values: np.ndarray, shape: tuple[int, ...]) -> None:
     """Fold the last axis into the shape, in the order that the correlations show."""
     _merge_leading(stored, values, values.shape[-1:], values.ndim - 1)
-    seen = flattened_shape(RowCorrelations(stored.values))
+    rows = RowCorrelations(stored.values)
+    if (unfolded := unfold(stored.values, rows, shape, stored.notes)) is not None:
+        stored.values = unfolded
+        return
+    seen = flattened_shape(rows)
     fortran = shape != shape[::-1] and (seen == shape[::-1] or (stored.matlab and seen != shape))
     if fortran:
         stored.notes.append(f"Folded the sites into {show_shape(shape)} in column-major order.")
@@ -148,7 +136,7 @@ def _infer(stored: Stored, one_of_many: bool) -> None:
         return
     if sides[0] == 1 and values.ndim == 3:
         return
-    if one_of_many and values.ndim == 3 and len(set(sides)) == 1:
+    if one_of_many and not stored.counted and values.ndim == 3 and len(set(sides)) == 1:
         along = adjacent(values)
         if along[0].resembles(along[2]):
             stored.notes.append(f"Read each file as one {show_shape(sides)} snapshot.")

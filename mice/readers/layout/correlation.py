@@ -7,7 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-__all__ = ["Correlation", "RowCorrelations", "adjacent", "features", "restart_height"]
+__all__ = [
+    "Correlation",
+    "RowCorrelations",
+    "adjacent",
+    "bond_energies",
+    "features",
+    "restart_height",
+    "rows_differ",
+]
 
 _SAMPLE = 1 << 19
 _SIGMAS = 5
@@ -37,10 +45,14 @@ def features(values: np.ndarray) -> np.ndarray:
 
     A value's rank suits reals; that rank on a circle suits angles and unordered states.
     """
-    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
-    rank = (np.cumsum(counts) - counts / 2) / values.size
+    values = values["x"] if values.dtype.names else values  # One component stands for a vector.
+    distinct, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    filled = distinct == distinct  # An empty place, which is NaN, correlates with nothing.
+    counts = counts * filled
+    total = max(1, counts.sum())
+    rank = (np.cumsum(counts) - counts / 2) / total
     table = np.stack([np.cos(2 * np.pi * rank), np.sin(2 * np.pi * rank), 3 * rank], axis=-1)
-    table -= counts @ table / values.size
+    table = (table - counts @ table / total) * filled[:, None]
     table /= max(np.sqrt(counts @ (table**2).sum(1) / values.size), 1e-12)
     return table.astype(np.float32)[index.reshape(values.shape)]
 
@@ -63,6 +75,30 @@ def adjacent(values: np.ndarray) -> list[Correlation]:
     sample = features(_corner(values))
     moved = (np.moveaxis(sample, axis, 0) for axis in range(values.ndim))
     return [_mean((each[1:] * each[:-1]).sum(-1)) for each in moved]
+
+
+def bond_energies(snapshots: np.ndarray, picks: np.ndarray) -> np.ndarray:
+    """How alike adjacent sites are, in each of the picked snapshots."""
+    side = max(4, int((4 * _SAMPLE / len(picks)) ** (1 / (snapshots.ndim - 1))))
+    sample = features(snapshots[(slice(None), *[slice(side)] * (snapshots.ndim - 1))][picks])
+    along = (np.moveaxis(sample, axis, 1) for axis in range(1, snapshots.ndim))
+    return np.sum([(a[:, 1:] * a[:, :-1]).reshape(len(picks), -1).sum(1) for a in along], axis=0)
+
+
+def rows_differ(table: np.ndarray) -> bool:
+    """Whether long rows have unlike means, or move together, as the records of units do."""
+    table = table[:64]
+    sample = features(table[:, : _SAMPLE // len(table) // 32 * 32][:, : table.shape[1] // 32 * 32])
+    blocks = sample.reshape(len(table), 32, -1, 3).swapaxes(0, 1)
+    means = blocks[..., 2].mean(-1)
+    centred = (blocks - sample.mean(1)[:, None]).reshape(32, len(table), -1)
+    pairs = (centred @ centred.mT)[:, *np.triu_indices(len(table), 1)]
+    # Each row of these is one stretch of the table, which gives the errors.
+    scores = (
+        32 * each.mean(0) ** 2 / (each.var(0, ddof=1) + 1e-12)
+        for each in (means - means.mean(1, keepdims=True), pairs)
+    )
+    return any(each.mean() > 3 + 20 / len(each) for each in scores)
 
 
 def restart_height(table: np.ndarray) -> int | None:

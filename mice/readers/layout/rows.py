@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.layout.correlation import RowCorrelations, adjacent, restart_height
+from mice.readers.layout.correlation import RowCorrelations, adjacent, restart_height, rows_differ
+from mice.readers.layout.curves import doubt_chain, unfold
 from mice.readers.layout.spellings import show_shape
 from mice.readers.stored import Stored
 
@@ -113,6 +114,8 @@ def arrange_rows(stored: Stored) -> np.ndarray:
         table = stored.values = table.T
     count, width = table.shape
     rows = RowCorrelations(table)
+    if (unfolded := unfold(table, rows, None, stored.notes)) is not None:
+        return unfolded
     if shape := flattened_shape(rows):
         stored.notes.append(
             f"Read each row as {show_shape(shape)}, since sites {shape[-1]} columns apart "
@@ -122,6 +125,12 @@ def arrange_rows(stored: Stored) -> np.ndarray:
     if stored.block != width and count >= 16 and (shape := _column_shape(table)):
         stored.notes.append(f"Read each column as {show_shape(shape)}. Override with shape=...")
         return table.T.reshape(width, *shape, order="F")
+    if not stored.counted and count > 1 and width >= max(256, 16 * count) and rows_differ(table):
+        raise InputError(
+            f"Which axis of this {count} x {width} table is time? Its rows are no independent "
+            f"copies of one chain. Give shape=[{count}] if each row is a unit and each column a "
+            f"snapshot, or else a row's shape, such as shape=[{width}]."
+        )
     peaks = rows.peaks()
     try:
         height = _grid_height(stored) if count > 1 else None
@@ -155,6 +164,7 @@ def arrange_rows(stored: Stored) -> np.ndarray:
     if count == 1 or (stored.matlab and not adjacent(table)[1].present):
         raise _ask(table, "the file does not say where a snapshot ends")
     stored.notes.append(f"Read each row as a chain of {width} sites. Override with shape=...")
+    doubt_chain(table, stored.notes)
     return table
 
 

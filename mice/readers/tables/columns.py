@@ -12,7 +12,8 @@ from mice.readers.labels import labels_in_text, matches, role
 from mice.readers.layout.spellings import Columns, column_range
 from mice.readers.stored import Stored
 from mice.readers.tables.outliers import unlike_sites
-from mice.readers.tables.table import Table, as_numbers
+from mice.readers.tables.table import Table
+from mice.readers.tokens import as_numbers
 
 __all__ = ["split_columns"]
 

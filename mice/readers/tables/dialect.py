@@ -9,18 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-__all__ = ["Dialect", "is_comment", "is_number", "sniff", "tidy"]
+from mice.readers.tokens import is_number
 
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I)
+__all__ = ["Dialect", "is_comment", "sniff", "tidy"]
+
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _QUOTED_DECIMAL = re.compile(r'"\s*([-+]?\d*),(\d+(?:[eE][-+]?\d+)?)\s*"')
 _BRACKETS = re.compile(r'"?[\[{]+|[\]}]+"?')
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\ufeff": None})
 _CELL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])[,;\t]")
-
-
-def is_number(token: str) -> bool:
-    return _NUMBER.fullmatch(token) is not None
 
 
 def tidy(line: str) -> str:

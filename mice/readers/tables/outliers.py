@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mice.readers.tables.table import Table, as_numbers
+from mice.readers.tables.table import Table
+from mice.readers.tokens import as_numbers
 
 __all__ = ["unlike_sites"]
 
@@ -46,4 +47,9 @@ def unlike_sites(table: Table) -> tuple[np.ndarray, np.ndarray]:
     still = (changes <= np.median(changes) / 8) & (np.median(changes) >= 16)
     if whole.mean() < 0.5 and first.sum(0).mean() > 0.9 * rows >= 2:
         still |= whole | (first.sum(0) <= rows / 2)
+    if all(panel.dtype.kind != "U" for panel in table.panels):
+        # Columns of NaN among the sites are empty places, and so then are those at the ends.
+        empty = np.isnan(table.take(range(width), slice(None, None, len(table) // 8 + 1))).all(0)
+        if np.count_nonzero(np.diff(empty)) > 2:
+            return odd & ~empty, still & ~empty
     return odd, still

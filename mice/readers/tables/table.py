@@ -7,21 +7,13 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.stored import compact
-from mice.readers.tables.dialect import is_number
+from mice.readers.tokens import is_number
 
-__all__ = ["Table", "as_numbers", "join_rows", "panels"]
+__all__ = ["Table", "join_rows", "panels"]
 
 _EDGE = 16
 _ACCOUNTING = re.compile(r"^\(([\d.]+)\)$|^([\d.]+)-$")  # Spreadsheets write -1 as (1) or 1-.
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "?")
-
-
-def as_numbers(tokens: np.ndarray) -> np.ndarray:
-    """Floats, with NaN for whatever is not a number."""
-    if tokens.dtype.kind != "U":
-        return tokens.astype(float)
-    distinct, index = np.unique(tokens, return_inverse=True)
-    return np.array([float(t) if is_number(t) else np.nan for t in distinct.tolist()])[index]
 
 
 def _narrow(values: np.ndarray) -> np.ndarray:

@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.labels import labels_in_names, labels_in_text
+from mice.readers.labels import labels_in_text
+from mice.readers.names import extras_of_names
 from mice.readers.paths import open_text, reading
 from mice.readers.stored import Stored, check_size
-from mice.readers.tables.dialect import Dialect, is_comment, is_number, sniff, tidy
+from mice.readers.tables.dialect import Dialect, is_comment, sniff, tidy
 from mice.readers.tables.table import Table, join_rows, panels
+from mice.readers.tokens import is_number
 
 __all__ = ["read_text"]
 
@@ -153,8 +155,11 @@ class _Parser:
         self._add(np.array(rows, dtype=str), gaps)
 
 
-def read_text(files: Sequence[Path]) -> tuple[Table, Stored]:
-    """The rows of all the files, and what their names, comments and blank lines say of them."""
+def read_text(files: Sequence[Path]) -> tuple[Table, Stored, set[int]]:
+    """The rows of all the files, and what their names, comments and blank lines say of them.
+
+    The last of the three is the rows that follow a blank line, a comment or another file.
+    """
     parser = _Parser()
     counts = []
     for file in files:
@@ -162,7 +167,7 @@ def read_text(files: Sequence[Path]) -> tuple[Table, Stored]:
             before = parser.rows
             parser.read(file)
             counts.append(parser.rows - before)
-    extras = {name: np.repeat(v, counts) for name, v in labels_in_names(files).items()}
+    extras = extras_of_names(files, counts)
     for name, values in parser.stated.items():
         starts = [row for row in values if row < parser.rows]
         if starts and starts[0] == 0:
@@ -176,4 +181,4 @@ def read_text(files: Sequence[Path]) -> tuple[Table, Stored]:
             f"{parser.width}. Repair or remove it."
         )
     table = Table(str(files[0]), join_rows(parser.chunks), parser.names)
-    return table, Stored(np.empty(0), extras, parser.notes, block)
+    return table, Stored(np.empty(0), extras, parser.notes, block), parser.breaks

@@ -1,58 +1,16 @@
-"""Binary sites packed eight to a byte, and raw files that have no header."""
+"""Binary sites packed eight to a byte."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.readers.layout.correlation import Correlation, adjacent
-from mice.readers.paths import is_compressed, open_bytes
 from mice.readers.stored import Stored, check_size
 
-__all__ = ["read_raw", "unpack"]
+__all__ = ["unpack"]
 
 _SAMPLE = 1 << 16
-
-
-def _wider_type(data: np.ndarray) -> str | None:
-    """The type of number wider than a byte that these bytes spell, if any."""
-    sample = data[: min(_SAMPLE, len(data) // 8 * 8)]
-    if len(sample) < 64 or len(np.unique(sample)) == 1:
-        return None
-    for name in ("int64", "int32", "int16", "float64", "float32"):
-        with np.errstate(all="ignore"):
-            size = np.abs(sample.view(name).astype(float))
-        limit = {"i": 16, "f": 1e6}[name[0]]
-        if ((size == 0) | ((size > 1e-12) & (size < limit))).all():
-            return name
-    return None
-
-
-def read_raw(path: Path, shape: tuple[int, ...] | None) -> Stored:
-    """A file of packed bits, or of a byte per site."""
-    if shape is None:
-        raise InputError(
-            f"{path} is binary with no header. If it holds packed bits or a byte per site, give "
-            "one snapshot's shape, such as shape=[64,64]."
-        )
-    if not is_compressed(path):
-        check_size(path.stat().st_size, path)
-    buffer = bytearray()
-    with open_bytes(path) as stream:
-        while chunk := stream.read(1 << 24):
-            check_size(len(buffer) + len(chunk), path)
-            buffer += chunk
-    data = np.frombuffer(buffer, np.uint8)
-    if wider := _wider_type(data):
-        raise InputError(
-            f"{path} seems to hold numbers such as {wider}, not packed bits. Convert it with "
-            "np.save('snapshots.npy', np.fromfile(path, dtype))."
-        )
-    signed = data[:_SAMPLE].view(np.int8)
-    if signed.min() >= 0 or set(signed.tolist()) in ({-1, 1}, {-1, 0, 1}):
-        return Stored(data.view(np.int8), notes=["Read each byte as one site."])
-    return Stored(data)
 
 
 def _bit_pairs(values: np.ndarray) -> tuple[Correlation, Correlation, Correlation]:

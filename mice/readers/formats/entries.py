@@ -1,0 +1,73 @@
+"""An array in a file of named arrays. Its shape is known before it is read."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.layout.spellings import show_shape
+from mice.readers.paths import natural_key
+
+__all__ = ["Entry", "decode", "in_memory", "list_keys", "stack_cells"]
+
+_NETCDF_FILL = 9.969209968386869e36
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An array that has not been read yet.
+
+    Attributes:
+        rows: Reads along the first axis a step at a time, if the format can.
+        axes: The names that the file gives to its axes.
+        unit: The name of its unit.
+        link: The other file that holds it, if one does.
+    """
+
+    shape: tuple[int, ...]
+    load: Callable[[], np.ndarray]
+    pickled: bool = False
+    rows: Callable[[], Iterator[np.ndarray]] | None = None
+    axes: tuple[str, ...] = ()
+    unit: str = ""
+    link: Path | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+def list_keys(entries: dict[str, Entry]) -> str:
+    names = sorted(entries, key=lambda name: (-entries[name].size, natural_key(name)))
+    shown = [f"{name} ({show_shape(entries[name].shape) or 'scalar'})" for name in names[:12]]
+    return (", ".join(shown) or "none") + (f" and {len(names) - 12} more" * (len(names) > 12))
+
+
+def in_memory(value: Any) -> Entry:
+    array = np.asarray(value)
+    return Entry(array.shape, lambda: array)
+
+
+def stack_cells(cells: Sequence[np.ndarray], what: str) -> np.ndarray:
+    """A MATLAB cell array, with its cells along the last axis."""
+    if len({cell.shape for cell in cells}) != 1:
+        raise InputError(f"The cells of {what} differ in shape.")
+    return np.stack(cells, axis=-1)
+
+
+def decode(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+    """Apply NetCDF's conventions: a value that marks a gap, a scale and an offset."""
+    if values.dtype.kind not in "iuf":
+        return values
+    marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
+    for mark in marks or [_NETCDF_FILL] * (values.dtype.kind == "f" and values.itemsize > 2):
+        if (gaps := values == np.ravel(mark)[0]).any():
+            values = np.where(gaps, np.float32("nan"), values)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        values = values * float(np.ravel(scale)[0]) + float(np.ravel(offset)[0])
+    return values

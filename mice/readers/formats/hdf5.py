@@ -1,0 +1,130 @@
+"""The arrays of an HDF5 file, and of NetCDF-4 and MATLAB 7.3, which are built on it."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.formats.entries import Entry, decode, in_memory, stack_cells
+
+__all__ = ["hdf5_entries"]
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _missing(name: str, target: str) -> np.ndarray:
+    raise InputError(f"{name} is a link to {target}, which is missing. Put it beside the file.")
+
+
+def _close(node: Any) -> None:
+    if node:  # Another link may have closed it.
+        node.file.close()
+
+
+def _require_readable(dataset: Any) -> None:
+    import h5py
+
+    settings = dataset.id.get_create_plist()
+    for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{dataset.name} is compressed with HDF5's filter {code} {_text(name)[:20]}, which "
+                "is not installed. Import hdf5plugin first, or save it with gzip."
+            )
+    # HDF5 would fill the missing part of a virtual array with zeros.
+    for source in dataset.virtual_sources() if dataset.is_virtual else ():
+        if not Path(dataset.file.filename).parent.joinpath(source.file_name).exists():
+            _missing(dataset.name, source.file_name)
+
+
+def _load(dataset: Any, matlab: bool = False, index: Any = ()) -> np.ndarray:
+    import h5py
+
+    _require_readable(dataset)
+    worded = dataset.dtype.kind == "O" and h5py.check_string_dtype(dataset.dtype)
+    values = np.asarray(dataset.asstr()[index], dtype=str) if worded else np.asarray(dataset[index])
+    if any(name.startswith("_Netcdf") or name == "DIMENSION_LIST" for name in dataset.attrs):
+        values = decode(values, dataset.attrs)
+    # MATLAB writes column-major, so HDF5 sees its axes reversed.
+    return values.T if matlab else values
+
+
+def _cells(dataset: Any) -> Entry | None:
+    import h5py
+
+    if not h5py.check_ref_dtype(dataset.dtype):
+        return None
+    cells = [dataset.file[reference] for reference in dataset[()].T.flat]
+    if not all(_is_numeric(cell) for cell in cells):
+        return None
+
+    def load() -> np.ndarray:
+        return stack_cells([_load(cell, matlab=True) for cell in cells], dataset.name)
+
+    return Entry((*cells[0].shape[::-1], len(cells)), load, axes=("", "", "snapshot"))
+
+
+def _is_numeric(node: Any) -> bool:
+    worded = node.attrs.get("MATLAB_class") in (b"char", b"cell")
+    axis_only = _text(node.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
+    return getattr(node, "shape", None) is not None and not worded and not axis_only
+
+
+def _entry(node: Any, matlab: bool, link: Path | None) -> Entry | None:
+    if node.attrs.get("MATLAB_class") == b"cell":
+        return _cells(node)
+    if not _is_numeric(node):
+        return None
+    if matlab:
+        return Entry(node.shape[::-1], partial(_load, node, True))
+
+    def rows() -> Iterator[np.ndarray]:
+        return (_load(node, index=index) for index in range(len(node)))
+
+    axes = (dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in node.dims)
+    unit = _text(node.attrs.get("units", node.attrs.get("unit", "")))
+    return Entry(node.shape, partial(_load, node), False, rows, tuple(axes), unit, link)
+
+
+def hdf5_entries(file: Any, matlab: bool, opened: ExitStack) -> dict[str, Entry]:
+    """Each array once, under its own name if it has one, and otherwise under a link's.
+
+    The files that links lead to are left for `opened` to close.
+    """
+    import h5py
+
+    entries: dict[str, Entry] = {}
+    seen = set()
+    links: list[tuple[str, Any, str]] = []
+
+    def visit(name: str, node: Any) -> None:
+        if name.startswith("#") or node.id in seen:
+            return
+        seen.add(node.id)
+        link = None if node.file == file else Path(node.file.filename)
+        if entry := _entry(node, matlab, link):
+            entries[name] = entry
+        for attribute, value in () if matlab else node.attrs.items():
+            if np.asarray(value).dtype.kind in "iuf" and not attribute.startswith("_"):
+                entries[f"{name}/{attribute}".lstrip("/")] = in_memory(value)
+        for child in node if isinstance(node, h5py.Group) else ():
+            if isinstance(node.get(child, getlink=True), h5py.HardLink):
+                visit(f"{name}/{child}".lstrip("/"), node[child])
+            else:
+                links.append((f"{name}/{child}".lstrip("/"), node, child))
+
+    visit("", file["/"])
+    for name, group, child in links:  # The list grows as linked groups are visited.
+        if (node := group.get(child)) is not None:
+            if node.file != file:
+                opened.callback(_close, node)
+            visit(name, node)
+        elif target := getattr(group.get(child, getlink=True), "filename", None):
+            entries[name] = Entry((), partial(_missing, name, target), link=Path(target))
+    return entries

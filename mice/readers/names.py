@@ -1,0 +1,86 @@
+"""What the names of files, or of arrays, say of the ensembles that they hold."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mice.readers.labels import labels_in_text, role, show_values, varies
+from mice.readers.layout.correlation import bond_energies
+
+__all__ = ["ensembles_in_names", "extras_of_names", "labels_in_names", "numbers_in_names"]
+
+# The dots in dump.100.0 part two counters, and are no decimal point.
+_NUMBER = re.compile(r"((?:(?<=[_=/])-)?(?:(?<![\d.])\d+[.p]\d+(?!\d|\.\d)|\d+))")
+_PARTS = re.compile(r"t|parts?|chunks?|batch|blocks?|shards?|segments?|v", re.I)
+
+
+def labels_in_names(names: Sequence[object]) -> dict[str, np.ndarray]:
+    """The labels by which names such as T2.0.npy and T2.5.npy differ."""
+    found = [labels_in_text(str(name), link="[=_]?") for name in names]
+    shared = [label for label in found[0] if all(label in each for each in found)]
+    labels = {label: np.array([each[label] for each in found]) for label in shared}
+    return {label: values for label, values in labels.items() if varies(values)}
+
+
+def _counts_on(before: str, after: str) -> bool:
+    """Whether the words around a number make it a time or a counter."""
+    word = re.sub(r"(?s).*[^A-Za-z]", "", before.rstrip("_=-. "))
+    timed = re.match(r"_?[fpnum]?s(?![a-z])", after)
+    counter = role(word) == "ignored" and len(word) > 1 and not word.lower().startswith("run")
+    return bool(timed or counter or _PARTS.fullmatch(word))
+
+
+def numbers_in_names(names: Sequence[object]) -> dict[str, np.ndarray]:
+    """The bare numbers by which names differ, as name0, name1 and so on."""
+    split = [_NUMBER.split(str(name)) for name in names]
+    if len({len(parts) for parts in split}) > 1:
+        return {}
+    found = [
+        np.array([float(parts[i].replace("p", ".")) for parts in split])
+        for i in range(1, len(split[0]), 2)
+        if not _counts_on(split[0][i - 1], split[0][i + 1])
+    ]
+    return {f"name{i}": values for i, values in enumerate(filter(varies, found))}
+
+
+def extras_of_names(names: Sequence[object], counts: Sequence[int]) -> dict[str, np.ndarray]:
+    """Whatever in the names may be a label, repeated for the `counts` rows under each name."""
+    found = labels_in_names(names) | numbers_in_names(names)
+    words = [re.findall(r"[^\W\d_]+", _NUMBER.sub(" ", str(name))) for name in names]
+    shared = set(words[0]).intersection(*words)
+    stems = np.array(["_".join(word for word in each if word not in shared) for each in words])
+    found |= {"name": stems} if varies(stems) else {}
+    return {name: np.repeat(values, counts) for name, values in found.items()}
+
+
+def _differ(snapshots: np.ndarray, label: np.ndarray) -> bool:
+    """Whether neighbours are plainly more alike under some values of a label than under others."""
+    groups = [np.flatnonzero(label == value) for value in np.unique(label)[:256]]
+    picks = [group[:: len(group) // 32][:32] for group in groups if len(group) >= 32]
+    if len(picks) < 2:
+        return False
+    energies = bond_energies(snapshots, np.concatenate(picks)).reshape(len(picks), 4, 8)
+    between, within = energies.mean((1, 2)).var(ddof=1), energies.var((1, 2)).mean()
+    noise = max(energies.mean(2).var(1, ddof=1).mean() / 4, within / 32)
+    return bool(between > 0.25 * within + 15 * noise + 1e-9)
+
+
+def ensembles_in_names(
+    snapshots: np.ndarray, extras: Mapping[str, np.ndarray], notes: list[str]
+) -> dict[str, np.ndarray]:
+    """The bare numbers or words that name ensembles: decimals, or any that the data bear out."""
+    options = {name: values for name, values in extras.items() if re.fullmatch(r"name\d*", name)}
+    decimals = {
+        name: values
+        for name, values in options.items()
+        if values.dtype.kind == "f" and (values != np.rint(values)).any()
+    }
+    if shared := {k: v for k, v in decimals.items() if 2 * len(np.unique(v)) <= len(v)}:
+        return shared
+    for values in decimals.values():
+        notes.append(
+            f"Check path=...: the snapshots are pooled, with {show_values(values, 4)} in their "
+            "names taken for times. If those are ensembles, narrow it to one."
+        )
+    return next(({k: v} for k, v in options.items() if varies(v) and _differ(snapshots, v)), {})

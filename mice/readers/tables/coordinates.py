@@ -1,0 +1,137 @@
+"""Tables with a row for each particle: which columns are its coordinates, frame and type."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.frames.frame import Frame, Roster
+from mice.readers.tables.table import Table
+from mice.readers.tokens import as_numbers, metres
+
+__all__ = ["ColumnNames", "has_counter", "table_frames"]
+
+ColumnNames = str | Sequence[str]
+
+_MEANINGS = {  # Of several columns with one meaning, that with the earliest spelling is taken.
+    **{a: f"{a} (pos|position|coord|centroid|center|r)_?{a} {a}_?(pos|u|m|c)" for a in "xyz"},
+    "frame": r"frames? frame_?(id|index|no|number) (time_?)?step t time position_t slice snapshot",
+    "species": r"species types? (atom|particle)_?type type_?id element symbol kind",
+    "ids": r"particle track_?(id)? trajectory (particle|atom)_?id id",
+    "molecules": r"mol mol(ecule)?_?id molecule",
+}
+_UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|_(nm|um|µm|px)$")
+
+
+def _meanings(names: Sequence[str]) -> dict[str, int]:
+    bare = [re.sub(r"[ .-]", "_", _UNIT.sub("", name.strip().lower())) for name in names]
+    found = {
+        key: [j for each in spellings.split() for j, n in enumerate(bare) if re.fullmatch(each, n)]
+        for key, spellings in _MEANINGS.items()
+    }
+    return {key: columns[0] for key, columns in found.items() if columns}
+
+
+def has_counter(rows: np.ndarray) -> bool:
+    """Whether one column of an array is whole numbers, as a frame or a type is, among reals."""
+    whole = (rows == np.rint(rows)).all(0)
+    return len(rows) >= 16 and whole.sum() == 1 and bool(np.ptp(rows[:, whole]) > 0)
+
+
+def _guess(columns: list[np.ndarray], sides: np.ndarray | None, source: str) -> list[str]:
+    """Names for a table that has none, where its values leave no doubt."""
+    names, doubt = [], False
+    axes = ["x", "y", "z"][: 3 if sides is None or len(sides) == 1 else len(sides)]
+    reach = None
+    for values in columns:
+        numbers, distinct = as_numbers(values), len(np.unique(values))
+        span = (
+            np.ptp(numbers) if sides is None else np.ptp(numbers) / sides[-len(axes) % len(sides)]
+        )
+        if np.isnan(numbers).all():
+            names.append("type")
+        elif distinct == 1:
+            names.append("_")
+        elif (numbers == np.rint(numbers)).all() or distinct <= len(values) / 16:
+            names.append("id" if distinct == len(values) else "type")
+            if distinct < len(values):
+                doubt = True
+                if (np.diff(numbers) >= 0).all() and distinct > 2:
+                    names[-1] = "frame"
+        elif axes and 0.8 < span / (reach := reach or span) < 1.25:
+            names.append(axes.pop(0))
+        else:  # A radius is small beside the box, but an angle or a velocity need not be.
+            doubt |= "y" not in names or span > 0.3 * (reach or 0) or (bool(axes) and sides is None)
+            names.append("_")
+    if doubt or "y" not in names or names.count("type") > 1:
+        raise InputError(
+            f"The {len(names)} columns of {source} have no names, and their values do not say "
+            "which is which. Name them from x, y, z, frame, type, id and _, such as "
+            f"columns='{' '.join(names[:12]) if 'y' in names else 'x y'}'."
+        )
+    return names
+
+
+def _given(columns: ColumnNames, width: int) -> list[str]:
+    spelt = columns if isinstance(columns, str) else " ".join(map(str, np.ravel(columns)))
+    names = spelt.replace(",", " ").split()
+    if len(names) > width or not {"x", "y"} <= _meanings(names).keys():
+        raise InputError(
+            f"columns={columns} must name the table's {width} columns in order, from x, y, z, "
+            "frame, type, id, mol and _, such as columns='frame x y'."
+        )
+    return names
+
+
+def table_frames(
+    table: Table,
+    columns: ColumnNames | None,
+    sides: np.ndarray | None,
+    notes: list[str],
+    breaks: Collection[int] = (),
+    beside: Roster | None = None,
+) -> Iterator[Frame]:
+    """The frames that a frame column, or else blank lines at `breaks`, divide the rows into.
+
+    `sides` are those of the box, if it was given. `beside` holds further columns, by meaning.
+    """
+    if table.width > 256:
+        raise InputError(f"{table.source} has {table.width} columns. Give a row to each particle.")
+    values = [table.take(range(j, j + 1))[:, 0] for j in range(table.width)]
+    names = ["", *table.names] if len(table.names) == table.width - 1 else table.names
+    if columns is not None:
+        names = _given(columns, table.width)
+    elif len(names) != table.width or not {"x", "y"} <= _meanings(names).keys():
+        first = min((row for row in breaks if row), default=None)
+        names = _guess([each[:first] for each in values], sides, table.source)
+        notes.append(f"Read the columns as {' '.join(names)}. Override with columns=...")
+    at = _meanings(names)
+    positions = np.stack([as_numbers(values[at[axis]]) for axis in "xyz" if axis in at], axis=1)
+    roster = {key: values[j] for key, j in at.items() if key not in "xyz"} | (beside or {})
+    blocks = np.searchsorted(sorted(breaks), np.arange(len(table)), side="right")
+    counted, times = "frame" in roster, as_numbers(roster.pop("frame", blocks))
+    if (gaps := ~np.isfinite(np.c_[positions, times]).all(1)).any():
+        raise InputError(
+            f"{table.source}: data row {np.argmax(gaps) + 1} lacks a coordinate or its frame. "
+            "Repair or remove the row."
+        )
+    for key in roster.keys() & {"ids", "molecules"}:
+        if not np.isfinite(as_numbers(roster[key])).all():
+            roster[key] = np.unique(roster[key], return_inverse=True)[1]
+    spelt = _UNIT.search(names[at["x"]])
+    whole = Frame(
+        positions, roster=roster, length_unit=spelt and metres(spelt[1] or spelt[2] or "")
+    )
+    order = np.argsort(times, kind="stable")
+    frames = np.split(order, np.flatnonzero(np.diff(times[order])) + 1)
+    if (
+        not counted
+        and "ids" in roster
+        and len(np.unique(roster["ids"][frames[0]])) < len(frames[0])
+    ):
+        raise InputError(
+            f"The particles of {table.source} recur, but no column is known to count the frames. "
+            "Name the columns in order, such as columns='frame id x y'."
+        )
+    return map(whole.take, frames)
