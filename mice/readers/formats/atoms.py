@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.blocks import take_block
+from mice.readers.formats.blocks import filled, take_block
 from mice.readers.frames.frame import Admit, Frame, Record
 from mice.readers.paths import open_text, require_uncompressed
 from mice.readers.tokens import ANGSTROM
@@ -65,7 +65,7 @@ def read_vasp(path: Path) -> Iterator[Record]:
     above: list[str] = []
     index = 0
     with open_text(path) as stream:
-        lines = filter(str.strip, stream)
+        lines = filled(stream)
         for line in lines:
             what = f"Frame {index} of {path}"
             if not line.endswith("\n"):

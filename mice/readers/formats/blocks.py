@@ -1,16 +1,22 @@
 """A frame's rows in a text file: taken at once, and parsed only if they are wanted."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import filterfalse, islice
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.readers.frames.frame import Roster, check_count
 
-__all__ = ["parse_block", "take_block", "take_line"]
+__all__ = ["filled", "parse_block", "take_block", "take_line"]
 
-_TYPES = {"ids": "f8", "molecules": "f8", "masses": "f8"}
+_REAL = dict.fromkeys(("ids", "molecules", "masses"), "f8")
+_WHOLE = _REAL | dict.fromkeys(("ids", "molecules", "species"), "i8")
+
+
+def filled(lines: Iterator[str]) -> Iterator[str]:
+    """The lines that are not blank."""
+    return filterfalse(str.isspace, lines)
 
 
 def take_line(lines: Iterator[str]) -> str:
@@ -30,7 +36,7 @@ def _is_cut(block: list[str]) -> bool:
     return len(above) >= 8 and decimals[-1] < min(decimals[:-1])
 
 
-def take_block(lines: Iterator[str], count: int, what: str) -> list[str]:
+def take_block(lines: Iterator[str], count: int, what: object) -> list[str]:
     """The next `count` lines."""
     check_count(count, what)
     block = list(islice(lines, count))
@@ -43,12 +49,22 @@ def parse_block(
     block: Sequence[str], coordinates: Sequence[int], columns: Mapping[str, int], what: str
 ) -> tuple[np.ndarray, Roster]:
     """The positions, and the roster whose keys are in the given columns."""
-    layout = [("positions", "f8", len(coordinates)), *((k, _TYPES.get(k, "U32")) for k in columns)]
-    rows = np.empty(0, layout)
+    used = [*coordinates, *columns.values()]
+
+    def parse(types: Mapping[str, str]) -> np.ndarray:
+        layout = [
+            ("positions", "f8", len(coordinates)),
+            *((k, types.get(k, "U32")) for k in columns),
+        ]
+        if not block:
+            return np.empty(0, layout)
+        return np.loadtxt(block, layout, usecols=used, ndmin=1, comments=None)
+
     try:
-        if block:
-            used = [*coordinates, *columns.values()]
-            rows = np.loadtxt(block, layout, usecols=used, ndmin=1, comments=None)
+        try:  # Numbered types are the usual case, and much faster than words.
+            rows = parse(_WHOLE)
+        except ValueError:
+            rows = parse(_REAL)
     except ValueError as error:
         reason = str(error).partition("\n")[0][:120]
         raise InputError(f"{what} does not hold {len(block)} rows of numbers: {reason}") from error

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.blocks import take_block, take_line
+from mice.readers.formats.blocks import filled, take_block, take_line
 from mice.readers.frames.frame import Admit, Frame, Record, Roster
 from mice.readers.frames.species import joined, species_of
 from mice.readers.paths import open_text, require_uncompressed
@@ -100,7 +100,7 @@ def read_gro(path: Path) -> Iterator[Record]:
     widths: tuple[int, ...] = (3, 9)
     known: _Known = {}
     with open_text(path) as stream:
-        lines = filter(str.strip, stream)
+        lines = filled(stream)
         for index, title in enumerate(lines):
             what = f"Frame {index} of {path}"
             count = title if title.strip().isdecimal() else take_line(lines)

@@ -1,13 +1,13 @@
 """LAMMPS text dumps. The usual libraries refuse those with no z column."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.blocks import parse_block, take_block, take_line
+from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
 from mice.readers.frames.frame import Frame, Record
 from mice.readers.paths import open_text
 from mice.readers.tokens import ANGSTROM
@@ -35,42 +35,46 @@ _UNITS = {  # Metres, and daltons.
 }
 
 
-def _bounds(lines: list[str], header: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The origin and the cell."""
-    rows = np.loadtxt(lines, ndmin=2)
-    if "abc" in header:
-        return rows[:, 3], rows[:, :3]
+@lru_cache(maxsize=1)
+def _bounds(header: str, *lines: str) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...] | None]:
+    """The origin, the cell, and which axes are periodic."""
+    words = header.lower().split()
+    flags = tuple(word == "pp" for word in words if len(word) == 2 and set(word) <= set("pfsm"))
+    rows = np.array([line.split() for line in lines], dtype=float)
+    if "abc" in words:
+        return rows[:, 3], rows[:, :3], flags or None
     xy, xz, yz = rows[:, 2] if rows.shape[1] > 2 else (0, 0, 0)
     # The bounds are those of the upright box around the tilted one.
     overhang = np.array([[0, xy, xz, xy + xz], [0, 0, yz, yz], [0, 0, 0, 0]])
-    low, high = rows[:, 0] - overhang.min(1), rows[:, 1] - overhang.max(1)
-    cell = np.diag(high - low)
-    cell[np.tril_indices(3, -1)] = xy, xz, yz
-    return low, cell
+    low = rows[:, 0] - overhang.min(1)
+    a, b, c = rows[:, 1] - overhang.max(1) - low
+    return low, np.array([[a, 0, 0], [xy, b, 0], [xz, yz, c]]), flags or None
 
 
-def _coordinates(names: list[str], what: str) -> tuple[list[int], bool]:
-    """The columns of x, y and perhaps z, and whether they are fractions of the box."""
+@lru_cache(maxsize=1)
+def _layout(path: Path, *names: str) -> tuple[list[int], bool, dict[str, int]]:
+    """The columns of the coordinates, whether they are fractions, and those of the roster."""
+    found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
+    others = {key: names.index(each[0]) for key, each in found.items() if each}
     for style in _STYLES:
         if f"x{style}" in names and f"y{style}" in names:
             columns = [names.index(axis + style) for axis in "xyz" if axis + style in names]
             if len(columns) == 3 or not any(f"z{other}" in names for other in _STYLES):
-                return columns, "s" in style
+                return columns, "s" in style, others
     raise InputError(
-        f"{what} has the columns {' '.join(names)[:80]}, but needs x y, xu yu, xs ys or xsu ysu, "
+        f"{path} has the columns {' '.join(names)[:80]}, but needs x y, xu yu, xs ys or xsu ysu, "
         "with any z in the same style."
     )
 
 
-def _frame(block: list[str], names: list[str], box: list[str], units: str, what: str) -> Frame:
-    coordinates, scaled = _coordinates(names, what)
-    found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
-    columns = {key: names.index(each[0]) for key, each in found.items() if each}
-    positions, roster = parse_block(block, coordinates, columns, what)
-    header, dim = box[0].lower().split(), len(coordinates)
-    origin, cell = _bounds(box[1:], header)
+def _frame(
+    block: list[str], names: list[str], box: list[str], units: str, path: Path, index: int
+) -> Frame:
+    coordinates, scaled, columns = _layout(path, *names)
+    positions, roster = parse_block(block, coordinates, columns, f"Frame {index} of {path}")
+    origin, cell, periodic = _bounds(*box)
+    dim = len(coordinates)
     origin, cell = origin[:dim], cell[:dim, :dim]
-    flags = [word for word in header if len(word) == 2 and set(word) <= set("pfsm")]
     metres, daltons = _UNITS.get(units, (None, 1.0))
     if units == "lj":
         roster.pop("masses", None)
@@ -83,7 +87,6 @@ def _frame(block: list[str], names: list[str], box: list[str], units: str, what:
         roster["molecules"][free] = -roster.get("ids", 1 + np.arange(len(free)))[free]
     if scaled:
         positions = origin + positions @ cell
-    periodic = tuple(flag == "pp" for flag in flags) or None
     return Frame(positions, cell, origin, periodic, roster, metres)
 
 
@@ -91,12 +94,11 @@ def read_lammps(path: Path) -> Iterator[Record]:
     count, box, units, step, index = None, None, "", 0, 0
     unfinished = False
     with open_text(path) as stream:
-        lines = filter(str.strip, stream)
+        lines = filled(stream)
         for line in lines:
             if not line.endswith("\n") and (count != 0 or "ATOMS" not in line):
                 raise EOFError
             item, *words = line.lower().split()
-            what = f"Frame {index} of {path}"
             unfinished = True
             if item != "item:" or not words:
                 raise InputError(
@@ -107,9 +109,9 @@ def read_lammps(path: Path) -> Iterator[Record]:
                 box = [line, *(take_line(lines) for _ in range(3))]
             elif words[0] == "atoms":
                 if count is None or box is None:
-                    raise InputError(f"{what} lacks its number of atoms or its box bounds.")
-                block = take_block(lines, count, what)
-                yield Record(partial(_frame, block, words[1:], box, units, what), step)
+                    raise InputError(f"Frame {index} of {path} lacks its count or its box bounds.")
+                block = take_block(lines, count, path)
+                yield Record(partial(_frame, block, words[1:], box, units, path, index), step)
                 count, index, unfinished = None, index + 1, False
             elif words[:3] == ["number", "of", "atoms"]:
                 count = int(take_line(lines))

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.blocks import parse_block, take_block, take_line
+from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
 from mice.readers.frames.cells import cell_from
 from mice.readers.frames.frame import Frame, Record
 from mice.readers.paths import open_text, reading
@@ -82,13 +82,13 @@ def _cp2k_frame(record: Record, cell: np.ndarray | None) -> Frame:
 def is_xyz(path: Path) -> bool:
     """Whether a text file begins with a count, as a plain table does not."""
     with open_text(path) as stream:
-        return next(filter(str.strip, stream), "").strip().isdecimal()
+        return next(filled(stream), "").strip().isdecimal()
 
 
 def cell_file(path: Path) -> Path | None:
     """The file NAME-1.cell that CP2K writes beside NAME-pos-1.xyz."""
     with open_text(path) as stream:
-        if not any(map(_CP2K.match, islice(filter(str.strip, stream), 2))):
+        if not any(map(_CP2K.match, islice(filled(stream), 2))):
             return None
     stem = re.sub(r"(?i)\.xyz(\.\w+)?$", "", path.name)
     options = (path.with_name(f"{name}.cell") for name in (stem.replace("-pos-", "-"), stem))
@@ -108,7 +108,7 @@ def read_xyz(path: Path, own_box: bool) -> Iterator[Record]:
     beside = cell_file(path) if own_box else None
     cells: dict[int, np.ndarray] = {}
     with open_text(path) as stream:
-        lines = filter(str.strip, stream)
+        lines = filled(stream)
         for index, line in enumerate(lines):
             what = f"Frame {index} of {path}"
             if not line.strip().isdecimal():

@@ -126,11 +126,10 @@ def _dimension(frames: Sequence[Frame], what: object, notes: list[str]) -> int:
     dim, *others = {frame.positions.shape[1] for frame in filled}
     if others:
         raise InputError(f"The frames of {what} mix two and three coordinates.")
-    if dim == 3:
-        spreads = np.array([np.ptp(frame.positions, axis=0) for frame in filled])
-        if spreads[:, 2].max() <= 1e-9 * spreads.max():
-            notes.append("Every z is the same, so the frames are read as 2D.")
-            return 2
+    spreads = (np.ptp(frame.positions, axis=0) for frame in filled)
+    if dim == 3 and all(spread[2] <= 1e-9 * spread.max() for spread in spreads):
+        notes.append("Every z is the same, so the frames are read as 2D.")
+        return 2
     return dim
 
 
@@ -155,8 +154,8 @@ def _wrap(
         for f in frames
     ]
     inverses = np.linalg.inv(cells)
-    fractions = (each @ inverse for each, inverse in zip(placed, inverses, strict=True))
-    ends = np.array([(each.min(0), each.max(0)) for each in fractions if len(each)])
+    fractions = (inverse.T @ each.T for each, inverse in zip(placed, inverses, strict=True))
+    ends = np.array([(each.min(1), each.max(1)) for each in fractions if each.size])
     low, high = ends[:, 0].min(0), ends[:, 1].max(0)
     span = ((high - low) * np.linalg.norm(cells[0], axis=1)).round(4).tolist()
     outside = ~periodic & ((low < -1e-6) | (high > 1 + 1e-6))
@@ -174,12 +173,16 @@ def _wrap(
         notes.append("Centred the particles in the box along its open axes.")
     if frames[0].cell is None and (np.abs(high - low - 1) > 0.2).any():
         notes.append(f"Check box=...: the particles span {span}.")
+    shift = np.where(outside, (low + high - 1) / 2, 0)
     for each, cell, inverse in zip(placed, cells, inverses, strict=True):
-        each -= np.where(outside, (low + high - 1) / 2, 0) @ cell
+        each -= shift @ cell
         if box.ndim == 1:
-            each[:, periodic] %= box[periodic]
+            rows, axes = np.divmod(np.flatnonzero((each < 0) | (each >= box)), dim)
+            if not len(rows):
+                continue
+            strays = np.where(periodic[axes], each[rows, axes] % box[axes], each[rows, axes])
             # A tiny negative coordinate wraps to the box's side itself.
-            np.clip(each, 0, np.nextafter(box, 0), out=each)
+            each[rows, axes] = strays.clip(0, np.nextafter(box[axes], 0))
         else:
             scaled = each @ inverse
             inside = np.clip(np.where(periodic, scaled % 1, scaled), 1e-13, 1 - 1e-13)

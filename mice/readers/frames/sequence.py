@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from itertools import islice, zip_longest
 from pathlib import Path
 
@@ -37,14 +37,16 @@ def parse_frames(frames: Frames | None) -> slice:
 def _guarded(read: Reader, file: Path, cut: list[Path]) -> Iterator[Record]:
     """A file's records, up to one that is cut short."""
 
-    def load(record: Record) -> Frame:
-        with reading(file):
-            return record.load()
+    def load(record: Record, held: list[Frame]) -> Frame:
+        if not held:
+            with reading(file):
+                held.append(record.load())
+        return held[0]
 
     with reading(file):
         try:
             for record in read(file):
-                yield replace(record, load=cache(partial(load, record)))
+                yield Record(partial(load, record, []), record.step)
         except EOFError:
             cut.append(file)
 

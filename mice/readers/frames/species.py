@@ -24,9 +24,12 @@ def _show(names: Iterable[str]) -> str:
     return ", ".join(ordered[:12]) + ", ..." * (len(ordered) > 12)
 
 
-def _words(values: np.ndarray) -> np.ndarray:
-    whole = values.dtype.kind == "f" and (values == np.rint(values)).all()
-    return (values.astype(int) if whole else values).astype(str)
+def _distinct(values: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The labels as words, and each particle's place among them."""
+    labels = np.unique(values)
+    whole = labels.dtype.kind == "f" and (labels == np.rint(labels)).all()
+    words = (labels.astype(int) if whole else labels).astype(str)
+    return words.tolist(), np.searchsorted(labels, values)
 
 
 def _element_masses(symbols: Sequence[str]) -> list[float] | None:
@@ -102,33 +105,36 @@ class Census:
         if last and alike and all(np.array_equal(last[key], roster[key]) for key in last):
             self._kept.append(self._kept[-1])
             return keep
-        labels = {key: _words(roster[key]) for key in _LABELS if key in roster}
         if self.select is not None:
-            if not labels:
-                raise InputError(
-                    "select=... needs types or names, and there are none. "
-                    "Give a file that names the atoms, with topology=..."
-                )
-            self._seen.update(*(np.unique(each).tolist() for each in labels.values()))
-            keep = np.any([np.isin(each, self._wanted()) for each in labels.values()], axis=0)
+            keep = self._selected(roster)
         kept = {"ids": roster["ids"][keep].astype(np.int64)} if "ids" in roster else {}
         if "molecules" in roster and not _is_placeholder(roster):
             kept["molecules"] = roster["molecules"][keep].astype(np.int64)
-        if "species" in labels:
-            kept["species"] = self._code(roster | labels)[keep]
+        if "species" in roster:
+            kept["species"] = self._code(roster)[keep]
         self._kept.append(kept)
         self._last = roster, keep
         return keep
 
+    def _selected(self, roster: Roster) -> np.ndarray:
+        labels = [_distinct(roster[key]) for key in _LABELS if key in roster]
+        if not labels:
+            raise InputError(
+                "select=... needs types or names, and there are none. Give a file that names the "
+                "atoms, with topology=..."
+            )
+        self._seen.update(word for words, _ in labels for word in words if word)
+        return np.any([np.isin(words, self._wanted())[index] for words, index in labels], axis=0)
+
     def _code(self, roster: Roster) -> np.ndarray:
-        types, index = np.unique(roster["species"], return_inverse=True)
+        types, index = _distinct(roster["species"])
         for key in roster.keys() & {"name", "element", "masses"}:
             values, which = np.unique(roster[key], return_inverse=True)
             for pair in np.unique(index * len(values) + which):
                 known = self._facts.setdefault(key, {})
                 kind, value = divmod(pair, len(values))
-                known.setdefault(str(types[kind]), set()).add(values[value].item())
-        codes = [self._codes.setdefault(each, len(self._codes)) for each in types.tolist()]
+                known.setdefault(types[kind], set()).add(values[value].item())
+        codes = [self._codes.setdefault(each, len(self._codes)) for each in types]
         return np.array(codes, dtype=int)[index]
 
     def _fact(self, key: str, types: Sequence[str]) -> list[Any] | None:
@@ -171,8 +177,8 @@ class Census:
         }
         if "species" in found:
             distinct = {id(each): each for each in found["species"]}
-            present = set().union(*(np.unique(each).tolist() for each in distinct.values()))
-            types = sorted((t for t, c in self._codes.items() if c in present), key=natural_key)
+            counts = np.sum([np.bincount(c, None, len(self._codes)) for c in distinct.values()], 0)
+            types = sorted((t for t, c in self._codes.items() if counts[c]), key=natural_key)
             recode = np.zeros(len(self._codes), dtype=int)
             recode[[self._codes[each] for each in types]] = range(len(types))
             distinct = {key: recode[each] for key, each in distinct.items()}

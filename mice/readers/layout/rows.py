@@ -125,7 +125,7 @@ def arrange_rows(stored: Stored) -> np.ndarray:
     if stored.block != width and count >= 16 and (shape := _column_shape(table)):
         stored.notes.append(f"Read each column as {show_shape(shape)}. Override with shape=...")
         return table.T.reshape(width, *shape, order="F")
-    if not stored.counted and count > 1 and width >= max(256, 16 * count) and rows_differ(table):
+    if not stored.counted and count > 1 and width >= max(1024, 16 * count) and rows_differ(table):
         raise InputError(
             f"Which axis of this {count} x {width} table is time? Its rows are no independent "
             f"copies of one chain. Give shape=[{count}] if each row is a unit and each column a "
