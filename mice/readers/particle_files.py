@@ -1,175 +1,185 @@
-"""`load_particles`: from a path to frames of particles in a rectangular box."""
+"""`load_particles`: from a path to frames of particles, whatever the format."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.containers import CONTAINERS
-from mice.readers.formats.frames import Frame, check_count
+from mice.readers.formats.atoms import read_traj, read_vasp
+from mice.readers.formats.engines import read_binary, read_gro, read_pdb, read_structure
+from mice.readers.formats.hoomd import read_gsd
 from mice.readers.formats.lammps import read_lammps
-from mice.readers.formats.trajectories import read_gsd, read_position_arrays
-from mice.readers.formats.xyz import read_xyz
-from mice.readers.labels import labels_in_names, show_values
-from mice.readers.paths import PathLike, file_format, find_files, natural_key, open_text, reading
+from mice.readers.formats.positions import position_links, read_position_arrays
+from mice.readers.formats.signatures import CONTAINERS, TOPOLOGIES, TRAJECTORIES, file_format
+from mice.readers.formats.xyz import cell_file, is_xyz, read_xyz
+from mice.readers.frames.assembly import assemble
+from mice.readers.frames.cells import Box, Periodic, given_sides
+from mice.readers.frames.frame import Frame, Record, check_count
+from mice.readers.frames.sequence import Frames, chosen, group_pieces, parse_frames, records
+from mice.readers.frames.species import Census, Select
+from mice.readers.labels import show_values
+from mice.readers.names import labels_in_names, numbers_in_names
+from mice.readers.paths import PathLike, find_files, only_the_limit, reading
+from mice.readers.tables.coordinates import ColumnNames, table_frames
+from mice.readers.tables.text import read_text
 from mice.snapshots import Particles
 
-Box = float | str | Sequence[float]
+_TEXT = {"dump": read_lammps, "GRO": read_gro, "PDB": read_pdb, "vasp": read_vasp}
+_SIZED = {"gsd": read_gsd, "traj": read_traj}
 
 
-def _frames(path: Path, key: str | None, own_box: bool) -> Iterable[Frame]:
-    kind = file_format(path)
-    if kind in CONTAINERS:
-        return read_position_arrays(path, kind, key, own_box)
-    if key is not None:
-        raise InputError(f"{path} has no named arrays. Leave out key=...")
-    if kind == "gsd":
-        return read_gsd(path)
-    if kind != "text":
-        raise InputError(f"{path} is not a LAMMPS text dump, nor an XYZ, GSD, npy or npz file.")
-    with open_text(path) as stream:
-        is_dump = stream.read(4096).lstrip().startswith("ITEM:")
-    return read_lammps(path) if is_dump else read_xyz(path)
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `load_particles`."""
 
+    path: PathLike
+    key: str | None = None
+    box: Box | None = None
+    topology: PathLike | None = None
+    select: Select | None = None
+    frames: Frames | None = None
+    columns: ColumnNames | None = None
 
-def _dimension(frames: Sequence[Frame], path: PathLike, notes: list[str]) -> int:
-    dim, *others = {frame.positions.shape[1] for frame in frames if len(frame.positions)}
-    if others:
-        raise InputError(f"The frames of {path} mix two and three coordinates.")
-    if dim == 3:
-        spreads = np.array([np.ptp(f.positions, axis=0) for f in frames if len(f.positions)])
-        if spreads[:, 2].max() <= 1e-9 * spreads.max():
-            notes.append("Every z is the same, so the frames are read as 2D.")
-            return 2
-    return dim
+    def _admit(self, path: Path, frames: int, particles: int) -> None:
+        wanted = len(range(frames)[parse_frames(self.frames)]) if self.select is None else 1
+        check_count(wanted * particles, path)
 
-
-def _given_box(box: Box, dim: int) -> np.ndarray:
-    try:
-        parts = re.split(r"[\sx×,]+", box.strip("[]() ")) if isinstance(box, str) else box
-        sides = np.array(parts, dtype=float).ravel()
-    except (TypeError, ValueError):
-        sides = np.empty(0)
-    sides = np.repeat(sides, dim) if len(sides) == 1 else sides
-    if not dim <= len(sides) <= 3 or not (np.isfinite(sides) & (sides > 0))[:dim].all():
-        raise InputError(f"box={box} must be one positive side length, or {dim} for these frames.")
-    return sides[:dim]
-
-
-def _file_box(frames: Sequence[Frame], dim: int, path: PathLike) -> np.ndarray:
-    boxes = np.array([f.box[:dim] for f in frames if f.box is not None and len(f.box) >= dim])
-    if not len(boxes) or not (boxes > 0).all():
-        raise InputError(f"{path} gives no box. Give its side lengths, such as box={[20] * dim}.")
-    changed = ~np.isclose(boxes, boxes[0], rtol=1e-6, atol=0).all(1)
-    if changed.any():
-        index = int(np.argmax(changed))
-        raise InputError(
-            f"The box of {path} changes between frames, from {boxes[0].tolist()} to "
-            f"{boxes[index].tolist()} in frame {index}. Only a constant box is read."
+    def _records(self, path: Path, notes: list[str]) -> Iterable[Record]:
+        kind, admit = file_format(path), partial(self._admit, path)
+        tabulate = partial(
+            table_frames, columns=self.columns, sides=given_sides(self.box), notes=notes
         )
-    return boxes[0]
-
-
-def _flags(periodic: bool | str | Sequence[bool], frame: Frame, dim: int) -> np.ndarray:
-    if isinstance(periodic, str) and periodic == "auto":
-        periodic = (frame.periodic or (True,) * dim)[:dim]
-    flags = np.atleast_1d(periodic)
-    if flags.dtype.kind not in "bi" or flags.shape not in ((1,), (dim,)):
-        raise InputError(f"periodic={periodic} must be auto, true, false, or {dim} such flags.")
-    return np.broadcast_to(flags.astype(bool), dim)
-
-
-def _place(
-    frames: Sequence[Frame], box: np.ndarray, periodic: np.ndarray, notes: list[str]
-) -> list[np.ndarray]:
-    """Positions in [0, box)."""
-    dim = len(box)
-    placed = [f.positions[:, :dim] - (0 if f.origin is None else f.origin[:dim]) for f in frames]
-    low = np.min([each.min(0) for each in placed if len(each)], axis=0)
-    high = np.max([each.max(0) for each in placed if len(each)], axis=0)
-    slack = 1e-6 * box
-    outside = ~periodic & ((low < -slack) | (high > box + slack))
-    if (outside & (high - low > box + slack)).any():
-        raise InputError(
-            f"The particles span {(high - low).round(4).tolist()}, which exceeds the box "
-            f"{box.tolist()} along an open axis. Check box=... and periodic=..."
-        )
-    if outside.any():
-        notes.append("Centred the particles in the box along its open axes.")
-    if frames[0].box is None and ((high - low > 1.2 * box) | (high - low < 0.8 * box)).any():
-        notes.append(f"Check box=...: the particles span {(high - low).round(4).tolist()}.")
-    for each in placed:
-        each -= np.where(outside, (low + high - box) / 2, 0)
-        each[:, periodic] %= box[periodic]
-        # A tiny negative coordinate wraps to the box's side itself.
-        np.clip(each, 0, np.nextafter(box, 0), out=each)
-    return placed
-
-
-def _species(frames: Sequence[Frame]) -> list[np.ndarray] | None:
-    given = [frame.species for frame in frames if frame.species is not None]
-    if len(given) < len(frames):
-        return None
-    found = [np.unique(each, return_inverse=True) for each in given]
-    names = sorted({name for each, _ in found for name in each.tolist()}, key=natural_key)
-    code = {name: i for i, name in enumerate(names)}
-    return [np.array([code[n] for n in each.tolist()], dtype=int)[index] for each, index in found]
-
-
-def read_particles(
-    path: PathLike, key: str | None, box: Box | None, periodic: bool | str | Sequence[bool]
-) -> Particles:
-    """`load_particles` with the boundaries declared, which decides what is wrapped."""
-    files = find_files(path)
-    for name, values in labels_in_names(files).items():
-        if (values != np.rint(values)).any():
-            raise InputError(
-                f"The files' names give {name} = {show_values(values)}. Narrow path=... to one."
+        if kind in CONTAINERS:
+            named = self.columns is not None
+            return read_position_arrays(
+                path, kind, self.key, self.box is None, admit, tabulate, named
             )
-    frames: list[Frame] = []
-    count = 0
-    for file in files:
-        with reading(file):
-            for frame in _frames(file, key, own_box=box is None):
-                count += len(frame.positions)
-                check_count(count, path)
-                if not np.isfinite(frame.positions).all():
-                    raise InputError(f"Frame {len(frames)} of {path} holds NaN or infinity.")
-                frames.append(frame)
-    if not count:
-        raise InputError(f"{path} holds no particles.")
-    notes: list[str] = []
-    dim = _dimension(frames, path, notes)
-    if box is None:
-        sides = _file_box(frames, dim, path)
-    else:
-        sides = _given_box(box, dim)
-        if frames[0].box is not None and frames[0].box[:dim].all():
-            stated = _file_box(frames, dim, path)
-            if not np.allclose(stated, sides, rtol=1e-6):
-                notes.append(f"box={sides.tolist()} overrides the file's {stated.tolist()}.")
-    flags = _flags(periodic, frames[0], dim)
-    return Particles(
-        _place(frames, sides, flags, notes),
-        sides,
-        _species(frames),
-        bool(flags[0]) if len(set(flags)) == 1 else tuple(flags.tolist()),
-        notes=tuple(notes),
-    )
+        if self.key is not None:
+            raise InputError(f"{path} has no named arrays. Leave out key=...")
+        if kind == "text" and not is_xyz(path):
+            table, _, breaks = read_text([path])
+            found = tabulate(table, breaks=breaks)
+            return (Record(partial(replace, frame), step) for step, frame in enumerate(found))
+        if self.columns is not None:
+            raise InputError(f"{path} is no plain table. Leave out columns=...")
+        if kind == "text":
+            return read_xyz(path, self.box is None)
+        if kind in _TEXT:
+            return _TEXT[kind](path)
+        if kind in _SIZED:
+            return _SIZED[kind](path, admit)
+        if kind in TRAJECTORIES:
+            return read_binary(path, kind, admit)
+        if kind in TOPOLOGIES:
+            return read_structure(path, kind)
+        raise InputError(
+            f"{path} is in no format of particles that is read. Convert it to extended XYZ or npy, "
+            "or read a lattice or an image with system=file."
+        )
+
+    def _topology(self) -> Path:
+        try:
+            return find_files(self.topology or "")[0]
+        except InputError as error:
+            raise InputError(f"topology={self.topology} names no file.") from error
+
+    def _named(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """The frames with the topology's roster."""
+        file = self._topology()
+        read = partial(Request(file, frames=":1")._records, notes=[])
+        model = next(chosen([[file]], read, slice(1), []), None)
+        if model is None or "species" not in model.roster:
+            raise InputError(f"topology={file} names no atoms. Give a GRO, PDB or PSF file.")
+        if "ids" in model.roster:  # LAMMPS writes its binary formats in the order of the ids.
+            model = model.take(np.argsort(model.roster["ids"], kind="stable"))
+        for frame in frames:
+            if len(frame.positions) != len(model.positions):
+                raise InputError(
+                    f"topology={file} has {len(model.positions)} atoms, but a frame of {self.path} "
+                    f"has {len(frame.positions)}. Give a topology of the atoms that were saved."
+                )
+            if "ids" in frame.roster:
+                frame = frame.take(np.argsort(frame.roster["ids"], kind="stable"))
+            yield replace(frame, roster=frame.roster | model.roster)
+
+    def _one_ensemble(self, groups: Sequence[Sequence[Path]], notes: list[str]) -> None:
+        """Refuse files whose names tell ensembles apart. One frame each may be a series in time."""
+        leaders = [group[0] for group in groups]
+        read = partial(self._records, notes=[])
+        runs = len(groups) > 1 and len(list(islice(records(groups[:1], read, []), 2))) > 1
+        for name, values in labels_in_names(leaders).items():
+            if (values != np.rint(values)).any() or runs or len(set(values)) <= len(values) / 2:
+                raise InputError(
+                    f"The files' names give {name} = {show_values(values)}. Narrow path=... to one."
+                )
+        for values in numbers_in_names(leaders).values():
+            if (values != np.rint(values)).any() and (runs or len(set(values)) < len(values)):
+                notes.append(
+                    f"Check path=...: the files are pooled, but their names give "
+                    f"{show_values(values)}. If those are ensembles, narrow it to one."
+                )
+
+    def read(self, periodic: Periodic = "auto", trust_names: bool = False) -> Particles:
+        """`periodic` decides what is wrapped. `trust_names` takes names for elements."""
+        files, wanted = find_files(self.path), parse_frames(self.frames)
+        notes: list[str] = []
+        read = partial(self._records, notes=notes)
+        groups = [[file] for file in files]
+        if len(files) > 1 and file_format(files[0]) == "dump":
+            groups = group_pieces(files, read)
+        if len(groups[0]) > 1:
+            notes.append(f"Joined the {len(groups[0])} files of each time step into one frame.")
+        self._one_ensemble(groups, notes)
+        frames = chosen(groups, read, wanted, notes)
+        if self.topology is not None:
+            frames = self._named(frames)
+        census = Census(self.select, trust_names)
+        return assemble(frames, self.path, notes, census, self.box, periodic)
+
+    def files(self) -> list[Path]:
+        """Every file that is read. Too many particles are refused here, from the headers."""
+        files = find_files(self.path)
+        beside = [] if self.topology is None else [self._topology()]
+        for file in files:
+            with only_the_limit(), reading(file):
+                kind = file_format(file)
+                if kind == "hdf5":
+                    beside += position_links(file, kind, self.key)
+                elif kind == "text" and self.box is None and (cells := cell_file(file)):
+                    beside.append(cells)
+                if kind != "text" and (len(files) == 1 or file.stat().st_size > 1 << 24):
+                    next(iter(self._records(file, [])), None)
+        return [*files, *dict.fromkeys(filter(Path.is_file, beside))]
 
 
-def load_particles(path: PathLike, *, key: str | None = None, box: Box | None = None) -> Particles:
-    """Read frames of particles, in 2D or 3D, with positions in [0, box).
+def load_particles(
+    path: PathLike,
+    *,
+    key: str | None = None,
+    box: Box | None = None,
+    topology: PathLike | None = None,
+    select: Select | None = None,
+    frames: Frames | None = None,
+    columns: ColumnNames | None = None,
+) -> Particles:
+    """Read frames of particles, in 2D or 3D, wrapped into a cell with a corner at the origin.
 
     Args:
-        path: A LAMMPS dump, an XYZ, extended XYZ, GSD, npy or npz file, or a folder or glob.
+        path: A trajectory in a format that docs/files.md lists, or a folder or glob of them.
         key: The array of positions in a file that has several.
-        box: The side lengths, or one for a square or a cube. Needed if the file gives none.
+        box: The sides, one side for a square or a cube, or a cell with a vector in each row.
+            Needed if the file gives none.
+        topology: The file that names the atoms of an XTC, TRR, DCD or NetCDF trajectory.
+        select: The types or names to keep, such as "OW" or [1, 2].
+        frames: A slice, such as "100::5". The other frames are never held in memory.
+        columns: The meanings of a table's columns, such as "y x frame", if it has no header.
 
     Example:
-        >>> particles = load_particles("dump.atom")
+        >>> particles = load_particles("run.xtc", topology="run.gro", select="OW", frames="::10")
         >>> mice.estimate_excess_entropy(particles.positions, particles.box)
     """
-    return read_particles(path, key, box, "auto")
+    return Request(path, key, box, topology, select, frames, columns).read()

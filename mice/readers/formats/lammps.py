@@ -1,75 +1,125 @@
 """LAMMPS text dumps. The usual libraries refuse those with no z column."""
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.frames import Frame, read_block, rectangular
+from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
+from mice.readers.frames.frame import Frame, Record
 from mice.readers.paths import open_text
+from mice.readers.tokens import ANGSTROM
 
 _STYLES = ("", "u", "s", "su")
+_COLUMNS = {
+    "species": ("type", "typelabel", "element"),
+    "name": ("typelabel",),
+    "element": ("element",),
+    "ids": ("id",),
+    "molecules": ("mol",),
+    "masses": ("mass",),
+}
+_GRAM = 6.02214076e23
+_UNITS = {  # Metres, and daltons.
+    "real": (ANGSTROM, 1.0),
+    "metal": (ANGSTROM, 1.0),
+    "electron": (5.29177210903e-11, 1.0),
+    "si": (1.0, 1e3 * _GRAM),
+    "cgs": (1e-2, _GRAM),
+    "micro": (1e-6, 1e-12 * _GRAM),
+    "nano": (1e-9, 1e-18 * _GRAM),
+}
 
 
-def _bounds(lines: Iterator[str], header: list[str], what: str) -> tuple[np.ndarray, np.ndarray]:
-    """The origin and the side lengths."""
-    rows = np.loadtxt([next(lines, "") for _ in range(3)], ndmin=2)
-    if "abc" in header:
-        return rows[:, 3], rectangular(rows[:, :3], what)
-    cell = np.diag(rows[:, 1] - rows[:, 0])
-    if rows.shape[1] > 2:
-        cell[np.tril_indices(3, -1)] = rows[:, 2]
-    return rows[:, 0], rectangular(cell, what)
+@lru_cache(maxsize=1)
+def _bounds(header: str, *lines: str) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...] | None]:
+    """The origin, the cell, and which axes are periodic."""
+    words = header.lower().split()
+    flags = tuple(word == "pp" for word in words if len(word) == 2 and set(word) <= set("pfsm"))
+    rows = np.array([line.split() for line in lines], dtype=float)
+    if "abc" in words:
+        return rows[:, 3], rows[:, :3], flags or None
+    xy, xz, yz = rows[:, 2] if rows.shape[1] > 2 else (0, 0, 0)
+    # The bounds are those of the upright box around the tilted one.
+    overhang = np.array([[0, xy, xz, xy + xz], [0, 0, yz, yz], [0, 0, 0, 0]])
+    low = rows[:, 0] - overhang.min(1)
+    a, b, c = rows[:, 1] - overhang.max(1) - low
+    return low, np.array([[a, 0, 0], [xy, b, 0], [xz, yz, c]]), flags or None
 
 
-def _coordinates(names: list[str], what: str) -> tuple[list[int], bool]:
-    """The columns of x, y and perhaps z, and whether they are fractions of the box."""
+@lru_cache(maxsize=1)
+def _layout(path: Path, *names: str) -> tuple[list[int], bool, dict[str, int]]:
+    """The columns of the coordinates, whether they are fractions, and those of the roster."""
+    found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
+    others = {key: names.index(each[0]) for key, each in found.items() if each}
     for style in _STYLES:
         if f"x{style}" in names and f"y{style}" in names:
             columns = [names.index(axis + style) for axis in "xyz" if axis + style in names]
             if len(columns) == 3 or not any(f"z{other}" in names for other in _STYLES):
-                return columns, "s" in style
+                return columns, "s" in style, others
     raise InputError(
-        f"{what} has the columns {' '.join(names)}, but needs x y, xu yu, xs ys or xsu ysu, "
+        f"{path} has the columns {' '.join(names)[:80]}, but needs x y, xu yu, xs ys or xsu ysu, "
         "with any z in the same style."
     )
 
 
-def read_lammps(path: Path) -> Iterator[Frame]:
-    count, bounds, periodic, index = None, None, None, 0
+def _frame(
+    block: list[str], names: list[str], box: list[str], units: str, path: Path, index: int
+) -> Frame:
+    coordinates, scaled, columns = _layout(path, *names)
+    positions, roster = parse_block(block, coordinates, columns, f"Frame {index} of {path}")
+    origin, cell, periodic = _bounds(*box)
+    dim = len(coordinates)
+    origin, cell = origin[:dim], cell[:dim, :dim]
+    metres, daltons = _UNITS.get(units, (None, 1.0))
+    if units == "lj":
+        roster.pop("masses", None)
+    if "masses" in roster:
+        roster["masses"] = roster["masses"] * daltons
+    # LAMMPS calls every element C until it is told otherwise.
+    if "element" in roster and (units == "lj" or (roster["element"] == "C").all()):
+        del roster["element"]
+    if "molecules" in roster and (free := roster["molecules"] == 0).any() and not free.all():
+        roster["molecules"][free] = -roster.get("ids", 1 + np.arange(len(free)))[free]
+    if scaled:
+        positions = origin + positions @ cell
+    return Frame(positions, cell, origin, periodic, roster, metres)
+
+
+def read_lammps(path: Path) -> Iterator[Record]:
+    count, box, units, step, index = None, None, "", 0, 0
     unfinished = False
     with open_text(path) as stream:
-        lines = (line for line in stream if line.strip())
+        lines = filled(stream)
         for line in lines:
-            words = line.split()
-            what = f"Frame {index} of {path}"
+            if not line.endswith("\n") and (count != 0 or "ATOMS" not in line):
+                raise EOFError
+            item, *words = line.lower().split()
             unfinished = True
-            if words[:2] == ["ITEM:", "NUMBER"]:
-                count = int(next(lines, ""))
-            elif words[:2] == ["ITEM:", "BOX"]:
-                bounds = _bounds(lines, words, what)
-                flags = [word for word in words if len(word) == 2 and set(word) <= set("pfsm")]
-                periodic = tuple(flag == "pp" for flag in flags) or None
-            elif words[:2] == ["ITEM:", "ATOMS"]:
-                if count is None or bounds is None:
-                    raise InputError(f"{what} lacks its number of atoms or its box bounds.")
-                names = words[2:]
-                columns, scaled = _coordinates(names, what)
-                kind = next((names.index(n) for n in ("type", "element") if n in names), None)
-                positions, species = read_block(lines, count, columns, kind, what)
-                origin, box = (each[: len(columns)] for each in bounds)
-                yield Frame(
-                    origin + positions * box if scaled else positions,
-                    box,
-                    origin,
-                    species,
-                    periodic,
+            if item != "item:" or not words:
+                raise InputError(
+                    f"{path} has {line.strip()[:30]!r} where an ITEM: belongs, before frame "
+                    f"{index}. The frame above has more or fewer rows than it declares."
                 )
+            if words[0] == "box":
+                box = [line, *(take_line(lines) for _ in range(3))]
+            elif words[0] == "atoms":
+                if count is None or box is None:
+                    raise InputError(f"Frame {index} of {path} lacks its count or its box bounds.")
+                block = take_block(lines, count, path)
+                yield Record(partial(_frame, block, words[1:], box, units, path, index), step)
                 count, index, unfinished = None, index + 1, False
-            elif words[0] == "ITEM:":
-                next(lines, "")
+            elif words[:3] == ["number", "of", "atoms"]:
+                count = int(take_line(lines))
+            elif words[0] == "number":
+                raise InputError(f"{path} lists {words[-1][:20]}, not atoms. Dump their positions.")
+            elif words[0] == "timestep":
+                step = int(float(take_line(lines).split()[0]))
+            elif words[0] == "units":
+                units = take_line(lines).strip().lower()
             else:
-                raise InputError(f"{path} has more rows than it declares, before frame {index}.")
+                take_line(lines)
     if unfinished:
-        raise InputError(f"Frame {index} of {path} is cut short. Remove that frame.")
+        raise EOFError

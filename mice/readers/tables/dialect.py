@@ -9,16 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I)
+from mice.readers.tokens import is_number
+
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _QUOTED_DECIMAL = re.compile(r'"\s*([-+]?\d*),(\d+(?:[eE][-+]?\d+)?)\s*"')
 _BRACKETS = re.compile(r'"?[\[{]+|[\]}]+"?')
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\ufeff": None})
 _CELL_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])[,;\t]")
-
-
-def is_number(token: str) -> bool:
-    return _NUMBER.fullmatch(token) is not None
 
 
 def tidy(line: str) -> str:

@@ -1,0 +1,43 @@
+"""HOOMD's GSD files."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mice.readers.frames.cells import hoomd_cell
+from mice.readers.frames.frame import Admit, Frame, Record
+from mice.readers.frames.species import joined
+from mice.readers.paths import require_uncompressed
+
+
+def _molecules(snapshot: Any) -> np.ndarray | None:
+    """The sets of particles that bonds, constraints or rigid bodies join."""
+    body = np.asarray(snapshot.particles.body)
+    members = np.flatnonzero((body >= 0) & (body < len(body)))
+    groups = (snapshot.bonds.group, snapshot.constraints.group, np.c_[members, body[members]])
+    pairs = np.concatenate([np.reshape(group, (-1, 2)) for group in groups]).astype(int)
+    return joined(pairs, len(body)) if len(pairs) else None
+
+
+def _frame(snapshot: Any) -> Frame:
+    dim, particles = int(snapshot.configuration.dimensions), snapshot.particles
+    cell = hoomd_cell(np.asarray(snapshot.configuration.box, dtype=float))[:dim, :dim]
+    roster = {"species": particles.typeid, "masses": particles.mass}
+    if particles.typeid.max(initial=0) < len(particles.types):
+        roster["name"] = np.array(particles.types)[particles.typeid]
+    if (molecules := _molecules(snapshot)) is not None:
+        roster["molecules"] = molecules
+    return Frame(particles.position[:, :dim], cell, -cell.sum(0) / 2, roster=roster)
+
+
+def read_gsd(path: Path, admit: Admit) -> Iterator[Record]:
+    import gsd.hoomd
+
+    require_uncompressed(path)
+    with gsd.hoomd.open(str(path), "r") as trajectory:
+        admit(len(trajectory), int(trajectory[0].particles.N) if len(trajectory) else 0)
+        for snapshot in trajectory:
+            yield Record(partial(_frame, snapshot), int(snapshot.configuration.step))
