@@ -89,7 +89,6 @@ CASES = {
         "hex 0.5", 22, 1.0, "lj/cut 3.2", ("1 1 1 1", "2 2 1 1.4"), mixed(0.5), types=2
     ),
     "hot_silicon": metal("diamond 5.3", 4, 3000, "sw", "Si.sw Si"),
-    "hot_aluminium": metal("fcc 4.3", 5, 1400, "eam/fs", "Al_mm.eam.fs Al"),
     "iron_bcc": metal("bcc 2.886", 7, 1000, "eam/fs", "Fe_mm.eam.fs Fe", solid=True, spacing=150),
     "rock_salt": Case(
         ROCK_SALT, 4, 0.45, **SALT, setup=CHARGES, basis=SECOND_HALF,

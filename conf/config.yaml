@@ -9,12 +9,12 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-method: ladder  # or chain, compression, naive
+method: auto    # or ladder, surrogate, chain, compression, naive
 transfer: size  # or temperature, none
 seed: 0
 output_dir: outputs
 
-# mice/settings.py explains each key of ladder, chain and split.
+# mice/settings.py explains each key of ladder, chain, surrogate and split.
 ladder:
   steps: 400
   batch_size: 256
@@ -45,8 +45,22 @@ chain:
   width: 64
   context: 56
 
+surrogate:
+  cutoff: 2.5
+  knots: 24
+  triplets: auto
+  effort: 1.0
+  audit_steps: 300
+
 # The default system.resolution of the simulated particles. For the chain, auto is no pixels.
-resolutions: {ladder: 10, chain: auto, compression: 10, naive: 10}
+resolutions:
+  ladder: 10
+  compression: 10
+  naive: 10
+  chain: auto
+  surrogate: auto
+  auto: ${oc.select:'resolutions.auto_${oc.select:system.dimension,2}d',auto}
+  auto_2d: ${resolutions.ladder}
 
 split:
   train: auto

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mice.ladder.crops import CropDataModule
     from mice.ladder.module import LevelModule
     from mice.readers import load_particles, load_snapshots
-    from mice.settings import Chain, Ladder, Settings, Split
+    from mice.settings import Chain, Ladder, Settings, Split, Surrogate
     from mice.snapshots import Particles, Sample, Snapshots
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Settings",
     "Snapshots",
     "Split",
+    "Surrogate",
     "estimate_entropy",
     "estimate_excess_entropy",
     "load_particles",

@@ -1,17 +1,15 @@
 """Snapshots in, an entropy out: the one path that the functions and the command share."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
-from mice.checks import require_choice, require_number, require_seed
+from mice.checks import is_auto, require_choice, require_seed
 from mice.errors import InputError
 from mice.estimate import Estimate, Findings
-from mice.lattice.ensemble import Ensemble
-from mice.lattice.preparation import prepare_lattice
-from mice.particles.frames import checked_particles, number_density
-from mice.particles.raster import automatic_resolution, prepare_raster
+from mice.methods.for_lattices import estimate_lattice
+from mice.methods.for_particles import Treatment, estimate_particles
+from mice.readers.objects import as_particles
 from mice.settings import METHODS, Settings
 from mice.snapshots import Particles, Snapshots
 from mice.training.workspace import Workspace
@@ -23,10 +21,12 @@ def estimate_entropy(
     kind: str = "auto",
     periodic: bool | str | Sequence[bool] = "auto",
     symmetries: Sequence[str] = (),
-    method: str = "ladder",
+    method: str = "auto",
     seed: int = 0,
     angle_unit: str = "auto",
     settings: Settings | None = None,
+    mask: Any = "auto",
+    homogeneous: bool | str = "auto",
 ) -> Estimate:
     """The entropy per site of a lattice system, in nats, from its snapshots.
 
@@ -37,13 +37,19 @@ def estimate_entropy(
     Args:
         snapshots: An array or tensor (n, *lattice) with 1 to 3 lattice axes, in time order, or
             the result of `load_snapshots`.
-        kind: "discrete", "angle", "real", or "auto" to detect it.
+        kind: "discrete", "angle", "real", "direction" for unit vectors (n, *lattice, 3), or
+            "auto" to detect it.
         periodic: One flag, one flag per axis, or "auto" to detect them.
         symmetries: Any of "flip", "rotation", "mirror", "half_turn" and "transpose".
-        method: "ladder", "chain", "compression" or "naive".
+        method: "ladder", "chain", "compression" or "naive". "auto" is the ladder, or the chain
+            where the data breaks the ladder's assumptions.
         seed: Fixes the networks' start and the crops.
         angle_unit: "radians", "degrees", "turns", or "auto" to detect it.
         settings: Steps, critic, device and the like.
+        mask: A boolean array of the lattice's shape, true at the sites. "auto" leaves out places
+            that are NaN throughout, or hold throughout a value that no varying place takes.
+        homogeneous: False gives each site weights of its own, for frozen disorder or for units
+            (n, units) with no geometry.
 
     Raises:
         ValueError: If the data or a setting cannot be used.
@@ -55,42 +61,60 @@ def estimate_entropy(
     """
     data = snapshots if isinstance(snapshots, Snapshots) else Snapshots(snapshots)
     given: dict[str, Any] = {"kind": kind, "periodic": periodic, "angle_unit": angle_unit}
-    declared = {name: value for name, value in given.items() if not _is_auto(value)}
+    given |= {"mask": mask, "homogeneous": homogeneous}
+    declared = {name: value for name, value in given.items() if not is_auto(value)}
     data = replace(data, **declared, symmetries=symmetries or data.symmetries)
     return estimate(data, method, seed, settings or Settings(), Workspace())
 
 
 def estimate_excess_entropy(
     positions: Any,
-    box: Any,
+    box: Any = None,
     *,
     resolution: float | str = "auto",
-    method: str = "ladder",
+    method: str = "auto",
     seed: int = 0,
-    periodic: bool | Sequence[bool] = True,
+    periodic: bool | Sequence[bool] | None = None,
     species: Any = None,
     symmetries: Sequence[str] = (),
     settings: Settings | None = None,
+    phase: str = "auto",
 ) -> Estimate:
-    """The entropy per particle in excess of an ideal gas of the same density, in nats.
+    """The entropy per particle over the ideal mixture of the same density, in nats.
 
     Args:
-        positions: Shape (frames, particles, dim), or a list of frames, in time order.
-        box: The side lengths. Along an open axis the particles lie between 0 and the side.
+        positions: Shape (frames, particles, dim), or a list of frames, in time order. Or a
+            `Particles`, a list of `ase.Atoms`, or an MDAnalysis `Universe` or `AtomGroup`, each of
+            which brings its own cells and species.
+        box: The side lengths; or a cell (dim, dim) with a vector in each row; or a cell for each
+            frame. Along an open axis the particles lie within the cell.
         resolution: Pixels per unit length. With "auto" the ladder has about 12 pixels between
-            particles, and the chain uses none.
-        method: "ladder", "compression" or "naive" in 2D; "chain" in 2D or 3D.
+            particles, and the surrogate and the chain use none.
+        method: "surrogate" or "chain"; in 2D also "ladder", "compression" or "naive". "auto" is
+            the surrogate in 3D and the ladder in 2D, or the chain where those do not apply.
         seed: Fixes the networks' start and the samples.
-        periodic: One flag, or one flag per axis.
-        species: A label for each particle of each frame. The excess is then over an ideal mixture.
+        periodic: One flag, or one flag per axis. By default, true or what `positions` brings.
+        species: A label for each particle, or for each particle of each frame.
         symmetries: Any of "mirror", "half_turn" and "transpose".
         settings: Steps, critic, device and the like.
+        phase: "fluid", "solid" if every particle stays by its own site, or "auto" to detect it.
 
     Raises:
         ValueError: If the data or a setting cannot be used.
+
+    Example:
+        >>> print(estimate_excess_entropy(mice.load_particles("melt.dump")))
     """
-    data = Particles(positions, box, species, periodic, symmetries)
-    return estimate(data, method, seed, settings or Settings(), Workspace(), resolution)
+    data = positions if isinstance(positions, Particles) else as_particles(positions, box)
+    if data is None and box is None:
+        raise InputError("Give box: the side lengths, or a cell with a vector in each row.")
+    if data is None or (data is positions and box is not None):
+        data = replace(data, box=box) if data else Particles(positions, box)
+    given: dict[str, Any] = {"species": species, "periodic": periodic}
+    declared = {name: value for name, value in given.items() if value is not None}
+    data = replace(data, **declared, symmetries=symmetries or data.symmetries)
+    treatment = Treatment(resolution, "auto" if species is None else True, phase)
+    return estimate(data, method, seed, settings or Settings(), Workspace(), treatment)
 
 
 def estimate(
@@ -99,7 +123,7 @@ def estimate(
     seed: int,
     settings: Settings,
     workspace: Workspace,
-    resolution: float | str = "auto",
+    treatment: Treatment | None = None,
 ) -> Estimate:
     if not isinstance(settings, Settings):
         raise InputError("Give settings=mice.Settings(...), such as Settings(ladder=Ladder(...)).")
@@ -107,69 +131,10 @@ def estimate(
     seed, findings = require_seed(seed), Findings(notes=list(data.notes))
     workspace.progress("checking the data")
     if isinstance(data, Snapshots):
-        ensemble = prepare_lattice(data, settings.split, seed, findings)
-        result = _on_lattice(ensemble, method, settings, seed, workspace)
+        result = estimate_lattice(data, method, settings, seed, workspace, findings)
     else:
-        result = _on_particles(data, resolution, method, settings, seed, workspace, findings)
+        treatment = treatment or Treatment()
+        result = estimate_particles(data, method, treatment, settings, seed, workspace, findings)
     return replace(
         result, notes=tuple(findings.notes), warnings=(*findings.warnings, *result.warnings)
     )
-
-
-def _is_auto(value: object) -> bool:
-    return isinstance(value, str) and value == "auto"
-
-
-def _torch(settings: Settings) -> AbstractContextManager[None]:
-    from mice.training.fit import torch_state
-
-    return torch_state(settings.threads)
-
-
-def _on_lattice(
-    ensemble: Ensemble, method: str, settings: Settings, seed: int, workspace: Workspace
-) -> Estimate:
-    # Imported here, since the networks take seconds to load and bad input should not wait.
-    if method == "ladder":
-        from mice.ladder.estimator import estimate_ladder
-
-        with _torch(settings):
-            result = estimate_ladder(ensemble, settings, seed, workspace)
-    elif method == "chain":
-        from mice.chain.sites.estimator import estimate_chain
-
-        with _torch(settings):
-            result = estimate_chain(ensemble, settings, seed, workspace)
-    else:
-        from mice.baselines import estimate_compression, estimate_naive
-
-        result = (estimate_naive if method == "naive" else estimate_compression)(ensemble, seed)
-    return replace(result, effective_snapshots=ensemble.splits.effective)
-
-
-def _on_particles(
-    particles: Particles,
-    resolution: float | str,
-    method: str,
-    settings: Settings,
-    seed: int,
-    workspace: Workspace,
-    findings: Findings,
-) -> Estimate:
-    pixels = None
-    if not _is_auto(resolution):
-        pixels = require_number("resolution (auto, or pixels per unit length)", resolution, 1e-30)
-    particles = checked_particles(particles, findings)
-    if method == "chain":
-        if particles.species is not None:
-            raise InputError("The chain does not tell species apart. Use method=ladder for that.")
-        from mice.chain.fluid.estimator import estimate_particle_chain
-
-        with _torch(settings):
-            result = estimate_particle_chain(particles, pixels, settings, seed, workspace, findings)
-    else:
-        pixels = pixels or automatic_resolution(particles)
-        ensemble = prepare_raster(particles, pixels, settings.split, findings)
-        result = _on_lattice(ensemble, method, settings, seed, workspace)
-    per_volume = result.entropy * number_density(particles)
-    return replace(result, resolution=pixels, entropy_per_volume=per_volume)

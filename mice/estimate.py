@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Estimate:
         effective_snapshots: How many independent snapshots the data is worth.
         resolution: Pixels per unit length, for particles that were given pixels.
         entropy_per_volume: For particles, the excess entropy per unit area (volume in 3D).
+        method: The method that gave the result.
+        volume_per_particle: For particles, the mean V/N, in the units of the positions.
+        phase: "fluid" or "solid", from the surrogate and the particle chain.
+        details: What the surrogate found on its way, as numbers and lists.
     """
 
     entropy: float
@@ -55,6 +60,10 @@ class Estimate:
     effective_snapshots: float | None = None
     resolution: float | None = None
     entropy_per_volume: float | None = None
+    method: str | None = None
+    volume_per_particle: float | None = None
+    phase: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
         headline = f"{self.entropy:.5f} ± {self.error:.5f} nats (bulk {self.bulk_entropy:.5f})"

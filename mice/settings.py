@@ -7,7 +7,7 @@ from typing import Any
 from mice.checks import require_choice, require_integer, require_number
 from mice.errors import InputError
 
-METHODS = ("ladder", "chain", "compression", "naive")
+METHODS = ("auto", "ladder", "surrogate", "chain", "compression", "naive")
 
 _REMEDIES = {
     "Set ladder.steps or chain.steps, or add an EarlyStopping callback.": (
@@ -132,6 +132,32 @@ class Chain(Training):
 
 
 @dataclass(frozen=True)
+class Surrogate:
+    """The surrogate's settings. Lengths are in spacings, (V/N)^(1/dim).
+
+    Attributes:
+        cutoff: The range of the pair terms.
+        knots: Of each pair's spline.
+        triplets: Whether the model has three-body terms, or "auto" to use them where they gain.
+        effort: A factor on the length of the simulations.
+        audit_steps: Steps of the critic that compares the model with the data; 0 for none.
+    """
+
+    cutoff: float = 2.5
+    knots: int = 24
+    triplets: bool | str = "auto"
+    effort: float = 1.0
+    audit_steps: int = 300
+
+    def __post_init__(self) -> None:
+        require_number("surrogate.cutoff", self.cutoff, 1.6, 6)
+        require_integer("surrogate.knots", self.knots, 6, 64)
+        require_choice("surrogate.triplets", self.triplets, ("auto", True, False))
+        require_number("surrogate.effort", self.effort, 0.01, 1000)
+        require_integer("surrogate.audit_steps", self.audit_steps, 0)
+
+
+@dataclass(frozen=True)
 class Split:
     """The shares of the snapshots that train and that validate. The rest give the result.
 
@@ -177,6 +203,7 @@ class Settings:
     trainer: Mapping[str, Any] = field(default_factory=dict)
     callbacks: Sequence[Any] = ()
     logger: Any = None
+    surrogate: Surrogate = field(default_factory=Surrogate)
 
     def __post_init__(self) -> None:
         require_choice("transfer", self.transfer, ("size", "temperature", "none"))

@@ -5,3 +5,4 @@ box: 48.0  # the side, in small diameters
 snapshots: 100
 resolution: ${resolutions.${method}}  # pixels per small diameter
 species: false  # true gives each species a channel of its own
+phase: auto

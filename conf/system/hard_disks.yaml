@@ -5,3 +5,4 @@ box: 48.0  # the side, in diameters
 snapshots: 400
 dimension: 2  # 3 for spheres, with a box such as 14 and a packing fraction of at most 0.49
 resolution: ${resolutions.${method}}  # pixels per small diameter
+phase: auto

@@ -15,3 +15,4 @@ temperature: null       # tags the run for the report
 packing_fraction: null  # likewise
 resolution: auto        # pixels per unit length
 species: auto           # whether to tell the particles' types apart
+phase: auto             # fluid or solid

@@ -42,7 +42,7 @@ class Row:
 
     @property
     def method(self) -> str:
-        return str(self.settings["method"])
+        return str(self.estimate.method or self.settings["method"])
 
     @property
     def has_entropy(self) -> bool:
@@ -66,7 +66,9 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
     rows, incomplete = [], [("unreadable", problem) for problem in unreadable]
     for run in runs:
         checkpoints, problems = run.checkpoints()
-        finished = {name for name, each in checkpoints.items() if "measurement" in each}
+        finished = {
+            name for name, each in checkpoints.items() if {"measurement", "finished"} & set(each)
+        }
         if run.result is None:
             state = f"failed: {run.failure}" if run.failure else "running or stopped."
             incomplete.append((run.folder.name, f"{state} Stages finished: {len(finished)}."))
@@ -87,6 +89,7 @@ def _row(
     estimate = _stored_estimate(result)
     if estimate.resolution:
         settings["system.resolution"] = estimate.resolution  # Whatever auto came to.
+    checkpoints = {name: checkpoints[name] for name in result["checkpoints"]}
     if climb := read_climb(checkpoints):
         own = settings["ladder.extrapolation"], settings["ladder.smallest_block"]
         about_data = [w for w in estimate.warnings if w not in compose(climb, *own).warnings]
@@ -100,11 +103,15 @@ def _row(
             fresh,
             warnings=(*about_data, *fresh.warnings),
             notes=estimate.notes,
+            method=estimate.method,
+            volume_per_particle=estimate.volume_per_particle,
             effective_snapshots=estimate.effective_snapshots,
             resolution=estimate.resolution,
             entropy_per_volume=per_volume and per_volume * fresh.entropy / estimate.entropy,
         )
-    order = [level.name for level, _ in read_levels(checkpoints)] + ["chain", "audit"]
+    order = [level.name for level, _ in read_levels(checkpoints)] + sorted(
+        checkpoints, reverse=True
+    )
     stages = {
         name: checkpoints[name]["measurement"]["details"]
         for name in order
@@ -117,7 +124,7 @@ def _stored_estimate(result: dict[str, Any]) -> Estimate:
     def numbers(content: dict[str, Any], *keys: str) -> dict[str, Any]:
         return {**content, **{key: math.nan for key in keys if content[key] is None}}
 
-    content = {field.name: result[field.name] for field in fields(Estimate)}
+    content = {field.name: result[field.name] for field in fields(Estimate) if field.name in result}
     content["levels"] = tuple(
         LevelEstimate(**{**numbers(level, "entropy"), "shape": tuple(level["shape"])})
         for level in result["levels"]

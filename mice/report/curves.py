@@ -10,6 +10,7 @@ import numpy as np
 
 from mice.estimate import LevelEstimate
 from mice.report.collect import Row
+from mice.settings import METHODS
 
 SHORT = {
     "system.size": "L",
@@ -84,9 +85,8 @@ def curves_along(rows: Sequence[Row], key: str) -> list[Curve]:
         Curve(label, np.array([row.value(key) for row in group], float), group)
         for label, group in zip(labels, members, strict=True)
     ]
-    order = ("ladder", "chain", "compression", "naive")
     return sorted(
-        curves, key=lambda c: (order.index(c.first.method), c.first.value("field") or 0, c.label)
+        curves, key=lambda c: (METHODS.index(c.first.method), c.first.value("field") or 0, c.label)
     )
 
 

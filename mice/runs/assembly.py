@@ -9,7 +9,7 @@ from joblib import cpu_count
 
 from mice.checks import nearest, require_choice, require_seed
 from mice.errors import InputError
-from mice.settings import METHODS, Chain, Ladder, Settings, Split
+from mice.settings import METHODS, Chain, Ladder, Settings, Split, Surrogate
 from mice.snapshots import Source
 from mice.targets import Target
 
@@ -19,12 +19,12 @@ READ = (
 )
 """The keys at the top of a config."""
 
-PIXEL_KEYS = ("resolution", "species")
+TREATMENT = ("resolution", "species", "phase")
 """Keys of a particle system that concern the estimator, and leave the particles as they are."""
 
 
 def source_settings(config: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in config["system"].items() if key not in PIXEL_KEYS}
+    return {key: value for key, value in config["system"].items() if key not in TREATMENT}
 
 
 def build_source(config: dict[str, Any]) -> Source:
@@ -51,6 +51,7 @@ def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
         threads,
         {key: value for key, value in (config.get("trainer") or {}).items() if value is not None},
         tuple(Target(f"callbacks.{name}", each) for name, each in callback_configs(config).items()),
+        surrogate=_section(config, "surrogate", Surrogate),
     )
 
 

@@ -1,5 +1,6 @@
 """What a job shows in the terminal and writes in its log."""
 
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,8 +15,8 @@ from rich.table import Table
 class Display:
     """Progress goes to stderr and the result to stdout. Text is never read as markup."""
 
-    def __init__(self, log: Path, progress: bool, live: bool) -> None:
-        self.log, self.stage, self.shows_progress = log, "", progress
+    def __init__(self, progress: bool, live: bool) -> None:
+        self.log, self.stage, self.shows_progress = Path(os.devnull), "", progress
         self.errors = Console(
             stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
         )

@@ -23,8 +23,14 @@ class RunFolder(Workspace):
     keeps_checkpoints = True
     folder: Path
 
-    def __init__(self, folder: Path, settings: dict[str, Any], display: Display) -> None:
+    def __init__(
+        self, folder: Path, settings: dict[str, Any], display: Display, fallback: str
+    ) -> None:
+        """`fallback` tells apart the chains, with different settings, that auto may turn to."""
         self.folder, self.settings, self.display = folder, settings, display
+        self.fallback, self.suffix = fallback, ""
+        self.used: set[str] = set()
+        """The finished checkpoints that the estimator has asked for or made."""
         self.attached: list[Any] = []
         self.stages: dict[str, dict[str, Any]] = {}
         """The details of each finished stage that was trained."""
@@ -34,14 +40,17 @@ class RunFolder(Workspace):
         return self.attached
 
     def load(self, stage: str) -> dict[str, Any] | None:
-        path = _checkpoint(self.folder, stage)
+        path = _checkpoint(self.folder, stage + self.suffix)
         if checkpoint := read_or_set_aside(path, read_checkpoint, self.display.say):
-            self._note(stage, checkpoint)
+            self._note(path.stem, checkpoint)
         return checkpoint
 
+    def fall_back(self) -> None:
+        self.suffix = f"-{self.fallback}"
+
     def save(self, stage: str, checkpoint: dict[str, Any]) -> None:
-        write_checkpoint(_checkpoint(self.folder, stage), checkpoint)
-        self._note(stage, checkpoint)
+        write_checkpoint(_checkpoint(self.folder, stage + self.suffix), checkpoint)
+        self._note(stage + self.suffix, checkpoint)
         if "weights" in checkpoint:
             columns = ("step", "raw", "smoothed", "validation")
             rows = [(name, *(point[key] for key in columns)) for name, point in self._curves()]
@@ -58,6 +67,7 @@ class RunFolder(Workspace):
         for path in sorted((self.folder / "checkpoints").glob("*.ckpt")):
             if step := (self.load(path.stem) or {}).get("global_step"):
                 self.display.say(f"Resuming {path.stem} from step {step}.")
+        self.used.clear()
 
     def attach(self, logger: Any, replay: bool) -> None:
         """Send curves to a logger from now on, and with `replay` those of finished stages too."""
@@ -71,7 +81,7 @@ class RunFolder(Workspace):
     def warm_start(self, stage: str) -> tuple[str, dict[str, Any]] | None:
         for run in self._hotter:
             try:
-                checkpoint = read_checkpoint(_checkpoint(run.folder, stage))
+                checkpoint = read_checkpoint(_checkpoint(run.folder, stage + self.suffix))
             except (OSError, RunError):
                 continue
             if "weights" in checkpoint:
@@ -82,6 +92,8 @@ class RunFolder(Workspace):
         self.display.progress(stage, done, total)
 
     def _note(self, stage: str, checkpoint: dict[str, Any]) -> None:
+        if "measurement" in checkpoint or "finished" in checkpoint:
+            self.used.add(stage)
         if "weights" in checkpoint:
             self.stages[stage] = checkpoint["measurement"]["details"]
 

@@ -12,6 +12,17 @@ from mice.settings import OWNED
 REVISION = 1
 """Raised when the same settings come to give another result, so that no stale one is reused."""
 
+ADDED = {
+    **dict.fromkeys(
+        ("header", "mask", "homogeneous", "topology", "frames", "masses", "length_unit")
+    ),
+    "phase": "auto",
+}
+"""Keys of a system that came after the first release, with their defaults. While a key has its
+default it is no part of a run's identity, so that old folders are still found."""
+
+ADDED_TO = {"mice.readers.ParticleFile": {"select": None, "columns": None}}
+
 WATCHING = {
     *("profiler", "log_every_n_steps", "detect_anomaly", "default_root_dir", *OWNED),
     *("enable_progress_bar", "enable_model_summary", "enable_checkpointing"),
@@ -37,18 +48,27 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:10]
 
 
-def identity(config: dict[str, Any], fingerprint: str | None) -> dict[str, Any]:
-    """The part of a normalised config that changes the result."""
-    method = config["method"]
-    keys = ["system", "method", "seed"]
-    if method in ("ladder", "chain"):
+def identity(
+    config: dict[str, Any], fingerprint: str | None, method: str = "ladder"
+) -> dict[str, Any]:
+    """The part of a normalised config that changes the result. `method` stands for auto."""
+    method = method if config["method"] == "auto" else config["method"]
+    added = ADDED | ADDED_TO.get(config["system"].get("_target_"), {})
+    system = {k: v for k, v in config["system"].items() if k not in added or v != added[k]}
+    if system.get("species") == "auto" and method not in ("surrogate", "chain"):
+        system["species"] = False  # Pixels pool them.
+    keys = ["seed"]
+    if method in ("ladder", "chain", "surrogate"):
         keys += [method, "split", "transfer", "precision"]
     if method == "ladder":
         keys.append("critic")
-    found = {key: config[key] for key in keys}
+    found = {"system": system, "method": method, **{key: config[key] for key in keys}}
     if "split" in keys:
         found |= {group: chosen for group, chosen in _lightning(config).items() if chosen}
-    return {**found, "fingerprint": fingerprint, "revision": REVISION}
+    revision = REVISION + (
+        method == "chain" and "resolution" in system
+    )  # The second particle chain.
+    return {**found, "fingerprint": fingerprint, "revision": revision}
 
 
 def _lightning(config: dict[str, Any]) -> dict[str, Any]:

@@ -6,16 +6,17 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
 from mice.errors import MiceError, RunError
-from mice.runs.assembly import build_settings, build_source, source_settings
+from mice.runs.assembly import TREATMENT, build_settings, build_source, source_settings
 from mice.runs.cache import cached_sample
 from mice.runs.console import Display
 from mice.runs.dashboard import has_logger, job_logger
@@ -23,7 +24,7 @@ from mice.runs.files import atomic, read_json, read_or_set_aside, versions, writ
 from mice.runs.folder import RunFolder
 from mice.runs.identity import REVISION, digest, identity, normalised, run_name
 from mice.settings import Settings
-from mice.snapshots import Particles, Sample, Source
+from mice.snapshots import Particles, Sample, Snapshots, Source
 
 
 @dataclass(frozen=True)
@@ -63,17 +64,38 @@ def run_job(config: dict[str, Any], launch: Launch) -> float:
 
 class _Job:
     def __init__(self, config: dict[str, Any], launch: Launch) -> None:
-        self.config, self.launch = config, launch
+        self.config, self.launch, self.started = config, launch, time.monotonic()
         self.settings: Settings = build_settings(config, launch.workers)
         self.source: Source = build_source(config)
         fingerprint = getattr(self.source, "fingerprint", lambda: None)()
-        self.identity = identity(config, fingerprint)
-        root = Path(str(config["output_dir"])).expanduser()
-        self.folder = root / "runs" / run_name(launch.system, self.identity)
+        self.root = Path(str(config["output_dir"])).expanduser()
         key = digest([source_settings(config), config["seed"], REVISION])
-        self.cache = None if fingerprint else root / "snapshots" / f"{key}.npz"
-        self.display = Display(self.folder / "log.txt", config["progress"], launch.workers == 1)
-        self.workspace = RunFolder(self.folder, self.identity, self.display)
+        self.cache = None if fingerprint else self.root / "snapshots" / f"{key}.npz"
+        self.display = Display(config["progress"], launch.workers == 1)
+        self.identity = self._identity(fingerprint)
+        self.folder = self._folder(self.identity)
+        self.display.log = self.folder / "log.txt"
+        # What auto does beyond its first choice follows from these.
+        self.asked = digest([config["method"], config["chain"], config["system"].get("species")])
+        self.workspace = RunFolder(self.folder, self.identity, self.display, self.asked)
+
+    def _folder(self, settings: dict[str, Any]) -> Path:
+        return self.root / "runs" / run_name(self.launch.system, settings)
+
+    def _identity(self, fingerprint: str | None) -> dict[str, Any]:
+        """A run of auto is named for its first choice, which may take a look at the data."""
+        ladder, surrogate = (identity(self.config, fingerprint, m) for m in ("ladder", "surrogate"))
+        system = self.config["system"]
+        lattice = str(system["_target_"]).startswith("mice.") and "resolution" not in system
+        if ladder == surrogate or lattice or (self._folder(ladder) / "result.json").exists():
+            return ladder
+        stored = read_or_set_aside(
+            self._folder(surrogate) / "result.json", read_json, self.display.say
+        )
+        if stored:
+            return surrogate if len(stored["shape"]) == 3 else ladder
+        dimension = system.get("dimension") or _dimension(self.sample.data)
+        return surrogate if dimension == 3 else ladder
 
     @cached_property
     def reference(self) -> float | None:
@@ -125,7 +147,13 @@ class _Job:
 
     def _stored_result(self) -> dict[str, Any] | None:
         result = read_or_set_aside(self.folder / "result.json", read_json, self.display.say)
-        return result if result and self.workspace.holds(result["checkpoints"]) else None
+        if not result or not self.workspace.holds(result["checkpoints"]):
+            return None
+        # A method and auto share a folder. They agree, unless auto has had a reason to turn away.
+        if result.get("method", self.identity["method"]) != self.identity["method"]:
+            return result if result["asked"] == self.asked else None
+        doubted = result["warnings"] and self.config["method"] == "auto"
+        return None if doubted and not result.get("auto") else result
 
     def _describe(self) -> None:
         with atomic(self.folder / "config.yaml") as file:
@@ -140,48 +168,60 @@ class _Job:
         write_json(self.folder / "run.json", about)
 
     def _critic_name(self) -> str | None:
-        if self.config["method"] != "ladder":
+        if self.identity["method"] != "ladder":
             return None
         target, name = self.config["critic"]["_target_"], self.launch.critic
         return target if name in ("seam", "cnn") and not target.startswith("mice.") else name
 
     def _compute(self) -> dict[str, Any]:
-        started = time.monotonic()
-        sample = self._sample()
+        sample = self.sample
         sampled = time.monotonic()
         from mice.api import estimate
+        from mice.methods.for_particles import Treatment
 
         data, system = sample.data, self.config["system"]
-        if isinstance(data, Particles) and not system.get("species"):
-            data = replace(data, species=None)
+        treatment = Treatment(**{key: system[key] for key in TREATMENT if key in system})
         method, seed = self.config["method"], self.config["seed"]
-        found = estimate(
-            data, method, seed, self.settings, self.workspace, system.get("resolution", "auto")
-        )
+        found = estimate(data, method, seed, self.settings, self.workspace, treatment)
 
-        stages = self.workspace.stages
+        stages = {k: v for k, v in self.workspace.stages.items() if k in self.workspace.used}
         result = {
             **asdict(found),
             "warnings": [*sample.warnings, *found.warnings],
             "reference": self.reference,
-            "shape": list(data.box.tolist() if isinstance(data, Particles) else data.shape[1:]),
+            "shape": _shape(data),
             "snapshots": len(data),
             "observables": dict(sample.observables),
             "started_from": {stage: details["start"] for stage, details in stages.items()},
             "seconds": {
-                "sampling": sampled - started,
+                "sampling": sampled - self.started,
                 "training": sum(details["seconds"] for details in stages.values()),
-                "total": time.monotonic() - started,
+                "total": time.monotonic() - self.started,
             },
-            "checkpoints": sorted(p.stem for p in (self.folder / "checkpoints").glob("*.ckpt")),
+            "checkpoints": sorted(self.workspace.used),
+            "auto": method == "auto",
+            "asked": self.asked,
             "versions": versions(),
         }
         write_json(self.folder / "result.json", result)
         return read_json(self.folder / "result.json")
 
-    def _sample(self) -> Sample:
+    @cached_property
+    def sample(self) -> Sample:
         self.display.progress("sampling" if self.cache else "reading", 0, None)
         seed = self.config["seed"]
         if self.cache is None:
             return self.source.sample(seed)
         return cached_sample(self.cache, lambda: self.source.sample(seed), self.display.say)
+
+
+def _dimension(data: Snapshots | Particles) -> int | None:
+    return np.shape(data.positions[0])[-1] if isinstance(data, Particles) and len(data) else None
+
+
+def _shape(data: Snapshots | Particles) -> list[float]:
+    """A lattice's sides, or the mean lengths of a cell's vectors."""
+    if isinstance(data, Snapshots):
+        return list(data.shape[1:])
+    box = np.broadcast_to(data.box, _dimension(data) or 1) if np.ndim(data.box) < 2 else None
+    return (np.linalg.norm(data.cells, axis=2).mean(0) if box is None else box).tolist()

@@ -77,7 +77,12 @@ def _arranged(arguments: list[str]) -> list[str]:
 
 
 def _brief(error: Exception) -> str:
-    text = str(error).split("Config search path")[0].split("\nTo append")[0].split("\nSee http")[0]
+    text = (
+        (str(error) or str(error.__cause__))
+        .split("Config search path")[0]
+        .split("\nTo append")[0]
+        .split("\nSee http")[0]
+    )
     hint = " `mice --cfg job` lists the settings." if "Could not override" in text else ""
     if "mismatched input" in text or "LexerNoViableAlt" in text or "no viable alternative" in text:
         hint = " A value with special characters needs inner quotes: \"system.path='T=2.npy'\"."

@@ -30,5 +30,8 @@ class Workspace:
         """The name of a related run, and its finished checkpoint of this stage."""
         return None
 
+    def fall_back(self) -> None:
+        """From here on, stages are those of the chain, in place of the method first chosen."""
+
     def progress(self, stage: str, done: int = 0, total: int | None = None) -> None:
         """Say what is being worked on."""

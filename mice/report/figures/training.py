@@ -13,10 +13,12 @@ MOST_RUNS = 3
 
 def curve_plates(rows: list[Row]) -> Iterator[Plate]:
     """A few runs, spread over the sweep. Every run's curves are in its own curves.csv."""
-    rows = [row for row in rows if row.stages]
+    rows = [row for row in rows if any(not name.startswith("audit") for name in row.stages)]
     labels = labels_for(rows)
     for index in np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_RUNS)).astype(int)):
-        stages = {name: each for name, each in rows[index].stages.items() if name != "audit"}
+        stages = {
+            name: each for name, each in rows[index].stages.items() if not name.startswith("audit")
+        }
         figure, (left, right) = panels(
             ("step", "bound in training (nats)"), ("step", "validation score, less its best (nats)")
         )
