@@ -100,7 +100,7 @@ def choose_labels(
         if role(name) in ("temperature", "beta") or (role(name) in ("field", "class") and repeats):
             chosen[name] = values
     for name, values in extras.items():
-        if role(name) is None and not re.fullmatch(r"name\d*", name) and _names_ensembles(values):
+        if role(name) is None and not re.fullmatch(r"path\d*", name) and _names_ensembles(values):
             unnamed = re.fullmatch(r"column\d+", name) is not None
             implied = any(_determines(known, values) for known in chosen.values())
             if not implied if varies(values) else unnamed:
@@ -170,7 +170,12 @@ def select_snapshots(snapshots: Snapshots, select: Mapping[str, Any]) -> Snapsho
         keep = found
     if keep.all():
         return snapshots
-    condition = ", ".join(f"{name} = {wanted}" for name, wanted in select.items())
+    condition = ", ".join(
+        f"{name} from {ends[0]:g} to {ends[1]:g}"
+        if (ends := parse_range(wanted))
+        else f"{name} = {wanted}"
+        for name, wanted in select.items()
+    )
     return replace(
         snapshots,
         values=snapshots.values[keep],

@@ -32,7 +32,7 @@ def _counts_on(before: str, after: str) -> bool:
 
 
 def numbers_in_names(names: Sequence[object]) -> dict[str, np.ndarray]:
-    """The bare numbers by which names differ, as name0, name1 and so on."""
+    """The bare numbers by which names differ, as path0, path1 and so on."""
     split = [_NUMBER.split(str(name)) for name in names]
     if len({len(parts) for parts in split}) > 1:
         return {}
@@ -41,7 +41,7 @@ def numbers_in_names(names: Sequence[object]) -> dict[str, np.ndarray]:
         for i in range(1, len(split[0]), 2)
         if not _counts_on(split[0][i - 1], split[0][i + 1])
     ]
-    return {f"name{i}": values for i, values in enumerate(filter(varies, found))}
+    return {f"path{i}": values for i, values in enumerate(filter(varies, found))}
 
 
 def extras_of_names(names: Sequence[object], counts: Sequence[int]) -> dict[str, np.ndarray]:
@@ -50,19 +50,21 @@ def extras_of_names(names: Sequence[object], counts: Sequence[int]) -> dict[str,
     words = [re.findall(r"[^\W\d_]+", _NUMBER.sub(" ", str(name))) for name in names]
     shared = set(words[0]).intersection(*words)
     stems = np.array(["_".join(word for word in each if word not in shared) for each in words])
-    found |= {"name": stems} if varies(stems) else {}
+    found |= {"path": stems} if varies(stems) else {}
     return {name: np.repeat(values, counts) for name, values in found.items()}
 
 
 def _differ(snapshots: np.ndarray, label: np.ndarray) -> bool:
     """Whether neighbours are plainly more alike under some values of a label than under others."""
     groups = [np.flatnonzero(label == value) for value in np.unique(label)[:256]]
-    picks = [group[:: len(group) // 32][:32] for group in groups if len(group) >= 32]
-    if len(picks) < 2:
+    count = min(32, int(np.median([len(group) for group in groups])) // 4 * 4)
+    if count < 12 or len(groups := [group for group in groups if len(group) >= count]) < 2:
         return False
-    energies = bond_energies(snapshots, np.concatenate(picks)).reshape(len(picks), 4, 8)
+    picks = np.concatenate([group[:: len(group) // count][:count] for group in groups])
+    # Four stretches of each group give its error, in case the snapshots are a slow series.
+    energies = bond_energies(snapshots, picks).reshape(len(groups), 4, -1)
     between, within = energies.mean((1, 2)).var(ddof=1), energies.var((1, 2)).mean()
-    noise = max(energies.mean(2).var(1, ddof=1).mean() / 4, within / 32)
+    noise = max(energies.mean(2).var(1, ddof=1).mean() / 4, within / count)
     return bool(between > 0.25 * within + 15 * noise + 1e-9)
 
 
@@ -70,7 +72,7 @@ def ensembles_in_names(
     snapshots: np.ndarray, extras: Mapping[str, np.ndarray], notes: list[str]
 ) -> dict[str, np.ndarray]:
     """The bare numbers or words that name ensembles: decimals, or any that the data bear out."""
-    options = {name: values for name, values in extras.items() if re.fullmatch(r"name\d*", name)}
+    options = {name: values for name, values in extras.items() if re.fullmatch(r"path\d*", name)}
     decimals = {
         name: values
         for name, values in options.items()

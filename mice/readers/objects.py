@@ -9,8 +9,9 @@ from mice.errors import InputError
 from mice.readers.formats.atoms import frame_of_atoms
 from mice.readers.frames.assembly import assemble
 from mice.readers.frames.cells import Box, cell_from
+from mice.readers.frames.census import Census
 from mice.readers.frames.frame import Frame
-from mice.readers.frames.species import Census, species_of
+from mice.readers.frames.roster import species_of
 from mice.readers.tokens import ANGSTROM
 from mice.snapshots import Particles
 
@@ -22,12 +23,12 @@ def _is_atoms(obj: Any) -> bool:
 
 
 def _group_frame(atoms: Any) -> Frame:
-    # MDAnalysis guesses masses from names, and takes Ar for an unknown and Kr for potassium.
     wanted = {"name": "names", "element": "elements", "residue": "resnames", "ids": "ids"}
     found = {key: getattr(atoms, name, None) for key, name in wanted.items()}
     roster = {key: np.array(each.tolist()) for key, each in found.items() if each is not None}
     if "name" not in roster and hasattr(atoms, "types"):
         roster["name"] = np.array(atoms.types.tolist())
+    # Masses that MDAnalysis guessed from the names may be those of another element.
     masses = getattr(getattr(atoms.universe, "_topology", None), "masses", None)
     if masses is not None and not np.any(masses.is_guessed) and atoms.masses.all():
         roster["masses"] = atoms.masses

@@ -18,9 +18,9 @@ from mice.readers.formats.signatures import CONTAINERS, TOPOLOGIES, TRAJECTORIES
 from mice.readers.formats.xyz import cell_file, is_xyz, read_xyz
 from mice.readers.frames.assembly import assemble
 from mice.readers.frames.cells import Box, Periodic, given_sides
+from mice.readers.frames.census import Census, Select
 from mice.readers.frames.frame import Frame, Record, check_count
 from mice.readers.frames.sequence import Frames, chosen, group_pieces, parse_frames, records
-from mice.readers.frames.species import Census, Select
 from mice.readers.labels import show_values
 from mice.readers.names import labels_in_names, numbers_in_names
 from mice.readers.paths import PathLike, find_files, only_the_limit, reading
@@ -63,7 +63,8 @@ class Request:
         if self.key is not None:
             raise InputError(f"{path} has no named arrays. Leave out key=...")
         if kind == "text" and not is_xyz(path):
-            table, _, breaks = read_text([path])
+            table, stored, breaks = read_text([path])
+            notes += stored.notes
             found = tabulate(table, breaks=breaks)
             return (Record(partial(replace, frame), step) for step, frame in enumerate(found))
         if self.columns is not None:
@@ -131,10 +132,13 @@ class Request:
         notes: list[str] = []
         read = partial(self._records, notes=notes)
         groups = [[file] for file in files]
-        if len(files) > 1 and file_format(files[0]) == "dump":
-            groups = group_pieces(files, read)
-        if len(groups[0]) > 1:
-            notes.append(f"Joined the {len(groups[0])} files of each time step into one frame.")
+        kind = file_format(files[0])
+        if kind == "PSF":
+            raise InputError(f"{files[0]} holds no positions. Give it as topology=...")
+        if kind == "dump" and len(files) > 1:
+            groups = group_pieces(files, read, notes)
+        if kind == "text" and not is_xyz(files[0]) and str(periodic) == "auto":
+            notes.append("Took the box as periodic. For a microscope's field, give periodic=false.")
         self._one_ensemble(groups, notes)
         frames = chosen(groups, read, wanted, notes)
         if self.topology is not None:

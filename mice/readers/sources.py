@@ -10,8 +10,9 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.frames.cells import Box
+from mice.readers.frames.census import Select
 from mice.readers.frames.sequence import Frames
-from mice.readers.frames.species import Masses, Select, given_masses, given_unit
+from mice.readers.frames.units import Masses, given_masses, given_unit
 from mice.readers.labels import (
     Labels,
     matches,
@@ -53,7 +54,7 @@ def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
     unnamed = [
         name
         for name, values in snapshots.labels.items()
-        if name.startswith(("column", "name")) and varies(values) and matches(values, value).any()
+        if name.startswith(("column", "path")) and varies(values) and matches(values, value).any()
     ]
     if len(unnamed) == 1:
         return select_snapshots(snapshots, {unnamed[0]: value})
@@ -149,7 +150,7 @@ class File:
             raise InputError(f"homogeneous={self.homogeneous} must be true, false or null.")
         kind = snapshots.kind if self.kind == "auto" else self.kind
         mask: Any = "auto"
-        if self.mask not in (None, "auto"):
+        if self.mask is not None and str(self.mask) != "auto":
             lattice = snapshots.shape[1 : -1 if kind == "direction" else None]
             mask = read_mask(str(self.mask), find_files(self.path)[0], lattice)
         declared = replace(
@@ -167,7 +168,7 @@ class File:
         """A hash of every file that is read, and of any labels in their names."""
         files = find_files(self.path)
         beside = linked_files(files, self.key, self.mask)
-        if self.mask not in (None, "auto"):
+        if self.mask is not None and str(self.mask) != "auto":
             beside += {find_mask(str(self.mask), files[0])[0]} - {files[0]}
         labels = labels_in_names(files)
         for name, values in numbers_in_names(files).items():

@@ -155,9 +155,9 @@ def test_a_range_of_a_label(tmp_path, ends):
 @pytest.mark.parametrize(
     "first, second, select",
     [
-        ("config_2.5_{}", "config_3.0_{}", {"name0": 3}),
-        ("config_250_{}", "config_300_{}", {"name0": 300}),
-        ("cold{}", "hot{}", {"name": "hot"}),
+        ("config_2.5_{}", "config_3.0_{}", {"path0": 3}),
+        ("config_250_{}", "config_300_{}", {"path0": 300}),
+        ("cold{}", "hot{}", {"path": "hot"}),
     ],
 )
 def test_ensembles_told_apart_only_by_names(tmp_path, first, second, select):

@@ -52,6 +52,11 @@ def test_tracked_tables(tmp_path, name):
     assert particles.masses is None
 
 
+def test_a_last_frame_with_too_few_rows_is_dropped(tmp_path):
+    particles = load(tmp_path, "\n".join(TRACKED.split("\n")[:-9]))
+    assert len(particles) == 2 and "cut short" in particles.notes[-1]
+
+
 def test_a_header_may_give_the_unit_and_the_types(tmp_path):
     head = "frame,x [nm],y [nm],type\n"
     particles = load(tmp_path, table(FRAME, X, Y, ID % 2, head=head, separator=","), select=1)
@@ -64,6 +69,12 @@ def test_a_header_may_give_the_unit_and_the_types(tmp_path):
 def test_a_radius_is_no_coordinate(tmp_path, dim, radius):
     (positions,) = load(tmp_path, table(*(X, Y, Z)[:dim], radius)).positions
     np.testing.assert_array_equal(positions, XYZ.reshape(-1, 3)[:, :dim])
+
+
+@pytest.mark.parametrize("stem, names", [("", ()), ("Si", ("Si",))])
+def test_numbered_atoms_are_no_species(tmp_path, stem, names):
+    content = table([f"{stem}{i}" for i in range(240)], X, Y, Z, head="240\n\n")
+    assert load(tmp_path, content).names == names
 
 
 def test_a_column_of_whole_numbers_is_asked_about(tmp_path):

@@ -276,9 +276,21 @@ def test_a_dump_split_by_processor_is_joined(tmp_path, layout, named):
     found = np.array(load_particles(tmp_path).positions)
     np.testing.assert_array_equal(np.sort(found, axis=1), np.sort(positions, axis=1))
     if "step" in layout:
+        write(tmp_path / layout.format(step=200, rank=1), "ITEM: TIMESTEP\n2\n")
+        assert len(load_particles(tmp_path)) == 2
         (tmp_path / layout.format(step=100, rank=1)).unlink()
         with pytest.raises(InputError, match="missing"):
             load_particles(tmp_path)
+
+
+def test_runs_from_one_start_are_no_pieces(tmp_path):
+    for index, frames in enumerate(([0, 1], [0, 2])):
+        write(tmp_path / f"run{index}.dump", dump(frames, type=TYPES))
+    check(load_particles(tmp_path), [0, 1, 0, 2])
+
+
+def test_a_dump_that_ends_in_zeros(tmp_path):
+    check(load_particles(write(tmp_path / "x", dump()[:-200] + "\0" * 99)), range(3))
 
 
 @pytest.mark.parametrize(
@@ -431,6 +443,7 @@ def test_one_cell_may_serve_every_frame(tmp_path):
 def test_objects_of_ase_and_mdanalysis(folder):
     check(particles := as_particles(images()), precision=1e-9)
     assert (particles.names, particles.masses) == (("Ar", "Kr"), MASSES)
+    assert as_particles(ase.io.read(folder / "run.dump", ":", "lammps-dump-text")).masses is None
     assert all(as_particles(each) is None for each in (POSITIONS, [*POSITIONS], [], "x", particles))
     with warnings.catch_warnings(action="ignore"):
         library = pytest.importorskip("MDAnalysis")

@@ -24,10 +24,15 @@ def frame_of_atoms(atoms: Any) -> Frame:
     for key, name in (("ids", "id"), ("molecules", "mol-id"), ("molecules", "residuenumbers")):
         if name in atoms.arrays:
             roster[key] = atoms.arrays[name]
+    unit: float | None = ANGSTROM
+    # Unless told the elements of a LAMMPS file, ASE calls its types hydrogen, helium and so on.
+    if np.array_equal(atoms.arrays.get("type", ()), atoms.numbers) and "masses" not in atoms.arrays:
+        del roster["element"], roster["masses"]
+        unit = None
     cell = np.array(atoms.cell) if np.any(atoms.cell) else None
     periodic = None if cell is None else tuple(atoms.pbc.tolist())
     origin = np.ravel(atoms.get_celldisp())
-    return Frame(atoms.get_positions(), cell, origin, periodic, roster, ANGSTROM)
+    return Frame(atoms.get_positions(), cell, origin, periodic, roster, unit)
 
 
 def read_traj(path: Path, admit: Admit) -> Iterator[Record]:

@@ -16,7 +16,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.formats.blocks import filled, take_block, take_line
 from mice.readers.frames.frame import Admit, Frame, Record, Roster
-from mice.readers.frames.species import joined, species_of
+from mice.readers.frames.roster import joined, species_of
 from mice.readers.paths import open_text, require_uncompressed
 from mice.readers.tokens import ANGSTROM, is_number
 
@@ -135,6 +135,8 @@ def read_pdb(path: Path) -> Iterator[Record]:
             if record in ("ATOM  ", "HETATM"):
                 block.append(record + line[6:].rstrip("\n").ljust(74) + "\n")
                 continue
+            if re.match(r".{1,8}(ATOM  |HETATM).{24}[ \d-]{4}\.", line) and record != "REMARK":
+                raise InputError(f"Frame {index} of {path} does not keep to PDB's fixed columns.")
             if block and record.startswith(("END", "MODEL", "CRYST1")):
                 yield Record(partial(_pdb, cell, block, known, f"Frame {index} of {path}"))
                 index, previous, block = index + 1, len(block), []

@@ -9,7 +9,7 @@ import numpy as np
 
 from mice.readers.frames.cells import hoomd_cell
 from mice.readers.frames.frame import Admit, Frame, Record
-from mice.readers.frames.species import joined
+from mice.readers.frames.roster import joined
 from mice.readers.paths import require_uncompressed
 
 __all__ = ["read_gsd"]

@@ -108,7 +108,7 @@ def _rosters(entries: dict[str, Entry], frames: int, count: int) -> dict[str, np
         for key in _named(entries, names):
             sides = tuple(side for side in entries[key].shape if side > 1)
             fits = sides in ((count,), (frames, count)) and (meaning != "frame" or frames == 1)
-            if fits and meaning not in found:
+            if fits and meaning not in found and (meaning == "species" or not entries[key].pickled):
                 values = np.squeeze(entries[key].load())
                 if meaning == "species" or values.dtype.kind in "iuf":
                     found[meaning] = np.broadcast_to(values, (frames, count))

@@ -116,9 +116,9 @@ def file_format(path: Path) -> str:
             return name
     encoding = text_encoding(start)
     text = re.sub(r"\r\n?", "\n", start.decode(encoding or "latin-1", errors="replace"))
-    # An OVF file has a header of text above binary data.
+    # An OVF file may go on in binary, and a dump whose run crashed in zeros.
     for name, pattern in _TEXT.items():
-        if (encoding or name == "ovf") and re.search(pattern, text):
+        if (encoding or name in ("ovf", "dump")) and re.search(pattern, text):
             return name
     if encoding and named not in (
         "raw",

@@ -13,6 +13,7 @@ from mice.errors import InputError
 from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
 from mice.readers.frames.cells import cell_from
 from mice.readers.frames.frame import Frame, Record
+from mice.readers.frames.roster import species_of
 from mice.readers.paths import open_text, reading
 from mice.readers.tokens import ANGSTROM, is_number
 
@@ -61,6 +62,10 @@ def _numbers(text: str) -> np.ndarray | None:
 
 def _frame(block: list[str], layout: _Layout, info: dict[str, str], what: str) -> Frame:
     positions, roster = parse_block(block, *layout, what)
+    # The first column may number the particles, as in 1, 2, 3 or Si1, Si2, Si3.
+    labels = roster.get("species", np.empty(0))
+    if "properties" not in info and len(set(labels[:32].tolist())) == 32:
+        roster = {"ids": labels} if labels.dtype.kind == "i" else species_of({"name": labels})
     lattice, origin = (_numbers(info.get(key, "")) for key in ("lattice", "origin"))
     flags = re.findall(r"\w+", info.get("pbc", "").lower())
     periodic = None

@@ -7,9 +7,9 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.frames.cells import Box, Periodic, place
+from mice.readers.frames.census import Census
 from mice.readers.frames.frame import Frame, check_count
 from mice.readers.frames.rigid import refuse_rigid
-from mice.readers.frames.species import Census
 from mice.snapshots import Particles
 
 __all__ = ["assemble"]

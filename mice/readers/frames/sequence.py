@@ -72,20 +72,22 @@ def _apart(first: Frame, second: Frame) -> bool:
     from scipy.spatial import KDTree
 
     # Each processor has a region of its own, whereas two whole systems mingle.
-    both = np.concatenate([first.positions, second.positions])
-    nearest = KDTree(both).query(second.positions[:2000], k=2)[1][:, 1]
-    return bool((nearest < len(first.positions)).mean() < 0.4 * len(first.positions) / len(both))
+    probes = second.positions[:2000]
+    to_first = KDTree(first.positions).query(probes)[0]
+    to_own = KDTree(second.positions).query(probes, k=2)[0][:, 1]
+    share = len(first.positions) / (len(first.positions) + len(second.positions))
+    return bool((to_first <= to_own).mean() < 0.4 * share)
 
 
-def group_pieces(files: Sequence[Path], read: Reader) -> list[list[Path]]:
+def group_pieces(files: Sequence[Path], read: Reader, notes: list[str]) -> list[list[Path]]:
     """The files in groups, each of which holds the same time steps of one system."""
 
     def first(file: Path) -> Record | None:
         return next(_guarded(read, file, []), None)
 
-    by_step: dict[object, list[Path]] = {}
+    by_step: dict[float, list[Path]] = {}
     for file in files:
-        by_step.setdefault(record.step if (record := first(file)) else file, []).append(file)
+        by_step.setdefault(record.step if (record := first(file)) else np.inf, []).append(file)
     groups: list[list[Path]] = []
     for same in by_step.values():
         held = None
@@ -100,12 +102,19 @@ def group_pieces(files: Sequence[Path], read: Reader) -> list[list[Path]]:
     rank = {file: index for index, file in enumerate(files)}
     groups.sort(key=lambda group: rank[group[0]])
     most = max(map(len, groups))
-    if short := [group for group in groups if len(group) < most]:
-        raise InputError(
-            f"Each frame is split over {most} files, but some that belong with {short[0][0]} are "
-            "missing or cut short. Restore them, or leave that time step out of path=..."
-        )
-    return groups
+    whole = [group for group in groups if len(group) == most]
+    if most == 1:
+        return groups
+    notes.append(f"Joined the {most} files of each time step into one frame.")
+    if short := [group[0] for group in groups if len(group) < most]:
+        last = by_step[max(step for step in by_step if step < np.inf)] + by_step.get(np.inf, [])
+        if strays := [file for file in short if file not in last]:
+            raise InputError(
+                f"Each frame is split over {most} files, but some that belong with {strays[0]} are "
+                "missing or cut short. Restore them, or leave that time step out of path=..."
+            )
+        notes.append(f"Dropped the last frame, which is cut short beside {short[0].name}.")
+    return whole
 
 
 def _whole(group: Sequence[Path], read: Reader, cut: list[Path]) -> Iterator[Record]:

@@ -134,4 +134,8 @@ def table_frames(
             f"The particles of {table.source} recur, but no column is known to count the frames. "
             "Name the columns in order, such as columns='frame id x y'."
         )
+    *earlier, last = map(len, frames)
+    if len(earlier) > 1 and last < min(earlier) == max(earlier):
+        notes.append(f"Dropped the last frame, which is cut short: {last} rows of {earlier[0]}.")
+        frames.pop()
     return map(whole.take, frames)

@@ -1,5 +1,6 @@
 """Which particles are kept, and their species, masses and molecules."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,12 +10,10 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.frames.frame import Roster
 from mice.readers.paths import natural_key
-from mice.readers.tokens import metres
 
-__all__ = ["Census", "Masses", "Select", "given_masses", "given_unit", "joined", "species_of"]
+__all__ = ["Census", "Select"]
 
 Select = str | int | Sequence[str | int]
-Masses = float | Sequence[float] | Mapping[Any, float]
 
 _LABELS = ("species", "name", "element", "residue")
 
@@ -39,31 +38,6 @@ def _element_masses(symbols: Sequence[str]) -> list[float] | None:
 
     numbers = [atomic_numbers.get(symbol, 0) for symbol in symbols]
     return atomic_masses[numbers].tolist() if all(numbers) else None
-
-
-def species_of(roster: Roster) -> Roster:
-    """Add the species to a roster of atoms' names, as GRO and PDB files give them."""
-    if "name" not in roster:
-        return roster | ({"species": roster["element"]} if "element" in roster else {})
-    roster = dict(roster)
-    species = names = roster["name"]
-    if len(np.unique(names)) > max(8, len(names) / 2):  # Numbered, as in Si1, Si2, Si3.
-        species = np.strings.rstrip(names, "0123456789")
-    if "element" in roster and (roster["element"] != "").all():
-        roster["element"] = np.strings.capitalize(roster["element"])
-    elif "residue" in roster and (np.strings.upper(names) == roster["residue"]).all():
-        roster["element"] = np.strings.capitalize(names)  # CA is calcium if it is all of CA.
-    else:
-        roster.pop("element", None)
-    return roster | {"species": species}
-
-
-def joined(pairs: np.ndarray, count: int) -> np.ndarray:
-    """The number of each particle's molecule, from the pairs that are bonded."""
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.astype(int).T)), shape=(count, count))
-    return csgraph.connected_components(graph, directed=False)[1]
 
 
 def _is_placeholder(roster: Roster) -> bool:
@@ -154,8 +128,9 @@ class Census:
         if "masses" in self._facts:
             if not (masses := self._fact("masses", types)):
                 notes.append("The masses vary within a species, so none is kept.")
-            # Codes that work in reduced units write a mass of 1.
-            return masses if masses and min(masses) > 0 and 1 not in masses else None
+                return None
+            if min(masses) > 0 and 1 not in masses:  # A mass of 1 is in reduced units.
+                return masses
         symbols = self._fact("element", everything)
         if symbols is None and self.trust_names:
             symbols = self._names(everything)
@@ -183,43 +158,8 @@ class Census:
             recode[[self._codes[each] for each in types]] = range(len(types))
             distinct = {key: recode[each] for key, each in distinct.items()}
             masses = self._masses(types, notes)
+            if len({re.sub(r"[^\w+-]", "", each).lower() for each in types}) < len(types):
+                notes.append(f"Check the types: {_show(types)} are all read as distinct species.")
             found["species"] = [distinct[id(each)] for each in found["species"]]
             found |= {"names": tuple(self._names(types)), "masses": masses and tuple(masses)}
         return found
-
-
-def _positive(value: Any) -> float:
-    try:
-        return float(value) if not isinstance(value, bool) and 0 < float(value) < np.inf else 0
-    except (TypeError, ValueError):
-        return 0
-
-
-def given_unit(length_unit: str | float) -> float:
-    """The setting `length_unit`, in metres."""
-    size = metres(str(length_unit)) or _positive(length_unit)
-    if not 0 < size < 1:
-        raise InputError(
-            f"length_unit={length_unit} must be angstrom, nm, or metres, such as 3.4e-10."
-        )
-    return size
-
-
-def given_masses(
-    masses: Masses, names: Sequence[str], known: Sequence[float] | None
-) -> tuple[float, ...]:
-    """The setting `masses`, by species. A mapping may leave out those that are known."""
-    count = max(1, len(names))
-    if isinstance(masses, Mapping):
-        given = {str(name): mass for name, mass in masses.items()}
-        merged = dict(zip(names, known or (), strict=False)) | given
-        strays = known and given.keys() - set(names)
-        values = [] if strays else [merged.get(name) for name in names]
-    else:
-        values = list(masses) if isinstance(masses, Sequence | np.ndarray) else [masses] * count
-    if isinstance(masses, str) or len(values) != count or not all(map(_positive, values)):
-        raise InputError(
-            f"masses={masses} must give a positive mass in daltons for each species, in order or "
-            f"by name. The species are: {', '.join(names[:12]) or 'one, with no name'}."
-        )
-    return tuple(map(_positive, values))
