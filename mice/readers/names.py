@@ -8,7 +8,13 @@ import numpy as np
 from mice.readers.labels import labels_in_text, role, show_values, varies
 from mice.readers.layout.correlation import bond_energies
 
-__all__ = ["ensembles_in_names", "extras_of_names", "labels_in_names", "numbers_in_names"]
+__all__ = [
+    "ensembles_in_names",
+    "extras_of_names",
+    "is_index",
+    "labels_in_names",
+    "numbers_in_names",
+]
 
 # The dots in dump.100.0 part two counters, and are no decimal point.
 _NUMBER = re.compile(r"((?:(?<=[_=/])-)?(?:(?<![\d.])\d+[.p]\d+(?!\d|\.\d)|\d+))")
@@ -42,6 +48,14 @@ def numbers_in_names(names: Sequence[object]) -> dict[str, np.ndarray]:
         if not _counts_on(split[0][i - 1], split[0][i + 1])
     ]
     return {f"path{i}": values for i, values in enumerate(filter(varies, found))}
+
+
+def is_index(values: np.ndarray) -> bool:
+    """Whether numbers only count files, as 0, 1, 2 do, and so cannot be their temperatures."""
+    if values.dtype.kind != "f":
+        return True
+    distinct = np.unique(values)
+    return distinct[0] in (0, 1) and bool((np.diff(distinct) == 1).all())
 
 
 def extras_of_names(names: Sequence[object], counts: Sequence[int]) -> dict[str, np.ndarray]:

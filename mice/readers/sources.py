@@ -24,7 +24,7 @@ from mice.readers.labels import (
 )
 from mice.readers.layout.spellings import Columns, Shape
 from mice.readers.masks import find_mask, read_mask
-from mice.readers.names import labels_in_names, numbers_in_names
+from mice.readers.names import is_index, labels_in_names, numbers_in_names
 from mice.readers.particle_files import Request
 from mice.readers.paths import PathLike, find_files, fingerprint
 from mice.readers.snapshot_files import linked_files, load_snapshots
@@ -54,7 +54,8 @@ def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
     unnamed = [
         name
         for name, values in snapshots.labels.items()
-        if name.startswith(("column", "path")) and varies(values) and matches(values, value).any()
+        if name.startswith("column") or (name.startswith("path") and not is_index(values))
+        if varies(values) and matches(values, value).any()
     ]
     if len(unnamed) == 1:
         return select_snapshots(snapshots, {unnamed[0]: value})
@@ -173,7 +174,9 @@ class File:
         labels = labels_in_names(files)
         for name, values in numbers_in_names(files).items():
             tagged = any(matches(values, each).any() for each in (self.temperature, self.field))
-            if name in f"{self.select}{self.labels}" or (tagged and not labels):
+            if name in f"{self.select}{self.labels}" or (
+                tagged and not labels and not is_index(values)
+            ):
                 labels[name] = values
         named = {name: values.tolist() for name, values in labels.items()}
         return hashlib.sha256(f"{fingerprint(files + beside)}{named}".encode()).hexdigest()

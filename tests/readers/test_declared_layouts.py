@@ -178,6 +178,14 @@ def test_parts_of_one_ensemble_are_pooled(tmp_path, name):
     np.testing.assert_array_equal(File(tmp_path).sample(0).data.values, X)
 
 
+def test_a_file_s_index_is_not_its_temperature(tmp_path):
+    for index, coupling in enumerate((0.5, 0.3, 0.1)):
+        np.save(tmp_path / f"conf{index}.npy", bits(40, 16, 16, coupling=coupling))
+    assert File(tmp_path, temperature=2).fingerprint() == File(tmp_path).fingerprint()
+    with pytest.raises(InputError, match="mixes ensembles"):
+        File(tmp_path, temperature=2).sample(0)
+
+
 def snake(shape):
     order = np.arange(np.prod(shape)).reshape(shape)
     order[1::2] = order[1::2, ::-1]

@@ -41,6 +41,7 @@ def _segments(stream: IO[Any], path: Path, before: int) -> Iterator[np.ndarray]:
     """Each field, with shape (z, y, x, components)."""
     lines = (line if isinstance(line, str) else line.decode("latin-1") for line in stream)
     header: dict[str, str] = {}
+    done = 0
     for line in lines:
         key, _, value = line.lower().partition("##")[0].partition(":")
         key, words = re.sub(r"[#\s]", "", key), value.split()
@@ -60,12 +61,8 @@ def _segments(stream: IO[Any], path: Path, before: int) -> Iterator[np.ndarray]:
         if values.size != math.prod(shape):
             raise InputError(f"{path} has {values.size} numbers, but declares {math.prod(shape)}.")
         yield values.reshape(shape)
-        header["segmentcount"] = str(int(header.get("segmentcount", 1)) - 1)
-    if (
-        int(header.get("segmentcount", 0)) > 0
-        or "xnodes" not in header
-        or header.get("begin", "")[:4] != "data"
-    ):
+        done += 1
+    if done < int(header.get("segmentcount", 1)):
         raise EOFError
 
 

@@ -173,9 +173,9 @@ def _wrap(
         notes.append("Centred the particles in the box along its open axes.")
     if frames[0].cell is None and (np.abs(high - low - 1) > 0.2).any():
         notes.append(f"Check box=...: the particles span {span}.")
-    shift = np.where(outside, (low + high - 1) / 2, 0)
+    shift = np.where(outside, (1 - low - high) / 2, 0)
     for each, cell, inverse in zip(placed, cells, inverses, strict=True):
-        each -= shift @ cell
+        each += shift @ cell
         if box.ndim == 1:
             rows, axes = np.divmod(np.flatnonzero((each < 0) | (each >= box)), dim)
             if not len(rows):

@@ -62,7 +62,8 @@ def _guess(columns: list[np.ndarray], sides: np.ndarray | None, source: str) -> 
         elif axes and 0.8 < span / (reach := reach or span) < 1.25:
             names.append(axes.pop(0))
         else:  # A radius is small beside the box, but an angle or a velocity need not be.
-            doubt |= "y" not in names or span > 0.3 * (reach or 0) or (bool(axes) and sides is None)
+            doubt |= "y" not in names or span > (0.1 if axes else 0.3) * (reach or 0)
+            doubt |= bool(axes) and (sides is None or len(sides) == 3)
             names.append("_")
     if doubt or "y" not in names or names.count("type") > 1:
         raise InputError(
