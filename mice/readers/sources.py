@@ -10,8 +10,9 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.frames.cells import Box
+from mice.readers.frames.census import Select
 from mice.readers.frames.sequence import Frames
-from mice.readers.frames.species import Masses, Select, given_masses, given_unit
+from mice.readers.frames.units import Masses, given_masses, given_unit
 from mice.readers.labels import (
     Labels,
     matches,
@@ -23,7 +24,7 @@ from mice.readers.labels import (
 )
 from mice.readers.layout.spellings import Columns, Shape
 from mice.readers.masks import find_mask, read_mask
-from mice.readers.names import labels_in_names, numbers_in_names
+from mice.readers.names import is_index, labels_in_names, numbers_in_names
 from mice.readers.particle_files import Request
 from mice.readers.paths import PathLike, find_files, fingerprint
 from mice.readers.snapshot_files import linked_files, load_snapshots
@@ -51,7 +52,8 @@ def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
     unnamed = [
         name
         for name, values in snapshots.labels.items()
-        if name.startswith(("column", "name")) and varies(values) and matches(values, value).any()
+        if name.startswith("column") or (name.startswith("path") and not is_index(values))
+        if varies(values) and matches(values, value).any()
     ]
     if len(unnamed) == 1:
         return select_snapshots(snapshots, {unnamed[0]: value})
@@ -147,7 +149,7 @@ class File:
             raise InputError(f"homogeneous={self.homogeneous} must be true, false or null.")
         kind = snapshots.kind if self.kind == "auto" else self.kind
         mask: Any = "auto"
-        if self.mask not in (None, "auto"):
+        if self.mask is not None and str(self.mask) != "auto":
             lattice = snapshots.shape[1 : -1 if kind == "direction" else None]
             mask = read_mask(str(self.mask), find_files(self.path)[0], lattice)
         declared = replace(
@@ -165,12 +167,14 @@ class File:
         """A hash of every file that is read, and of any labels in their names."""
         files = find_files(self.path)
         beside = linked_files(files, self.key, self.mask)
-        if self.mask not in (None, "auto"):
+        if self.mask is not None and str(self.mask) != "auto":
             beside += {find_mask(str(self.mask), files[0])[0]} - {files[0]}
         labels = labels_in_names(files)
         for name, values in numbers_in_names(files).items():
             tagged = any(matches(values, each).any() for each in (self.temperature, self.field))
-            if name in f"{self.select}{self.labels}" or (tagged and not labels):
+            if name in f"{self.select}{self.labels}" or (
+                tagged and not labels and not is_index(values)
+            ):
                 labels[name] = values
         named = {name: values.tolist() for name, values in labels.items()}
         return hashlib.sha256(f"{fingerprint(files + beside)}{named}".encode()).hexdigest()

@@ -155,9 +155,9 @@ def test_a_range_of_a_label(tmp_path, ends):
 @pytest.mark.parametrize(
     "first, second, select",
     [
-        ("config_2.5_{}", "config_3.0_{}", {"name0": 3}),
-        ("config_250_{}", "config_300_{}", {"name0": 300}),
-        ("cold{}", "hot{}", {"name": "hot"}),
+        ("config_2.5_{}", "config_3.0_{}", {"path0": 3}),
+        ("config_250_{}", "config_300_{}", {"path0": 300}),
+        ("cold{}", "hot{}", {"path": "hot"}),
     ],
 )
 def test_ensembles_told_apart_only_by_names(tmp_path, first, second, select):
@@ -176,6 +176,14 @@ def test_parts_of_one_ensemble_are_pooled(tmp_path, name):
     for part in range(3):
         np.save(tmp_path / f"{name.format(part)}.npy", X[40 * part :][:40])
     np.testing.assert_array_equal(File(tmp_path).sample(0).data.values, X)
+
+
+def test_a_file_s_index_is_not_its_temperature(tmp_path):
+    for index, coupling in enumerate((0.5, 0.3, 0.1)):
+        np.save(tmp_path / f"conf{index}.npy", bits(40, 16, 16, coupling=coupling))
+    assert File(tmp_path, temperature=2).fingerprint() == File(tmp_path).fingerprint()
+    with pytest.raises(InputError, match="mixes ensembles"):
+        File(tmp_path, temperature=2).sample(0)
 
 
 def snake(shape):
