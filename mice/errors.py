@@ -9,5 +9,13 @@ class InputError(MiceError, ValueError):
     """The data or the settings cannot be used."""
 
 
+class UnsuitedError(InputError):
+    """The data breaks one method's assumptions. Under `method=auto` another then takes over."""
+
+    def __init__(self, cause: str, remedy: str = "Use method=chain.") -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause = cause
+
+
 class RunError(MiceError, RuntimeError):
     """A run could not finish. The levels that it had finished are kept."""

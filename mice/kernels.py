@@ -27,6 +27,11 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, fastmath={"contract", "reassoc"})
 
 
+def leaf(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A summing kernel that allocates nothing, and so counts no references to its arrays."""
+    return kernel(function, fastmath={"contract", "reassoc", "arcp", "nnan", "nsz"}, _nrt=False)
+
+
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small function into each kernel that calls it."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)

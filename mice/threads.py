@@ -28,11 +28,15 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
-def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def in_threads(
+    task: Callable[[Item], Result], items: Iterable[Item], threads: int | str = "auto"
+) -> list[Result]:
     """`task(item)` for each item, in order, using the cores that this process may run on."""
     cancelled = threading.Event()
     pool = ThreadPoolExecutor(
-        cpu_count(), initializer=setattr, initargs=(_worker, "cancelled", cancelled)
+        cpu_count() if threads == "auto" else int(threads),
+        initializer=setattr,
+        initargs=(_worker, "cancelled", cancelled),
     )
     try:
         futures = [pool.submit(task, item) for item in items]

@@ -1,15 +1,27 @@
 """The estimators of particles, and the choice among them."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from mice.checks import is_auto, require_number
+from mice.checks import is_auto, require_choice, require_number
+from mice.errors import UnsuitedError
 from mice.estimate import Estimate, Findings
 from mice.methods.for_lattices import estimate_ensemble
-from mice.particles.frames import checked_particles, number_density
-from mice.particles.raster import automatic_resolution, prepare_raster
+from mice.particles.anchors import Anchors
+from mice.particles.checking import checked_particles, number_density
+from mice.particles.frames import Frames
+from mice.particles.phase import check_fluid, crystalline_order, find_phase
+from mice.particles.pieces import Pieces, deal
+from mice.particles.raster import automatic_resolution, blurred, obstacle_to_pixels, prepare_raster
+from mice.particles.structure import check_rounding, refuse_bonds, refuse_molecules
 from mice.settings import Settings
 from mice.snapshots import Particles
 from mice.training.workspace import Workspace
+
+if TYPE_CHECKING:
+    from mice.chain.solid.estimator import SolidChain
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,15 @@ class Treatment:
     resolution: float | str = "auto"
     species: bool | str = "auto"
     phase: str = "auto"
+
+    def __post_init__(self) -> None:
+        require_choice("species", self.species, ("auto", True, False))
+        require_choice("phase", self.phase, ("auto", "fluid", "solid"))
+
+    @property
+    def pixels(self) -> float | None:
+        name = "resolution (auto, or pixels per unit length)"
+        return None if is_auto(self.resolution) else require_number(name, self.resolution, 1e-30)
 
 
 def estimate_particles(
@@ -30,25 +51,134 @@ def estimate_particles(
     workspace: Workspace,
     findings: Findings,
 ) -> Estimate:
-    pixels = None
-    if not is_auto(treatment.resolution):
-        pixels = require_number(
-            "resolution (auto, or pixels per unit length)", treatment.resolution, 1e-30
-        )
-    if treatment.species is not True:
-        particles = replace(particles, species=None)
-    particles = checked_particles(particles, findings)
-    if method == "chain":
-        from mice.chain.fluid.estimator import estimate_particle_chain
+    choice = _Choice(
+        checked_particles(particles, findings), treatment, settings, seed, workspace, findings
+    )
+    first = "surrogate" if choice.particles.cells.shape[1] == 3 else "ladder"
+    try:
+        result = choice.run(first if method == "auto" else method)
+    except UnsuitedError as error:
+        if method != "auto":
+            raise
+        findings.notes.append(f"{error.cause} The chain gives the result instead.")
+        workspace.fall_back()
+        result = choice.run("chain")
+    density = number_density(choice.particles)
+    return replace(
+        result, entropy_per_volume=result.entropy * density, volume_per_particle=1 / density
+    )
+
+
+@dataclass
+class _Choice:
+    particles: Particles
+    treatment: Treatment
+    settings: Settings
+    seed: int
+    workspace: Workspace
+    findings: Findings
+
+    def run(self, method: str) -> Estimate:
+        pixels = self.treatment.pixels
+        if method not in ("surrogate", "chain"):
+            return self._with_pixels(method)
+        if pixels and method == "surrogate":
+            raise UnsuitedError("The surrogate takes no resolution.", "Give resolution=auto.")
+        pieces, anchors = self._frames
         from mice.training.fit import torch_state
 
-        with torch_state(settings.threads):
-            result = estimate_particle_chain(particles, pixels, settings, seed, workspace, findings)
-    else:
-        pixels = pixels or automatic_resolution(particles)
-        ensemble = prepare_raster(particles, pixels, settings.split, findings)
-        result = estimate_ensemble(
-            ensemble, "ladder" if method == "auto" else method, settings, seed, workspace
+        with torch_state(self.settings.threads):
+            result = (
+                self._surrogate(pieces, anchors)
+                if method == "surrogate"
+                else self._chain(pieces, anchors)
+            )
+        details = dict(result.details)
+        if anchors and not pieces.by_slab:
+            details["independent_sites"] = self._solid.independent_sites()
+        return replace(
+            result,
+            method=method,
+            phase="solid" if anchors else "fluid",
+            resolution=pixels,
+            effective_snapshots=pieces.splits.effective,
+            details=details,
         )
-    per_volume = result.entropy * number_density(particles)
-    return replace(result, resolution=pixels, entropy_per_volume=per_volume)
+
+    def _seen(self, apart: bool) -> Particles:
+        if apart or len(self.particles.names) < 2:
+            return self.particles
+        self.findings.notes.append(
+            f"The {len(self.particles.names)} species are pooled, as if they were one. Give "
+            "species=true to tell them apart."
+        )
+        return replace(self.particles, species=None, names=())
+
+    def _with_pixels(self, method: str) -> Estimate:
+        if obstacle := obstacle_to_pixels(self.particles):
+            raise UnsuitedError(obstacle, "Use method=surrogate or method=chain.")
+        particles = self._seen(apart=self.treatment.species is True)
+        pooled = replace(
+            particles,
+            species=None,
+            names=(),
+            positions=[p for p in particles.positions if len(p) > 1],
+        )
+        frames = Frames.of(replace(pooled, ids=None))
+        check_fluid(frames, self.findings, crystal=crystalline_order(frames).mean() > 1)
+        pixels = self.treatment.pixels or automatic_resolution(particles)
+        ensemble = prepare_raster(particles, pixels, self.settings.split, self.findings)
+        result = estimate_ensemble(ensemble, method, self.settings, self.seed, self.workspace)
+        return replace(result, resolution=pixels)
+
+    @cached_property
+    def _frames(self) -> tuple[Pieces, Anchors | None]:
+        refuse_molecules(self.particles)
+        particles = self._seen(apart=self.treatment.species is not False)
+        if pixels := self.treatment.pixels:
+            particles = blurred(particles, pixels, self.seed)
+        check_rounding(particles, self.findings)
+        frames = Frames.of(particles)
+        if frames.kinds > 1:
+            self.findings.notes.append(f"Species told apart: {', '.join(frames.names)}.")
+        anchors = find_phase(frames, self.treatment.phase, self.findings)
+        if anchors is None and self.treatment.phase == "auto":
+            refuse_bonds(frames)
+        return deal(frames, self.settings.split, self.findings), anchors
+
+    @cached_property
+    def _solid(self) -> "SolidChain":
+        from mice.chain.solid.estimator import SolidChain
+
+        pieces, anchors = self._frames
+        assert anchors is not None
+        return SolidChain(pieces, anchors, self.settings, self.seed)
+
+    def _surrogate(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
+        from mice.surrogate.estimator import estimate_surrogate
+
+        result = estimate_surrogate(
+            pieces, bool(anchors), self.settings, self.seed, self.workspace, self.findings
+        )
+        if anchors and not pieces.by_slab:
+            bound, error = self._solid.gaussian_bound()
+            if result.entropy - bound > 2 * math.hypot(
+                error, result.error_parts["integration"], result.error_parts["sampling"]
+            ):
+                raise UnsuitedError(
+                    f"The surrogate gives {result.entropy:.3f}, above the {bound:.3f} of Gaussian "
+                    "displacements, so no interaction between the particles describes this solid."
+                )
+        return result
+
+    def _chain(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
+        from mice.chain.fluid.estimator import estimate_fluid_chain
+
+        if anchors and not pieces.by_slab:
+            return self._solid.estimate(self.workspace)
+        if anchors:
+            self.findings.warnings.append(
+                "With under 16 frames the chain cannot use a solid's sites, and treats it as a "
+                "fluid. The entropy may be 0.5 too high. Give more frames."
+            )
+        return estimate_fluid_chain(pieces, self.settings, self.seed, self.workspace)

@@ -1,5 +1,7 @@
 """Particles as images: each pixel says how many centres of each species it holds."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -9,10 +11,20 @@ from mice.lattice.boundaries import declared_boundaries
 from mice.lattice.ensemble import Box, Ensemble, cut_pieces
 from mice.lattice.sites import MAX_STATES, discrete_sites
 from mice.lattice.symmetry import Symmetries, symmetry_names
-from mice.particles.frames import number_density, particle_memory
+from mice.particles.checking import number_density
+from mice.particles.pieces import SITES_PER_PARTICLE
 from mice.settings import Split
 from mice.snapshots import MAX_SITES, Particles
+from mice.statistics.memory import Memory, memory_of
 from mice.statistics.splits import make_splits
+
+MAX_SPECIES = 4
+
+
+def obstacle_to_pixels(particles: Particles) -> str | None:
+    if particles.cells.shape[1] != 2:
+        return "Only 2D particles can be rasterised."
+    return None if particles.box.ndim == 1 else "Pixels need an upright box that does not change."
 
 
 def automatic_resolution(particles: Particles) -> float:
@@ -23,6 +35,17 @@ def automatic_resolution(particles: Particles) -> float:
     wanted = 12 * np.sqrt(number_density(particles))
     choices = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(wanted))
     return float(choices[np.argmin(np.abs(np.log(choices / wanted)))])
+
+
+def blurred(particles: Particles, resolution: float, seed: int) -> Particles:
+    """Each particle moved at random within its pixel, of which a whole number span the cell."""
+    rng, frames = np.random.default_rng(seed), []
+    for frame, cell in zip(particles.positions, particles.cells, strict=True):
+        pixel = cell / np.ceil(np.linalg.norm(cell, axis=1) * resolution - 1e-9)[:, None]
+        frames.append(
+            (frame @ np.linalg.inv(pixel) // 1 + rng.random(frame.shape) * 0.999999) @ pixel
+        )
+    return replace(particles, positions=frames)
 
 
 def poisson_entropy(mean: float) -> float:
@@ -62,16 +85,19 @@ def prepare_raster(
     particles: Particles, resolution: float, split: Split, findings: Findings
 ) -> Ensemble:
     """Images whose entropy is reported per particle, less that of an ideal gas on the same grid."""
-    if len(particles.box) != 2:
-        raise InputError("Only 2D particles can be rasterised. For 3D, give method=chain.")
+    if len(particles.names) > MAX_SPECIES:
+        raise InputError(
+            f"There are {len(particles.names)} species, and pixels tell at most {MAX_SPECIES} "
+            "apart. Use method=surrogate or method=chain."
+        )
     images, occupancy = rasterise(particles, resolution)
     if min(images.shape[1:]) < 8:
         raise InputError(f"At resolution {resolution:g} the box is under 8 pixels wide. Raise it.")
     periodic = declared_boundaries(particles.periodic, 2)
     spacing = resolution / np.sqrt(number_density(particles))
     pieces, family, wraps = cut_pieces(images, periodic, smallest=int(2 * spacing))
-    size = 30 * sum(map(len, particles.positions))
-    splits = make_splits(family, particle_memory(particles), len(images), size, split, findings)
+    size = SITES_PER_PARTICLE * sum(map(len, particles.positions))
+    splits = make_splits(family, _memory(particles), len(images), size, split, findings)
 
     tally = sum(np.bincount(pieces[i].ravel(), minlength=len(occupancy)) for i in splits.test)
     per_pixel = tally @ np.array(occupancy) / np.sum(tally)
@@ -86,7 +112,7 @@ def prepare_raster(
         )
     findings.notes.append(
         f"Resolution: {resolution:g} pixels per unit length. The result is that of the pixels; "
-        "finer ones reveal more order."
+        "they hide order, which method=surrogate and method=chain, with no pixels, can see."
     )
     ideal = sum(poisson_entropy(mean) for mean in per_pixel if mean > 0)
     return Ensemble(
@@ -114,3 +140,19 @@ def _ideal_gas_scatter(pieces: np.ndarray, occupancy: np.ndarray, mean: np.ndarr
     slope = [(poisson_entropy(m * 1.001) - poisson_entropy(m)) / (m * 0.001) for m in mean[present]]
     tallies = np.array([np.bincount(each.ravel(), minlength=len(occupancy)) for each in pieces])
     return -(tallies @ occupancy / pieces[0].size - mean)[:, present] @ slope
+
+
+def _memory(particles: Particles) -> Memory:
+    """From the density in cells of about one particle: its pattern, and how uneven it is."""
+    cells = np.maximum(1, (particles.box * number_density(particles) ** (1 / len(particles.box))))
+    unevenness, patterns = [], []
+    for frame in particles.positions:
+        counts = _cell_counts(frame, particles.box, cells.astype(int))
+        unevenness.append(counts.var())
+        patterns.append(counts[:1024].astype(np.float32))
+    return memory_of(np.array(unevenness), [np.array(patterns)])
+
+
+def _cell_counts(frame: np.ndarray, box: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    index = np.ravel_multi_index(tuple((frame / box * cells).astype(int).T), tuple(cells), "clip")
+    return np.bincount(index, minlength=int(cells.prod()))

@@ -8,14 +8,6 @@ import numpy as np
 from mice.readers.labels import labels_in_text, role, show_values, varies
 from mice.readers.layout.correlation import bond_energies
 
-__all__ = [
-    "ensembles_in_names",
-    "extras_of_names",
-    "is_index",
-    "labels_in_names",
-    "numbers_in_names",
-]
-
 # The dots in dump.100.0 part two counters, and are no decimal point.
 _NUMBER = re.compile(r"((?:(?<=[_=/])-)?(?:(?<![\d.])\d+[.p]\d+(?!\d|\.\d)|\d+))")
 _PARTS = re.compile(r"t|parts?|chunks?|batch|blocks?|shards?|segments?|v", re.I)

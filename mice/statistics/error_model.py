@@ -35,6 +35,28 @@ LARGE_BOX = 0.7
 UNSEEN_ORDER = 0.01
 """The share of the particle chain's result that is allowed for order beyond its neighbours."""
 
+CRYSTAL_GAP, GLASS_GAP = 0.025, 0.5
+"""What a solid's chain misses, as a share of what it gains over independent sites."""
+
+MEAN_SITES = 0.3
+"""The doubtful share of the allowance for sites that are means over the same frames."""
+
+SOLID_SIZE = 5.0
+"""The solid's chain reads a box of N sites as infinite, which is off by about ln N over N."""
+
+AUDIT = 1.0
+"""The surrogate's gap over the divergence of one neighbourhood. Neighbourhoods overlap, which
+counts a fault twice or more, and a small critic finds about half of it."""
+
+MISMATCH = 0.5
+"""The surrogate's gap over the difference in ⟨U⟩/N between its own samples and the data."""
+
+MODEL = 0.002
+"""The share of the surrogate's result that is allowed for faults that no check shows."""
+
+FINITE_SIZE = 1.5
+"""A box of N particles differs from the bulk by about this over N: ½ ln S(0) for a liquid."""
+
 
 def noticeable(error: float, sampling: float, particles: bool) -> bool:
     """Whether a part of the error deserves a warning: twice the precision that is aimed at."""

@@ -12,7 +12,7 @@ from helpers import TINY, command, results, succeed
 
 # Runs `mice`, and sends itself a signal at a given call of a function.
 STOPPER = """
-import importlib, os, sys
+import importlib, os, signal, sys
 import mice.cli, mice.training.fit
 target, calls, number = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 del sys.argv[1:4]
@@ -30,6 +30,7 @@ def stop(*args, **kwargs):
     return original(*args, **kwargs)
 setattr(owner, name, stop)
 mice.training.fit.CHECKPOINT_SECONDS = 0 if number == 9 else 1e9
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits none.
 mice.cli.main()
 """
 STEP = "mice.ladder.module:LevelModule.objective"

@@ -1,67 +1,54 @@
-"""The chain for particles, with no pixels."""
+"""The chain for a fluid: sweep a plane through the box, and predict where each particle appears."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from mice.chain.audit import run_audited
-from mice.chain.fluid.module import PointModule, measure_points
-from mice.chain.fluid.network import PointModel
-from mice.chain.fluid.stream import PointStream, gather_neighbourhoods
-from mice.estimate import Estimate, Findings
+from mice.chain.fluid.network import SlabModel
+from mice.chain.fluid.stream import SlabDataModule
+from mice.estimate import Estimate
+from mice.particles.pieces import Pieces
 from mice.settings import Chain, Settings
-from mice.snapshots import Particles
 from mice.statistics import error_model
+from mice.statistics.measurement import Measurement
 from mice.statistics.splits import sampling_error
+from mice.training.contrast import ContrastModule, measure_contrast
 from mice.training.fit import choose_device
 from mice.training.stage import Stage
 from mice.training.workspace import Workspace
 
+BATCH, VIEWS = 2048, 20
+"""A particle seen from so many directions teaches about as much as so many particles would."""
 
-def estimate_particle_chain(
-    particles: Particles,
-    resolution: float | None,
-    settings: Settings,
-    seed: int,
-    workspace: Workspace,
-    findings: Findings,
+ROWS = 100.0
+"""Evaluation takes this over `chain.noise` rows."""
+
+
+def estimate_fluid_chain(
+    pieces: Pieces, settings: Settings, seed: int, workspace: Workspace
 ) -> Estimate:
-    """With a `resolution`, each particle is first moved at random within its pixel."""
-    if resolution:
-        rng = np.random.default_rng(seed)
-        pixel = particles.box / np.ceil(particles.box * resolution - 1e-9)
-        frames = [
-            (f // pixel + rng.random(f.shape) * 0.999999) * pixel for f in particles.positions
-        ]
-        particles = replace(particles, positions=frames)
+    """−s_ex is the divergence of what lies behind a particle from what lies behind any point."""
     workspace.progress("finding neighbours")
-    found = gather_neighbourhoods(particles, settings.split, seed, findings)
+    stream = SlabDataModule(pieces, seed, choose_device(settings.device))
+
+    def measure(module: ContrastModule, split: str, effort: float) -> Measurement:
+        rows = min(ROWS / settings.chain.noise, VIEWS * stream.particles(split)) * effort**1.5
+        batches = (stream.draw(split, BATCH, index) for index in range(4 + int(rows / BATCH)))
+        return measure_contrast(module, batches, stream.validation, pieces.splits.groups)
 
     def stage(name: str, chain: Chain) -> Stage:
-        stream = PointStream(found, seed, choose_device(settings.device))
-        return Stage(
-            name,
-            lambda: PointModule(PointModel(len(particles.box), chain.width), chain, chain.steps),
-            stream,
-            measure=lambda module, split, effort: measure_points(module, stream, split, effort),
-            reuse=chain.steps * chain.batch_size / len(stream.vectors["train"]),
-        )
+        def build() -> ContrastModule:
+            model = SlabModel(stream.slab, stream.draw("train", BATCH, 0), chain.width)
+            return ContrastModule(model, chain, chain.steps)
+
+        reuse = chain.steps * chain.batch_size / VIEWS / stream.particles("train")
+        return Stage(name, build, stream, measure, reuse)
 
     result, shortfall = run_audited(stage, settings, workspace)
-    sampling = sampling_error(np.array(result.influence), found.splits.widen)
-    parts = {
-        "sampling": sampling,
-        "training": shortfall.total,
-        "extrapolation": error_model.UNSEEN_ORDER * abs(result.value),
-    }
+    sampling = sampling_error(np.array(result.influence), pieces.splits.widen)
+    gap = error_model.UNSEEN_ORDER * abs(result.value)
+    parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": gap}
+    warnings = shortfall.warnings("chain", sampling, particles=True)
     error = math.hypot(*parts.values())
-    return Estimate(
-        entropy=-result.value,
-        error=error,
-        bulk_entropy=-result.value,
-        warnings=tuple(shortfall.warnings("chain", sampling, particles=True)),
-        error_parts=parts,
-        bulk_error=error,
-        effective_snapshots=found.splits.effective,
-    )
+    return Estimate(-result.value, error, -result.value, (), tuple(warnings), parts, error)

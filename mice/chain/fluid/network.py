@@ -4,41 +4,38 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
 
-from mice.chain.fluid.stream import NEIGHBOURS
+from mice.chain.fluid.slabs import KNOTS, Slab
+from mice.training.stream import Batch
 
-TABLES = (32, 256, 2048)
-"""Steps across the search radius of the learnt pair potential, coarse to fine."""
+INSIDE = -12.0
+"""Where the table starts for a particle closer than any that the training frames hold."""
 
 
-class PointModel(nn.Module):
-    """f = ln(density at a point given the particles behind it / mean density).
+class SlabModel(nn.Module):
+    """f = ln(density at a point / mean density), up to a constant.
 
-    A table over distance, summed over the neighbours, holds the sharp part such as a hard core. A
-    network holds the rest: it sees each neighbour alone, pooled, and all of them in order.
+    A table over distance, summed over the slab, holds the sharp part, such as a hard core. A
+    network holds the rest.
     """
 
-    def __init__(self, dim: int, width: int) -> None:
-        super().__init__()
-        self.tables = nn.ParameterList(torch.zeros(steps + 1) for steps in TABLES)
-        each = dim + 2
-        self.single = nn.Linear(each, width // 2 + 1)
-        self.first = nn.Linear(NEIGHBOURS[dim] * each + width // 2 + 1, width)
-        self.second, self.last = nn.Linear(width, width), nn.Linear(width, 1)
+    mean: Tensor
+    scale: Tensor
 
-    def forward(self, vectors: Tensor) -> Tensor:
-        distance = vectors.square().sum(-1, keepdim=True).sqrt().clamp(max=0.99999)
-        exists = (distance > 0).float()
-        closeness = (1 - distance) * exists
-        features = torch.cat([vectors * (8 * closeness), 4 * closeness, 8 * closeness.square()], -1)
-        pooled = (silu(self.single(features)) * closeness).sum(-2)
-        hidden = silu(self.first(torch.cat([features.flatten(-2), pooled], -1)))
-        many = self.last(silu(self.second(hidden))).squeeze(-1).float()
-        finest = TABLES[-1]
-        table = sum(
-            gain * each[:-1].repeat_interleave(finest // steps)
-            for each, steps, gain in zip(self.tables, TABLES, (6, 3, 0.5), strict=True)
-        )
-        assert isinstance(table, Tensor)
-        index = (distance * finest).long()
-        pairs = table.index_select(0, index.flatten()).view(index.shape) * exists
-        return many + pairs.sum((-2, -1))
+    def __init__(self, slab: Slab, pilot: Batch, width: int) -> None:
+        super().__init__()
+        self.sizes, kinds = list(slab.sizes), len(slab.closest)
+        sample = pilot["features"].flatten(0, 1)[:, self.sizes[0] :].cpu()
+        self.register_buffer("mean", sample.mean(0))
+        self.register_buffer("scale", 1 / (sample.std(0) + 0.3))
+        table = torch.zeros(kinds, kinds, KNOTS + 2)
+        table[..., 0] = INSIDE / 4
+        self.table = nn.Parameter(table.flatten())
+        self.first = nn.Linear(self.sizes[1], 2 * width)
+        self.second, self.last = nn.Linear(2 * width, width), nn.Linear(width, 1)
+
+    def forward(self, batch: Batch) -> Tensor:
+        radial, rest = batch["features"].split(self.sizes, -1)
+        pairs = 4 * (radial @ self.table.view(-1, self.sizes[0]).T)
+        hidden = silu(self.first((rest - self.mean) * self.scale))
+        many = 3 * self.last(silu(self.second(hidden)))
+        return (many + pairs.gather(2, batch["species"][..., None])).squeeze(-1).float()

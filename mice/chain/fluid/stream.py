@@ -1,143 +1,120 @@
-"""For the particle chain: the nearest particles behind each real particle and each probe point."""
+"""The fluid chain's data module: real particles and probe points, with the slabs behind them."""
 
 import math
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
-from scipy.spatial import cKDTree
 
+from mice.chain.fluid.slabs import CORE_BINS, CORE_REACH, Slab, describe_pairs
 from mice.errors import InputError
-from mice.estimate import Findings
-from mice.lattice.symmetry import Symmetries, symmetry_names
-from mice.particles.frames import number_density, particle_memory
-from mice.settings import Split
-from mice.snapshots import Particles
-from mice.statistics.memory import Memory
-from mice.statistics.splits import FEW, Splits, make_splits
-from mice.training.stream import Batch, Stream, derive_seed, random_integers
+from mice.kernels import stream
+from mice.particles.frames import Frame
+from mice.particles.pieces import Pieces
+from mice.particles.structure import ideal_counts, pair_counts
+from mice.statistics.splits import FEW
+from mice.training.stream import Batch, Stream, derive_seed
 
-NEIGHBOURS = {2: 8, 3: 14}
-"""How many particles describe a point. The half-ball behind it holds as many on average."""
+SIZES = {2: (4.5, 2.2, 1), 3: (3.2, 1.5, 6)}
+"""The slab's radius and depth, in spacings, and its highest angular moment."""
 
-SAMPLES = {"train": 400_000, "validation": 30_000, "test": 350_000}
-"""The most real particles in each split. There are as many probe points."""
+RUN = 64
+"""Rows in a batch that come from one piece of data."""
 
 
-@dataclass(frozen=True, eq=False)
-class Neighbourhoods:
-    """For each split, pairs of one real particle and one probe point from the same frame.
+class SlabDataModule(Stream):
+    """Every sample is new. The slabs are found on the host, and then sent to the device."""
 
-    Attributes:
-        vectors: Shape (pairs, 2, neighbours, dim), nearest first, in units of the search radius.
-            A missing neighbour is a zero vector.
-        group: Shape (pairs,).
-    """
+    validation_size = 16384
 
-    vectors: dict[str, np.ndarray]
-    group: dict[str, np.ndarray]
-    splits: Splits
+    def __init__(self, pieces: Pieces, seed: int, device: torch.device) -> None:
+        super().__init__(pieces.splits, seed, device)
+        self.pieces_of, frames = pieces, pieces.frames
+        self.slab = _slab(pieces)
+        self.grids = [frame.grid(math.hypot(self.slab.radius, self.slab.depth)) for frame in frames]
+        self.parts = {name: self._parts(name) for name in ("train", "validation", "test")}
 
+    def _parts(self, split: str) -> list[tuple[Any, ...]]:
+        """For each piece in each frame: its particles clear of open edges, its region and group."""
+        frames, by_slab, parts = self.pieces_of.frames, self.pieces_of.by_slab, []
+        for piece in getattr(self.splits, split):
+            for index in range(len(frames)) if by_slab else [piece]:
+                frame = frames[index]
+                margin = np.where(frame.periodic, 0, self.slab.radius / frame.widths)
+                corner, sides = (
+                    np.where(np.arange(3) < frames.dim, x, 0) for x in (margin, 1 - 2 * margin)
+                )
+                if by_slab:
+                    corner[0], sides[0] = corner[0] + sides[0] * piece / FEW, sides[0] / FEW
+                inside = (frame.fractions - corner)[:, : frames.dim]
+                centres = np.flatnonzero(np.all((inside >= 0) & (inside < sides[: frames.dim]), 1))
+                if len(centres):
+                    parts.append(
+                        (index, centres, (frame.cell, corner, sides), self.splits.group[piece])
+                    )
+        if sum(len(part[1]) for part in parts) < 10:
+            raise InputError("Too little data: too few particles lie clear of the open edges.")
+        return parts
 
-class PointStream(Stream):
-    """Streams the neighbourhoods of real particles and of probe points, in pairs."""
-
-    def __init__(self, found: Neighbourhoods, seed: int, device: torch.device) -> None:
-        super().__init__(found.splits, seed, device)
-        self.vectors = {k: torch.as_tensor(v, device=device) for k, v in found.vectors.items()}
-        self.validation_size = len(found.vectors["validation"])
-        self.groups = {k: torch.as_tensor(v, device=device) for k, v in found.group.items()}
+    def particles(self, split: str) -> int:
+        return sum(len(part[1]) for part in self.parts[split])
 
     def draw(self, split: str, size: int, index: int) -> Batch:
-        if split == "train":
-            rows = random_integers(derive_seed(self.seed, index), 1, size, self.device)[0]
-        else:
-            rows = torch.arange(index * size, (index + 1) * size, device=self.device)
-        return {"vectors": self.vectors[split][rows % len(self.vectors[split])]}
+        generator = np.random.default_rng(derive_seed(self.seed, split, index))
+        parts, rng = self.parts[split], stream(generator)
+        features = np.zeros((size, 2, sum(self.slab.sizes)), np.float32)
+        species, group = np.empty((2, size, 2), np.int64)
+        log_chance, trials = np.empty((size, 2), np.float32), np.empty(size, np.float32)
+        # A piece is drawn as often as it has particles, in an even spread.
+        ends = np.cumsum([len(part[1]) for part in parts])
+        turns = index * math.ceil(size / RUN) + np.arange(math.ceil(size / RUN))
+        for run, which in enumerate(np.searchsorted(ends, turns * 0.6180339887 % 1 * ends[-1])):
+            rows, (frame, centres, region, own) = slice(run * RUN, (run + 1) * RUN), parts[which]
+            out, kinds = (
+                (features[rows], species[rows], log_chance[rows], trials[rows]),
+                self.pieces_of.frames[frame].species,
+            )
+            describe_pairs(self.slab, self.grids[frame], kinds, centres, region, rng, out)
+            group[rows] = own
+        arrays = {
+            "features": features,
+            "species": species,
+            "log_chance": log_chance,
+            "trials": trials,
+            "group": group,
+        }
+        return {name: torch.from_numpy(each).to(self.device) for name, each in arrays.items()}
 
 
-def gather_neighbourhoods(
-    particles: Particles, split: Split, seed: int, findings: Findings
-) -> Neighbourhoods:
-    box, periodic, frames = particles.box, np.array(particles.periodic), len(particles)
-    dim, count = len(box), NEIGHBOURS[len(box)]
-    half_ball = math.pi / 2 if dim == 2 else 2 * math.pi / 3
-    radius = (count / half_ball / number_density(particles)) ** (1 / dim)
-    if box.min() < 2.05 * radius:
+def _slab(pieces: Pieces) -> Slab:
+    """It shrinks in a small box, where it must not reach round to what lies ahead."""
+    frames = pieces.frames
+    radius, depth, orders = SIZES[frames.dim]
+    room = min(_room(frame, frames.dim) for frame in frames)
+    if room < 1.5:
         raise InputError(
-            f"The box is too small for the chain: each side must be at least {2.05 * radius:.3g}."
+            "The box is too small for the chain: it must be over three particles wide, "
+            "or five if open."
         )
-    # Near an open edge the neighbourhood is cut off, so such points are not used.
-    low, high = np.where(periodic, 0, radius), np.where(periodic, box, box - radius)
-
-    slabs = 1 if frames >= FEW else FEW
-    family = np.arange(frames) if slabs == 1 else np.arange(slabs)
-    memory = particle_memory(particles) if slabs == 1 else Memory()
-    size = 30 * sum(map(len, particles.positions))
-    splits = make_splits(family, memory, frames, size, split, findings)
-    moves = Symmetries.generate(symmetry_names(particles.symmetries), [1] * dim, [True] * dim).moves
-    rng = np.random.default_rng(seed)
-
-    vectors, group = {}, {}
-    for name, most in SAMPLES.items():
-        members = getattr(splits, name)
-        chosen = members if slabs == 1 else range(frames)
-        total = sum(len(particles.positions[i]) for i in chosen) * (
-            1 if slabs == 1 else len(members) / slabs
+    sample = [(frame, centres) for frame, centres, _ in pieces.particles("train", most=100_000)]
+    edges = np.linspace(0, CORE_REACH, CORE_BINS + 1)
+    counts, ideal = (
+        pair_counts(sample, frames.kinds, edges),
+        ideal_counts(frames.shares, frames.dim, edges),
+    )
+    chance = np.maximum.accumulate(counts / ideal, axis=-1).clip(max=1)
+    chance /= chance[..., -1:].clip(min=1e-9)
+    closest = np.full((frames.kinds,) * 2, CORE_REACH)
+    for frame, centres in sample:
+        found = frame.neighbours(CORE_REACH, centres)
+        np.minimum.at(
+            closest,
+            (frame.species[centres][found.centre], frame.species[found.others]),
+            found.distances,
         )
-        copies = min(len(moves) if name == "train" else min(len(moves), 2), most / max(total, 1))
-        found = []
-        for index in chosen:
-            frame = particles.positions[index]
-            slab = ((frame[:, 0] - low[0]) / (high[0] - low[0]) * slabs).astype(int)
-            usable = np.all((frame >= low) & (frame < high), axis=1)
-            usable = np.flatnonzero(usable & (np.isin(slab, members) if slabs > 1 else True))
-            turn = np.arange(math.ceil(copies * len(usable)))
-            if not len(turn):
-                continue
-            real = rng.permutation(usable)[turn % len(usable)]
-            probes = rng.random((len(real), dim))
-            probes[:, 0] = (probes[:, 0] + slab[real]) / slabs
-            points = np.stack([frame[real], low + probes * (high - low)], axis=1).reshape(-1, dim)
-            move = np.repeat((turn // len(usable) + real) % len(moves), 2)
-            around = _around(frame, points, np.where(periodic, box, 2 * box), radius, 2 * count)
-            behind = _behind(around, np.array(moves)[move], count)
-            piece = slab[real] if slabs > 1 else np.full(len(real), index)
-            found.append((behind.reshape(len(real), 2, count, dim), splits.group[piece]))
-        if sum(len(each) for each, _ in found) < 10:
-            raise InputError("Too little data: too few particles lie clear of the open edges.")
-        order = rng.permutation(sum(len(each) for each, _ in found))
-        vectors[name], group[name] = (
-            np.concatenate(part)[order] for part in zip(*found, strict=True)
-        )
-    return Neighbourhoods(vectors, group, splits)
+    closest = np.minimum(closest, closest.T) * (1 - 1e-4)
+    return Slab(frames.dim, min(radius, room), min(depth, room), orders, closest, chance)
 
 
-def _around(
-    frame: np.ndarray, points: np.ndarray, period: np.ndarray, radius: float, expected: int
-) -> np.ndarray:
-    """Vectors to all particles within the radius, nearest first, padded with zeros.
-
-    It must be all of them: were the list cut short, particles ahead would show in it.
-    """
-    tree, count = cKDTree(frame, boxsize=period), int(1.5 * expected)
-    while True:
-        distance, index = tree.query(points, count, distance_upper_bound=radius, workers=2)
-        if np.isinf(distance[:, -1]).all() or count > 16 * expected:
-            break
-        count *= 2
-    exists = np.isfinite(distance)
-    vectors = (frame[np.where(exists, index, 0)] - points[:, None]).astype(np.float32)
-    period = period.astype(np.float32)
-    vectors -= period * np.round(vectors / period)
-    return vectors * (exists / np.float32(radius))[..., None].astype(np.float32)
-
-
-def _behind(vectors: np.ndarray, moves: np.ndarray, count: int) -> np.ndarray:
-    """Turn each neighbourhood by its move, and keep the nearest particles behind the point."""
-    axes, signs = moves[:, 0], (1 - 2 * moves[:, 1]).astype(np.float32)
-    rows = np.arange(len(vectors))
-    ahead = vectors[rows, :, axes[:, 0]] * signs[:, :1] >= 0
-    nearest = np.argsort(ahead, axis=1, kind="stable")[:, :count]
-    kept = vectors[rows[:, None], nearest] * ~np.take_along_axis(ahead, nearest, 1)[..., None]
-    return np.take_along_axis(kept, axes[:, None], 2) * signs[:, None]
+def _room(frame: Frame, dim: int) -> float:
+    return float((frame.widths / np.where(frame.periodic, 2.05, 3.3))[:dim].min())

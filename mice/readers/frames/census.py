@@ -11,8 +11,6 @@ from mice.errors import InputError
 from mice.readers.frames.frame import Roster
 from mice.readers.paths import natural_key
 
-__all__ = ["Census", "Select"]
-
 Select = str | int | Sequence[str | int]
 
 _LABELS = ("species", "name", "element", "residue")

@@ -4,8 +4,6 @@ import numpy as np
 
 from mice.readers.frames.frame import Roster
 
-__all__ = ["joined", "species_of"]
-
 
 def species_of(roster: Roster) -> Roster:
     """Add the species to a roster of atoms' names, as GRO and PDB files give them."""

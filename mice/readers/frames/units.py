@@ -8,8 +8,6 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.tokens import metres
 
-__all__ = ["Masses", "given_masses", "given_unit"]
-
 Masses = float | Sequence[float] | Mapping[Any, float]
 
 

@@ -1,0 +1,1 @@
+"""The chain for particles that stay by their sites."""

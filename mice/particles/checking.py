@@ -1,0 +1,113 @@
+"""A user's particles, checked and put in one form."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.lattice.boundaries import declared_boundaries
+from mice.lattice.symmetry import symmetry_names
+from mice.snapshots import MAX_PARTICLES, Particles, as_array
+from mice.statistics.memory import first_occurrences
+
+MIN_PARTICLES = 200
+
+
+def checked_particles(particles: Particles, findings: Findings) -> Particles:
+    """Float arrays inside their cells, species numbered from 0, and no duplicate frames.
+
+    `box` is then the sides of a fixed, upright box, or else a cell for each frame.
+    """
+    frames = _frames(particles.positions)
+    dim = frames[0].shape[1]
+    if symmetry_names(particles.symmetries) & {"flip", "rotation"}:
+        raise InputError("The symmetries of particles are mirror, half_turn and transpose.")
+    box, periodic = (
+        _box(particles.box, len(frames), dim),
+        declared_boundaries(particles.periodic, dim),
+    )
+    for index, frame in enumerate(frames):
+        if frame.dtype.kind not in "iuf" or not np.isfinite(frame).all():
+            raise InputError(f"Frame {index} holds NaN, infinity or text. Remove or repair it.")
+        inside, top = (frame, box) if box.ndim == 1 else (frame @ np.linalg.inv(box[index]), 1.0)
+        if np.any((np.abs(inside / top - 0.5) > 0.5 + 1e-9) & ~np.array(periodic)):
+            raise InputError(f"Frame {index} has particles outside [0, box] along an open axis.")
+        inside = np.clip(np.where(periodic, inside % top, inside), 0, np.nextafter(top, 0))
+        frames[index] = inside if box.ndim == 1 else inside @ box[index]
+    keep = np.flatnonzero(first_occurrences(frames, findings))
+
+    def kept(arrays: Sequence[np.ndarray] | None) -> Any:
+        return None if arrays is None else [arrays[index] for index in keep.tolist()]
+
+    species, names = _species(particles, frames)
+    return replace(
+        particles,
+        positions=kept(frames),
+        box=box if box.ndim == 1 else box[keep],
+        species=kept(species),
+        names=names,
+        periodic=periodic,
+        ids=kept(particles.ids),
+        molecules=kept(particles.molecules),
+    )
+
+
+def number_density(particles: Particles) -> float:
+    box = particles.box
+    volume = np.prod(box) if box.ndim == 1 else np.abs(np.linalg.det(box)).mean()
+    return float(np.mean([len(frame) for frame in particles.positions]) / volume)
+
+
+def _frames(positions: Any) -> list[np.ndarray]:
+    frames = [as_array(f, "positions") for f in positions] if hasattr(positions, "__len__") else []
+    if not frames or any(f.ndim != 2 or f.shape[1] != frames[0].shape[1] for f in frames):
+        raise InputError("Give positions as (frames, particles, dim), or as a list of frames.")
+    dim, total = frames[0].shape[1], sum(map(len, frames))
+    if dim not in (2, 3):
+        raise InputError(f"The particles have {dim} coordinates; give 2 or 3.")
+    if not MIN_PARTICLES <= total <= MAX_PARTICLES:
+        amount = "Too little" if total < MIN_PARTICLES else "Too much"
+        raise InputError(
+            f"{amount} data: {total:,} particles in all. Give {MIN_PARTICLES} to {MAX_PARTICLES:,}."
+        )
+    return frames
+
+
+def _box(given: Any, frames: int, dim: int) -> np.ndarray:
+    box = as_array(given, "box sides")
+    shapes = ((), (dim,), (dim, dim), (frames, dim, dim))
+    if box.dtype.kind in "iuf" and box.shape in shapes and np.isfinite(box).all():
+        cells = np.broadcast_to(box * np.eye(dim) if box.ndim < 2 else box, shapes[-1]).astype(
+            float
+        )
+        sides = np.diag(cells[0])
+        if np.all(cells == np.diag(sides)) and np.all(sides > 0):
+            return sides.copy()
+        size = np.linalg.norm(cells, axis=2).prod(axis=1)
+        if box.ndim > 1 and np.all(np.abs(np.linalg.det(cells)) > 1e-3 * size):
+            return cells
+    shown = repr(given) if box.size < 4 else f"of shape {box.shape}, or flat"
+    raise InputError(
+        f"box is {shown}; give {dim} positive side lengths, a cell ({dim}, {dim}) with a vector in "
+        f"each row, or a cell for each frame, ({frames}, {dim}, {dim})."
+    )
+
+
+def _species(
+    particles: Particles, frames: list[np.ndarray]
+) -> tuple[list[np.ndarray] | None, tuple[str, ...]]:
+    given: Any = particles.species
+    if given is None:
+        return None, ()
+    labels = [as_array(each, "species") for each in given] if hasattr(given, "__len__") else []
+    if labels and labels[0].ndim == 0:
+        labels = [as_array(given, "species")] * len(frames)
+    if [each.shape for each in labels] != [frame.shape[:1] for frame in frames]:
+        raise InputError("species must hold one label for each particle of each frame.")
+    found = np.unique(np.concatenate([np.unique(each) for each in labels]))
+    named = found.dtype.kind in "iu" and 0 <= found[0] <= found[-1] < len(particles.names)
+    names = tuple(str(particles.names[each] if named else each) for each in found)
+    return [np.searchsorted(found, each) for each in labels], names

@@ -1,0 +1,194 @@
+"""Neighbours in any cell, however tilted or small: the periodic images are points of their own."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mice.kernels import kernel, leaf
+
+
+class Grid(NamedTuple):
+    """Particles and their images, sorted into bins that are four times shorter along x.
+
+    Attributes:
+        points: (images, 3), in single precision.
+        owner, home: The particle behind each point, and each particle's point within the cell.
+        starts: The first point of each bin.
+    """
+
+    points: np.ndarray
+    owner: np.ndarray
+    home: np.ndarray
+    starts: np.ndarray
+    corner: np.ndarray
+    shape: np.ndarray
+    width: float
+
+
+class Neighbours(NamedTuple):
+    """Those of centre i are at starts[i]:starts[i + 1], with the `vectors` that lead to them."""
+
+    starts: np.ndarray
+    others: np.ndarray
+    vectors: np.ndarray
+
+    @property
+    def centre(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    @property
+    def distances(self) -> np.ndarray:
+        return np.sqrt(np.einsum("ij,ij->i", self.vectors, self.vectors))
+
+
+def make_grid(positions: np.ndarray, cell: np.ndarray, periodic: np.ndarray, reach: float) -> Grid:
+    """With all the images that lie within `reach` of the cell."""
+    return build_grid(positions, cell, np.linalg.inv(cell), periodic, float(reach))
+
+
+@kernel
+def build_grid(
+    positions: np.ndarray, cell: np.ndarray, inverse: np.ndarray, periodic: np.ndarray, reach: float
+) -> Grid:
+    count, width = len(positions), reach / 2
+    fractions, laps = np.empty((count, 3)), np.zeros((count, 3, 2), np.int64)
+    corner, shape, margins = np.zeros(3), np.empty(3, np.int64), np.zeros(3)
+    for a in range(3):
+        if periodic[a]:
+            margins[a] = reach * math.sqrt(
+                inverse[0, a] ** 2 + inverse[1, a] ** 2 + inverse[2, a] ** 2
+            )
+    for a in range(3):
+        extent = 0.0
+        for b in range(3):
+            corner[a] += min(cell[b, a], 0) - margins[b] * abs(cell[b, a])
+            extent += (1 + 2 * margins[b]) * abs(cell[b, a])
+        shape[a] = int(extent / width * (4 if a == 0 else 1)) + 1
+    total = 0
+    for i in range(count):
+        copies = 1
+        for a in range(3):
+            s = positions[i, 0] * inverse[0, a] + positions[i, 1] * inverse[1, a]
+            s += positions[i, 2] * inverse[2, a]
+            if periodic[a]:
+                s -= math.floor(s)
+                laps[i, a, 0], laps[i, a, 1] = -int(margins[a] + s), int(1 + margins[a] - s)
+            fractions[i, a] = s
+            copies *= laps[i, a, 1] - laps[i, a, 0] + 1
+        total += copies
+
+    loose, bins = np.empty((total, 3), np.float32), np.empty(total, np.int32)
+    source, starts = (
+        np.empty(total, np.int32),
+        np.zeros(shape[0] * shape[1] * shape[2] + 2, np.int32),
+    )
+    n = 0
+    for i in range(count):
+        for p in range(laps[i, 0, 0], laps[i, 0, 1] + 1):
+            for q in range(laps[i, 1, 0], laps[i, 1, 1] + 1):
+                for r in range(laps[i, 2, 0], laps[i, 2, 1] + 1):
+                    place = 0
+                    for a in range(2, -1, -1):
+                        x = (fractions[i, 0] + p) * cell[0, a] + (fractions[i, 1] + q) * cell[1, a]
+                        x += (fractions[i, 2] + r) * cell[2, a]
+                        along = int((x - corner[a]) * (4 if a == 0 else 1) / width)
+                        loose[n, a], place = x, place * shape[a] + min(max(along, 0), shape[a] - 1)
+                    bins[n], source[n] = place, i if p or q or r else -1 - i
+                    starts[place + 2] += 1
+                    n += 1
+    for place in range(2, len(starts)):
+        starts[place] += starts[place - 1]
+    points, owner, home = np.empty_like(loose), np.empty_like(source), np.empty(count, np.int32)
+    for n in range(total):
+        slot = starts[bins[n] + 1]
+        starts[bins[n] + 1] += 1
+        for a in range(3):
+            points[slot, a] = loose[n, a]
+        owner[slot] = max(source[n], -1 - source[n])
+        if source[n] < 0:
+            home[owner[slot]] = slot
+    return Grid(points, owner, home, starts, corner, shape, width)
+
+
+@leaf
+def points_near(grid: Grid, x: float, y: float, z: float, radius: float, out: np.ndarray) -> int:
+    """Lists the points within the radius in `out`, which has room for all. Returns how many."""
+    points, starts, shape, scale = grid.points, grid.starts, grid.shape, 1 / grid.width
+    u, v, w = (
+        (x - grid.corner[0]) * scale,
+        (y - grid.corner[1]) * scale,
+        (z - grid.corner[2]) * scale,
+    )
+    x32, y32, z32, limit = np.float32(x), np.float32(y), np.float32(z), np.float32(radius**2)
+    reach, count = radius * scale, 0
+    for layer in range(max(0, int(w - reach)), min(shape[2], int(w + reach) + 1)):
+        for row in range(max(0, int(v - reach)), min(shape[1], int(v + reach) + 1)):
+            left = reach**2 - max(abs(w - layer - 0.5) - 0.5, 0) ** 2
+            left -= max(abs(v - row - 0.5) - 0.5, 0) ** 2
+            if left <= 0:
+                continue
+            half, first = math.sqrt(left), (layer * shape[1] + row) * shape[0]
+            begin = starts[first + min(max(0, int(4 * (u - half))), shape[0])]
+            end = starts[first + min(max(0, int(4 * (u + half)) + 1), shape[0])]
+            for slot in range(begin, end):
+                n = np.uint32(slot)
+                out[np.uint32(count)] = n
+                square = (points[n, 0] - x32) ** 2 + (points[n, 1] - y32) ** 2
+                count += square + (points[n, 2] - z32) ** 2 < limit
+    return count
+
+
+@kernel
+def neighbour_list(
+    grid: Grid, centres: np.ndarray, radius: float, half: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each centre's run begins, and the points in the runs. `half` lists a pair once."""
+    starts, size = np.zeros(len(centres) + 1, np.int64), int(len(centres) * 4.5 * radius**3)
+    while True:
+        found = np.empty(size + len(grid.points), np.uint32)
+        if _fill_list(grid, centres, radius, half, starts, found):
+            return starts, found[: starts[-1]]
+        size = 2 * size + 1
+
+
+@leaf
+def _fill_list(
+    grid: Grid,
+    centres: np.ndarray,
+    radius: float,
+    half: bool,
+    starts: np.ndarray,
+    found: np.ndarray,
+) -> bool:
+    """Whether there was room."""
+    points, owner = grid.points, grid.owner
+    for row in range(len(centres)):
+        i, first, total = centres[row], starts[row], starts[row]
+        if first + len(points) > len(found):
+            return False
+        own = grid.home[i]
+        count = points_near(
+            grid, points[own, 0], points[own, 1], points[own, 2], radius, found[first:]
+        )
+        for k in range(first, first + count):
+            n = found[np.uint64(total)] = found[np.uint64(k)]
+            total += (owner[n] > i) | ((owner[n] < i) & (not half))
+        starts[row + 1] = total
+    return True
+
+
+@kernel
+def nearest_points(grid: Grid, places: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """For places in the cell: the nearest particle, or −1 if none is in reach; and place − it."""
+    near = np.empty(len(grid.points), np.uint32)
+    index, offsets = np.full(len(places), -1, np.int64), np.zeros((len(places), 3))
+    for i in range(len(places)):
+        x, y, z, best = places[i, 0], places[i, 1], places[i, 2], math.inf
+        for k in range(points_near(grid, x, y, z, radius, near)):
+            n = near[k]
+            dx, dy, dz = x - grid.points[n, 0], y - grid.points[n, 1], z - grid.points[n, 2]
+            if dx * dx + dy * dy + dz * dz < best:
+                best, index[i] = dx * dx + dy * dy + dz * dz, grid.owner[n]
+                offsets[i, 0], offsets[i, 1], offsets[i, 2] = dx, dy, dz
+    return index, offsets

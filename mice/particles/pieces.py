@@ -1,0 +1,64 @@
+"""Particles dealt to the splits: by frame or, if the frames are few, by slab."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mice.estimate import Findings
+from mice.particles.frames import Frame, Frames
+from mice.settings import Split
+from mice.statistics.memory import Memory, memory_of
+from mice.statistics.splits import FEW, Splits, make_splits
+
+SITES_PER_PARTICLE = 30
+"""How many lattice sites a particle is worth, in choosing the share to train on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A piece is a frame, or one of FEW slabs across the first axis in all frames."""
+
+    frames: Frames
+    splits: Splits
+
+    @property
+    def by_slab(self) -> bool:
+        return len(self.frames) < FEW
+
+    def members(self, *names: str) -> np.ndarray:
+        return np.unique(np.concatenate([getattr(self.splits, name) for name in names]))
+
+    def particles(
+        self, *names: str, most: float = np.inf
+    ) -> Iterator[tuple[Frame, np.ndarray, np.ndarray]]:
+        """Each frame with particles in these splits, their indices, and their groups.
+
+        To stay near `most` particles, frames are skipped, and then cut to a compact part.
+        """
+        members = self.members(*names)
+        chosen = np.arange(len(self.frames)) if self.by_slab else members
+        size = len(self.frames[0]) * (len(members) / FEW if self.by_slab else 1)
+        count = int(np.clip(most / size, min(len(chosen), FEW), len(chosen)))
+        for index in chosen[np.linspace(0, len(chosen) - 1, count).round().astype(int)]:
+            frame = self.frames[index]
+            fractions = frame.fractions % 1
+            slab = (fractions[:, 0] * FEW).astype(int) % FEW
+            piece = slab if self.by_slab else np.full(len(frame), index)
+            kept = np.isin(piece, members) & (fractions[:, 1] < 1.2 * most / count / size)
+            if kept.any():
+                yield frame, np.flatnonzero(kept), self.splits.group[piece[kept]]
+
+
+def deal(frames: Frames, split: Split, findings: Findings) -> Pieces:
+    few, size = len(frames) < FEW, SITES_PER_PARTICLE * sum(map(len, frames))
+    memory = Memory() if few else memory_of(np.array([_order(frame) for frame in frames]), [])
+    family = np.arange(FEW if few else len(frames))
+    return Pieces(frames, make_splits(family, memory, len(frames), size, split, findings))
+
+
+def _order(frame: Frame) -> float:
+    """A stand-in for the energy: how much the first shell of neighbours stands out."""
+    centres = np.arange(0, len(frame), 1 + len(frame) // 3000)
+    r = frame.neighbours(1.6, centres).distances
+    return float(np.sum(np.cos(2 * np.pi * r) * (1.6 - r)) / len(centres))

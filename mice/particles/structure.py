@@ -1,0 +1,104 @@
+"""Distances between particles: g(r), the pair entropy, and what they show to be amiss."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.estimate import Findings
+from mice.particles.checking import number_density
+from mice.particles.frames import Frame, Frames
+from mice.snapshots import Particles
+
+SAMPLE = 60_000
+"""Particles whose neighbours are looked at."""
+
+COARSE = 0.02
+"""In spacings. Rounding to such steps costs a dense liquid 0.01, and five times that 0.3."""
+
+
+def some_particles(frames: Frames, most: int = SAMPLE) -> list[tuple[Frame, np.ndarray]]:
+    count = max(min(len(frames), 8), most // len(frames[0]))
+    return [(f, np.arange(0, len(f), 1 + len(f) * 8 // most)) for f in frames.spread(count)]
+
+
+def pair_counts(
+    sample: Iterable[tuple[Frame, np.ndarray]], kinds: int, edges: np.ndarray
+) -> np.ndarray:
+    """Per particle: the pairs in each of the even bins, (species, species, bins)."""
+    bins, total = len(edges) - 1, 0
+    counts = np.zeros(kinds * kinds * bins)
+    for frame, centres in sample:
+        found = frame.neighbours(edges[-1], centres)
+        pair = frame.species[centres][found.centre] * kinds + frame.species[found.others]
+        place = np.minimum(found.distances * (bins / edges[-1]), bins - 1).astype(int)
+        counts += np.bincount(pair * bins + place, minlength=len(counts))
+        total += len(centres)
+    return counts.reshape(kinds, kinds, bins) / total
+
+
+def ideal_counts(shares: np.ndarray, dim: int, edges: np.ndarray) -> np.ndarray:
+    """The same for an ideal mixture at unit density. g(r) is the ratio."""
+    ball = np.pi * (4 / 3 if dim == 3 else 1)
+    return np.outer(shares, shares)[..., None] * ball * np.diff(edges**dim)
+
+
+def pair_entropy(counts: np.ndarray, ideal: np.ndarray) -> float:
+    """S₂ = −½ Σ x x' ∫ (g ln g − g + 1) dr."""
+    return float(-np.sum(counts * np.log(np.maximum(counts, 1e-300) / ideal) - counts + ideal) / 2)
+
+
+def has_hard_cores(frames: Frames) -> bool:
+    """Whether the closest pairs crowd against one distance. With any smooth force they thin out."""
+    found = [frame.neighbours(1.3, centres).distances for frame, centres in some_particles(frames)]
+    r = np.sort(np.concatenate(found))
+    rank = min(2000, len(r) // 20)
+    return rank >= 100 and r[rank // 10] - r[rank // 100] < 0.2 * (r[rank] - r[rank // 10])
+
+
+def check_rounding(particles: Particles, findings: Findings) -> None:
+    """On a coarse grid, most particles share a coordinate with another, and the rest are a step
+    apart."""
+    spacing = number_density(particles) ** (-1 / particles.cells.shape[1])
+    gaps = np.diff(np.sort(particles.positions[0][:20_000, 0] / spacing))
+    tied = gaps < 1e-5
+    if (
+        tied.any()
+        and not tied.all()
+        and tied.mean() > 0.3
+        and (step := np.median(gaps[~tied])) > COARSE
+    ):
+        findings.warnings.append(
+            f"The positions are rounded to steps of about {step * spacing:.2g}, which blurs the "
+            "structure and raises the entropy, perhaps by more than its error. Save more digits."
+        )
+
+
+def refuse_molecules(particles: Particles) -> None:
+    numbers = particles.molecules[0] if particles.molecules else ()
+    if len(np.unique(numbers)) < len(numbers):
+        raise _bonded(particles.names, "The file says that they belong to molecules")
+
+
+def refuse_bonds(frames: Frames) -> None:
+    """In a fluid, a bond shows as a narrow peak of distances with next to nothing just beyond."""
+    edges = np.linspace(0, 1.5, 601)
+    counts = pair_counts(some_particles(frames, 20_000), frames.kinds, edges)
+    within = np.cumsum(counts, axis=-1) / frames.shares[:, None, None]
+    bins = np.arange(20, 470)
+    low, high, near, far = (within[..., (bins * x).astype(int)] for x in (0.94, 1.06, 1.12, 1.25))
+    peak, beyond = high - low, far - near
+    # Strangers may pass by at that distance, as often as in an ideal gas.
+    strangers = np.where(edges[bins] < 0.6, 2.5 * edges[bins] ** frames.dim, 0)
+    if np.any(
+        isolated := (peak > 0.7) & (beyond < 0.02 * peak + strangers * frames.shares[:, None])
+    ):
+        length = edges[bins[np.argmax((peak * isolated).max((0, 1)))]]
+        raise _bonded(frames.names, f"Most keep a partner at {length:.2f} of the mean spacing")
+
+
+def _bonded(names: Iterable[str], evidence: str) -> InputError:
+    return InputError(
+        f"The particles are bonded. {evidence}, and only free atoms have an honest answer here. "
+        f"Keep one atom of each molecule, with a setting such as select={next(iter(names), '1')}."
+    )

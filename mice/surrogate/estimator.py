@@ -1,0 +1,192 @@
+"""s_ex ≤ ⟨U⟩ / N + ln Z / N for any model e^(−U), with a gap of KL(data ‖ model) / N."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mice.errors import UnsuitedError
+from mice.estimate import Estimate, Findings
+from mice.particles.dynamics import particle_energies
+from mice.particles.frames import Frames
+from mice.particles.pieces import Pieces
+from mice.particles.structure import (
+    has_hard_cores,
+    ideal_counts,
+    pair_counts,
+    pair_entropy,
+    some_particles,
+)
+from mice.settings import Settings
+from mice.statistics import error_model
+from mice.statistics.measurement import group_mean
+from mice.statistics.splits import sampling_error
+from mice.surrogate.audit import audit
+from mice.surrogate.basis import make_basis
+from mice.surrogate.fit import Model, fit_models
+from mice.surrogate.free_energy import Leg, springs_for, springs_free_energy
+from mice.surrogate.simulation import Samples, Simulation, stored_arrays
+from mice.training.workspace import Workspace
+
+TRIPLET_GAIN = 0.005
+"""Triplets come first if they lower the held-out loss by this share."""
+
+MISMATCH = 0.1
+"""The most by which ⟨U⟩/N of the model's own samples may differ from the data's, beyond noise."""
+
+WORST_AUDIT = 0.25
+"""A model whose neighbourhoods diverge more than this from the data's is given up."""
+
+
+def estimate_surrogate(
+    pieces: Pieces,
+    solid: bool,
+    settings: Settings,
+    seed: int,
+    workspace: Workspace,
+    findings: Findings,
+) -> Estimate:
+    frames = pieces.frames
+    if not frames.periodic:
+        raise UnsuitedError("The surrogate needs a periodic box.")
+    if has_hard_cores(frames):
+        raise UnsuitedError("The particles have hard cores, and the surrogate needs smooth forces.")
+    models = _fitted(pieces, settings, workspace)
+    simulation = Simulation(pieces, solid, settings, seed, workspace)
+    model, samples, energy, sampling = _checked_model(models, pieces, simulation, settings)
+    gap = _audited(pieces, samples, settings, seed, workspace)
+
+    legs, free_energy = [Leg(None, models[0], 12)], 0.0
+    if solid:
+        springs = springs_for([frame for chain in samples.chains for frame in chain], frames.dim)
+        legs = [Leg(springs, model, 12)]
+        free_energy = springs_free_energy(springs, simulation.start.species, frames.dim)
+    elif model.has_triplets:
+        # Weakened triplets could outweigh the cores, so they go first, while the cores stand.
+        legs.insert(0, Leg(models[0], model, 8))
+    integrands = simulation.integrate(legs, samples)
+    _check_integrands(integrands)
+    _, weights, means, errors = np.concatenate(integrands, axis=1)
+    entropy = energy + free_energy - float(weights @ means)
+
+    mismatch = max(0.0, abs(samples.energy - energy) - 2 * math.hypot(samples.error, sampling))
+    parts = {
+        "sampling": sampling,
+        "training": math.hypot(gap, error_model.MISMATCH * mismatch, error_model.MODEL * entropy),
+        "extrapolation": error_model.FINITE_SIZE / len(simulation.start),
+        "integration": float(np.linalg.norm(weights * errors)),
+    }
+    findings.notes.append(f"The surrogate has pairs{' and triplets' * model.has_triplets}.")
+    warnings = []
+    if error_model.noticeable(parts["training"], sampling, particles=True):
+        warnings.append(
+            "The model does not quite describe the data, so the entropy is too high, by about "
+            f"{parts['training']:.2g}. Try surrogate.triplets=true, a longer surrogate.cutoff, or "
+            "method=chain, and take the lowest."
+        )
+    if not solid and _is_sluggish(samples):
+        warnings.append(
+            "The model's particles hardly move, so its free energy may be that of a glass. Raise "
+            "surrogate.effort until the result stays put, or give phase=solid for one basin."
+        )
+    details: dict[str, Any] = {"energy": energy, "model_energy": samples.energy, "audit": gap}
+    details |= _structure(frames, model, samples, solid)
+    details["integrands"] = [each.tolist() for each in integrands]
+    error = math.hypot(*parts.values())
+    return Estimate(entropy, error, entropy, (), tuple(warnings), parts, error, details=details)
+
+
+def _fitted(pieces: Pieces, settings: Settings, workspace: Workspace) -> list[Model]:
+    chosen = settings.surrogate
+
+    def fit() -> list[np.ndarray]:
+        workspace.progress("fitting the model")
+        models = fit_models(pieces, chosen, settings.threads)
+        return [
+            models[0].basis.core,
+            *(np.append(m.weights, [m.curvature, m.score]) for m in models),
+        ]
+
+    core, *rows = stored_arrays(workspace, "model", fit)
+    basis = make_basis(core, chosen.cutoff, chosen.knots, pieces.frames.dim)
+    return [Model(basis, row[:-2], *row[-2:]) for row in rows]
+
+
+def _checked_model(
+    models: list[Model], pieces: Pieces, simulation: Simulation, settings: Settings
+) -> tuple[Model, Samples, float, float]:
+    """The first model whose own samples have the data's ⟨U⟩/N; those; that mean and its error."""
+    gains = models[0].score - models[-1].score > TRIPLET_GAIN * abs(models[0].score) + 1
+    order = models[-1:] if settings.surrogate.triplets is True else models[:: -1 if gains else 1]
+    failures = []
+    for model in order:
+        name = "triplets" if model.has_triplets else "pairs"
+        samples, (energy, error) = simulation.samples(name, model), _held_out_energy(model, pieces)
+        difference = abs(samples.energy - energy)
+        if difference < MISMATCH + 3 * error:
+            return model, samples, energy, error
+        outcome = (
+            f"an energy {difference:.2g} kT from the data's" if difference < 100 else "collapsed"
+        )
+        failures.append(f"with {name}, {outcome}")
+    raise UnsuitedError(f"The surrogate's own samples are unlike the data: {'; '.join(failures)}.")
+
+
+def _held_out_energy(model: Model, pieces: Pieces) -> tuple[float, float]:
+    potential, groups = model.potential(), pieces.splits.groups
+    sums, counts = np.zeros((2, groups))
+    for frame, centres, group in pieces.particles("test", most=500_000):
+        sums += np.bincount(group, particle_energies(potential, frame, centres), groups)
+        counts += np.bincount(group, minlength=groups)
+    energy, influence = group_mean(sums, counts)
+    return energy, sampling_error(influence, pieces.splits.widen)
+
+
+def _audited(
+    pieces: Pieces, samples: Samples, settings: Settings, seed: int, workspace: Workspace
+) -> float:
+    """About how far the bound lies above the entropy."""
+    if not settings.surrogate.audit_steps:
+        return 0.0
+    workspace.progress("audit")
+    divergence = max(0.0, audit(pieces, samples.chains, settings, seed, workspace).value)
+    if divergence > WORST_AUDIT:
+        raise UnsuitedError(
+            f"A critic tells the surrogate's samples from the data, by {divergence:.2g} nats."
+        )
+    return error_model.AUDIT * divergence
+
+
+def _check_integrands(integrands: list[np.ndarray]) -> None:
+    """d⟨U₁ − U₀⟩/dλ is minus a variance, so the mean can only rise as λ falls."""
+    for _, _, means, errors in integrands:
+        if not np.all(np.diff(means) > -0.05 - 6 * np.hypot(errors[1:], errors[:-1])):
+            raise UnsuitedError("The surrogate collapsed or changed phase as it was weakened.")
+
+
+def _is_sluggish(samples: Samples) -> bool:
+    """Whether chains from one start have parted by little more than a solid's vibration."""
+    first, second = (chain[-1].positions for chain in samples.chains[:2])
+    return bool(np.square(first - second).sum(1).mean() < 0.15)
+
+
+def _structure(frames: Frames, model: Model, samples: Samples, solid: bool) -> dict[str, Any]:
+    """For the report, in spacings: g(r) and u(r)/kT of each pair of species, and a baseline."""
+    own = Frames([frame for chain in samples.chains for frame in chain], frames.dim, frames.names)
+    edges = np.linspace(0, min(4.0, max(2.0, frames[0].widths[: frames.dim].min() / 2)), 201)
+    ideal, r = ideal_counts(frames.shares, frames.dim, edges), (edges[1:] + edges[:-1]) / 2
+    counts = [
+        pair_counts(some_particles(each, 20_000), frames.kinds, edges) for each in (frames, own)
+    ]
+    table = model.potential().energies[..., 0]
+    grid = np.linspace(0, model.basis.cutoff, table.shape[-1])
+    pairs = {
+        f"{frames.names[a]}–{frames.names[b]}": {
+            "data": np.round(counts[0] / ideal, 4)[a, b].tolist(),
+            "model": np.round(counts[1] / ideal, 4)[a, b].tolist(),
+            "potential": np.round(np.interp(r, grid, table[a, b]), 4).tolist(),
+        }
+        for a, b in zip(*np.triu_indices(frames.kinds), strict=True)
+    }
+    baseline = {} if solid else {"pair_entropy": pair_entropy(counts[0], ideal)}
+    return {"r": np.round(r, 4).tolist(), "pairs": pairs, **baseline}
