@@ -133,12 +133,17 @@ def _checked_model(
 
 
 def _held_out_energy(model: Model, pieces: Pieces) -> tuple[float, float]:
-    potential, groups = model.potential(), pieces.splits.groups
-    sums, counts = np.zeros((2, groups))
+    """At unit density, to which a straight line carries the frames of a changing box."""
+    potential, groups, rows = model.potential(), pieces.splits.groups, []
     for frame, centres, group in pieces.particles("test", most=500_000):
-        sums += np.bincount(group, particle_energies(potential, frame, centres), groups)
-        counts += np.bincount(group, minlength=groups)
-    energy, influence = group_mean(sums, counts)
+        energies = particle_energies(potential, frame, centres)
+        rows.append((energies, np.log(len(frame) / np.linalg.det(frame.cell)), group))
+    means, densities = np.array([(energies.mean(), density) for energies, density, _ in rows]).T
+    varies = len(rows) > 8 and np.ptp(densities) > 1e-6
+    slope = np.polyfit(densities, means, 1)[0] if varies else 0.0
+    sums = sum(np.bincount(group, each - slope * density, groups) for each, density, group in rows)
+    counts = sum(np.bincount(group, minlength=groups) for _, _, group in rows)
+    energy, influence = group_mean(np.asarray(sums), np.asarray(counts))
     return energy, sampling_error(influence, pieces.splits.widen)
 
 
