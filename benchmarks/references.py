@@ -187,17 +187,17 @@ def gauss_legendre():
 
 
 def fluid_entropy(case, path):
-    """s = βu − ∫ u dβ, with β falling as x⁴."""
-    x, weights = gauss_legendre()
+    """s = βu − ∫ u dβ, with β falling as x^(12/dim), which suits a core of r⁻¹²."""
+    (x, weights), power = gauss_legendre(), 12 // case.dim
     lines = record(case, path)
     for node, each in enumerate(x):
-        lines += [thermostat(case, each**-4, max(each, 0.05) ** 0.6), f"run {SETTLE}"]
+        lines += [thermostat(case, each**-power, max(each, 0.05) ** (0.15 * power)), f"run {SETTLE}"]
         lines.append(averaged(f"node{node}", "c_thermo_pe", STEPS))
     own, *nodes = run(lines, "own", *(f"node{node}" for node in range(NODES)))
     beta = 1 / BOLTZMANN[case.units] / case.temperature
     terms = [mean_and_error(beta * own[:, 0] / own[:, 2])]
     terms += [
-        mean_and_error(-4 * each**3 * weight * beta * blocks[:, 0] / own[0, 2])
+        mean_and_error(-power * each ** (power - 1) * weight * beta * blocks[:, 0] / own[0, 2])
         for each, weight, blocks in zip(x, weights, nodes, strict=True)
     ]
     return terms

@@ -15,20 +15,25 @@ Units are nats, with k_B = |J| = 1. Settings are given as key=value, after any f
   mice                                          Ising, 64 x 64, at T = 2.269
   mice system=xy system.temperature=0.9 system.field=0.1
   mice system=file system.path=runs.npz system.key=X
-  mice system=particle_file system.path=dump.atom method=chain
+  mice system=particle_file system.path=melt.dump
+  mice system=particle_file system.path=run.xtc system.topology=run.gro system.temperature=926
   mice -m system=ising,triangular system.temperature=3,2.5,2      a sweep
   mice-report outputs                           tables, figures and a page
 
 What to measure
   system=ising|triangular|xy    system.temperature .field .size .snapshots
   system=disks|hard_disks       system.packing_fraction .box .resolution .snapshots
+  system=lennard_jones          system.temperature .density .dimension .start=fluid|crystal
   system=file                   system.path .key .shape .columns .temperature
                                 system.kind=discrete|angle|real  .periodic=true|false
                                 system.symmetries=[flip,rotation,mirror,half_turn,transpose]
-  system=particle_file          system.path .box .resolution
+  system=particle_file          system.path .topology .select .frames .box .phase=fluid|solid
+                                system.temperature .masses .length_unit   for the absolute entropy
 
 How to measure it
-  method=ladder                 mutual information between ever larger blocks (default)
+  method=auto                   the ladder, or for 3D particles the surrogate; if need be, the chain
+  method=ladder                 mutual information between ever larger blocks
+  method=surrogate              particles: the free energy of a model fitted to them
   method=chain                  each site given those before it: a second opinion
   method=compression|naive      the baselines
   experiment=fast|precise       less time, or less error

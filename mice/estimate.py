@@ -46,7 +46,7 @@ class Estimate:
         method: The method that gave the result.
         volume_per_particle: For particles, the mean V/N, in the units of the positions.
         phase: "fluid" or "solid", from the surrogate and the particle chain.
-        details: What the surrogate found on its way, as numbers and lists.
+        details: From those two: the composition, baselines, and the surrogate's curves.
     """
 
     entropy: float

@@ -93,7 +93,8 @@ class _Choice:
                 if method == "surrogate"
                 else self._chain(pieces, anchors)
             )
-        details = dict(result.details)
+        shares = zip(pieces.frames.names, pieces.frames.shares.tolist(), strict=True)
+        details = {**result.details, "composition": dict(shares)}
         if anchors and not pieces.by_slab:
             details["independent_sites"] = self._solid.independent_sites()
         return replace(

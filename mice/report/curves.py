@@ -17,6 +17,7 @@ SHORT = {
     "system.field": "H",
     "system.temperature": "T",
     "system.packing_fraction": "φ",
+    "system.density": "ρ",
 }
 QUIET = ("fingerprint", "revision", "system._target_")
 

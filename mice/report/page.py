@@ -35,7 +35,7 @@ HEADERS = {
 }
 """These two tables are written even when they are empty."""
 
-SETTINGS = ("temperature", "field", "packing_fraction", "resolution")
+SETTINGS = ("temperature", "field", "packing_fraction", "resolution", "density")
 
 
 def write_report(

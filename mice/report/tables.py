@@ -11,6 +11,7 @@ import numpy as np
 from mice import theory
 from mice.report.collect import Row
 from mice.report.curves import Curve, by_system, curves_along, shape_name
+from mice.report.differences import phase_differences
 from mice.report.exact import exact_thermodynamics, model
 from mice.report.thermodynamics import (
     Kink,
@@ -28,6 +29,7 @@ def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str
     tables: dict[str, Table] = {
         "entropy": [_entropy_record(row) for row in rows],
         "levels": [record for row in rows for record in _level_records(row)],
+        "differences": list(phase_differences(rows)),
         "heat_capacity": [],
         "features": [],
         "field": [],
@@ -95,6 +97,11 @@ def _entropy_record(row: Row) -> dict[str, Any]:
         "path": row.settings.get("system.path"),
         "run": row.run.folder.name,
         "warnings": " | ".join(estimate.warnings),
+        "phase": estimate.phase,
+        "density": estimate.volume_per_particle and 1 / estimate.volume_per_particle,
+        "integration_error": estimate.error_parts.get("integration"),
+        **{key: estimate.details.get(key) for key in ("pair_entropy", "independent_sites")},
+        **{key: row.result.get(key) for key in ("absolute_entropy", "molar_entropy")},
     }
 
 

@@ -14,6 +14,8 @@ from filelock import FileLock
 from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, read_or_set_aside
 from mice.snapshots import Particles, Sample, Snapshots
 
+EACH_PARTICLE = ("species", "ids", "molecules")
+
 
 def cached_sample(path: Path, make: Callable[[], Sample], say: Callable[[str], None]) -> Sample:
     """Read the sample at `path`, or make and store it. Jobs that start together make it once."""
@@ -34,8 +36,9 @@ def _write(path: Path, sample: Sample) -> None:
     else:
         arrays = {"positions": np.concatenate(data.positions), "box": data.box}
         arrays["counts"] = np.array([len(frame) for frame in data.positions])
-        if data.species is not None:
-            arrays["species"] = np.concatenate(data.species)
+        for name in EACH_PARTICLE:
+            if (frames := getattr(data, name)) is not None:
+                arrays[name] = np.concatenate(frames)
     names = {field.name for field in fields(data)} - {*arrays, "labels"}
     header = {
         "format": FORMAT,
@@ -44,7 +47,9 @@ def _write(path: Path, sample: Sample) -> None:
         "warnings": list(sample.warnings),
     }
     with atomic(path) as file:
-        np.savez(file, header=np.array(json.dumps(header)), **arrays)
+        np.savez(
+            file, header=np.array(json.dumps(header, default=lambda each: each.tolist())), **arrays
+        )
 
 
 def read_sample(path: Path) -> Sample:
@@ -57,8 +62,7 @@ def read_sample(path: Path) -> Sample:
                 data = Snapshots(stored["values"], **declared)
             else:
                 ends = np.cumsum(stored["counts"])[:-1]
-                if "species" in stored:
-                    declared["species"] = np.split(stored["species"], ends)
+                declared |= {k: np.split(stored[k], ends) for k in EACH_PARTICLE if k in stored}
                 data = Particles(np.split(stored["positions"], ends), stored["box"], **declared)
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise DamagedFileError(f"{path} is damaged.") from error

@@ -97,11 +97,21 @@ def _summary(result: dict[str, Any]) -> list[str]:
     if result["reference"] is not None:
         difference = result["entropy"] - result["reference"]
         lines.append(f"exact    {result['reference']:.5f}   (difference {difference:+.5f})")
-    lines.append(f"bulk     {result['bulk_entropy']:.5f} ± {result['bulk_error']:.5f}")
+    if absolute := result.get("absolute_entropy"):
+        molar = result["molar_entropy"]
+        lines.append(
+            f"absolute {absolute:.3f} ± {result['error']:.3f} k_B per atom, or {molar:.2f} ± "
+            f"{result['error'] * molar / absolute:.2f} J/(mol K), classically"
+        )
+    if result["bulk_entropy"] != result["entropy"] or not particles:
+        lines.append(f"bulk     {result['bulk_entropy']:.5f} ± {result['bulk_error']:.5f}")
     if particles:
         pixels = f"resolution {result['resolution']:g}" if result["resolution"] else "no pixels"
         lines.append(
             f"density  {result['entropy_per_volume']:.5f} per unit area or volume, {pixels}"
         )
+    for key, name in (("pair_entropy", "S₂"), ("independent_sites", "independent sites")):
+        if key in result.get("details", {}):
+            lines.append(f"baseline {result['details'][key]:.3f} ({name})")
     parts = ", ".join(f"{name} {size:.5f}" for name, size in result["error_parts"].items())
     return [*lines, f"error    {parts}"]

@@ -17,8 +17,8 @@ from mice.errors import RunError
 
 Content = TypeVar("Content")
 
-FORMAT = 1
-"""The version of run.json, result.json, checkpoints and cached snapshots."""
+FORMAT, CHECKPOINT_FORMAT = 2, 1
+"""The version of run.json, result.json and cached snapshots, and that of checkpoints."""
 
 
 class DamagedFileError(RunError):
@@ -89,7 +89,7 @@ def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
 
     # Through memory, since torch reports a full disk as an obscure RuntimeError.
     buffer = io.BytesIO()
-    torch.save({"format": FORMAT, "versions": versions(), **content}, buffer)
+    torch.save({"format": CHECKPOINT_FORMAT, "versions": versions(), **content}, buffer)
     with atomic(path) as file:
         file.write(buffer.getbuffer())
 

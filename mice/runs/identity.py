@@ -85,7 +85,13 @@ def _lightning(config: dict[str, Any]) -> dict[str, Any]:
 def run_name(system: str, settings: dict[str, Any]) -> str:
     """Readable, and made unique by a digest of all the settings."""
     source = settings["system"]
-    letters = {"size": "L", "temperature": "T", "field": "H", "packing_fraction": "phi"}
+    letters = {
+        "size": "L",
+        "temperature": "T",
+        "field": "H",
+        "packing_fraction": "phi",
+        "density": "rho",
+    }
     parts = [system, Path(str(source.get("path", ""))).stem[:24]]
     parts += [f"{letter}{source[key]}" for key, letter in letters.items() if source.get(key)]
     name = "_".join(filter(None, [*parts, settings["method"], digest(settings)]))

@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
@@ -20,11 +19,12 @@ from mice.runs.assembly import TREATMENT, build_settings, build_source, source_s
 from mice.runs.cache import cached_sample
 from mice.runs.console import Display
 from mice.runs.dashboard import has_logger, job_logger
+from mice.runs.facts import about_data, dimension_of
 from mice.runs.files import atomic, read_json, read_or_set_aside, versions, write_json
 from mice.runs.folder import RunFolder
 from mice.runs.identity import REVISION, digest, identity, normalised, run_name
 from mice.settings import Settings
-from mice.snapshots import Particles, Sample, Snapshots, Source
+from mice.snapshots import Sample, Source
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class _Job:
         )
         if stored:
             return surrogate if len(stored["shape"]) == 3 else ladder
-        dimension = system.get("dimension") or _dimension(self.sample.data)
+        dimension = system.get("dimension") or dimension_of(self.sample.data)
         return surrogate if dimension == 3 else ladder
 
     @cached_property
@@ -187,9 +187,10 @@ class _Job:
         stages = {k: v for k, v in self.workspace.stages.items() if k in self.workspace.used}
         result = {
             **asdict(found),
+            "notes": [note for note in found.notes if note not in sample.warnings],
             "warnings": [*sample.warnings, *found.warnings],
             "reference": self.reference,
-            "shape": _shape(data),
+            **about_data(data, found, system.get("temperature")),
             "snapshots": len(data),
             "observables": dict(sample.observables),
             "started_from": {stage: details["start"] for stage, details in stages.items()},
@@ -213,15 +214,3 @@ class _Job:
         if self.cache is None:
             return self.source.sample(seed)
         return cached_sample(self.cache, lambda: self.source.sample(seed), self.display.say)
-
-
-def _dimension(data: Snapshots | Particles) -> int | None:
-    return np.shape(data.positions[0])[-1] if isinstance(data, Particles) and len(data) else None
-
-
-def _shape(data: Snapshots | Particles) -> list[float]:
-    """A lattice's sides, or the mean lengths of a cell's vectors."""
-    if isinstance(data, Snapshots):
-        return list(data.shape[1:])
-    box = np.broadcast_to(data.box, _dimension(data) or 1) if np.ndim(data.box) < 2 else None
-    return (np.linalg.norm(data.cells, axis=2).mean(0) if box is None else box).tolist()

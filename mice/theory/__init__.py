@@ -1,6 +1,7 @@
 """Exact results and limits, in nats, with k_B = 1 and |J| = 1."""
 
 from mice.theory.fluids import hard_disk_excess_entropy, hard_sphere_excess_entropy
+from mice.theory.ideal import ideal_gas_entropy
 from mice.theory.information import (
     harmonic_information,
     ising_high_temperature_information,
@@ -18,6 +19,7 @@ __all__ = [
     "hard_disk_excess_entropy",
     "hard_sphere_excess_entropy",
     "harmonic_information",
+    "ideal_gas_entropy",
     "ising_high_temperature_information",
     "kaufman",
     "onsager",

@@ -20,7 +20,12 @@ def random_model(dim, kinds):
     cell[:dim, :dim] = np.tril(0.3 + 2.9 * np.eye(dim))
     shape = (2, 2, 3) if dim == 3 else (3, 4, 1)
     places = np.indices(shape).reshape(3, -1).T + 0.5 * rng.random((12, 3)) * (np.arange(3) < dim)
-    frame = Frame(places @ np.diag([0.3, 0.3, 0.3] if dim == 3 else [1 / 3, 1 / 4, 1]) @ cell, np.arange(12, dtype=np.int32) % kinds, cell, np.arange(3) < dim)
+    frame = Frame(
+        places @ np.diag([0.3, 0.3, 0.3] if dim == 3 else [1 / 3, 1 / 4, 1]) @ cell,
+        np.arange(12, dtype=np.int32) % kinds,
+        cell,
+        np.arange(3) < dim,
+    )
     basis = make_basis(np.full((kinds, kinds), 0.25), 2.0, 8, dim)
     return frame, Model(basis, rng.standard_normal(basis.triplet.max() + 1), 1.0, 0.0)
 
@@ -41,7 +46,9 @@ def brute_energy(model, frame):
             arm_bumps(basis, r[arm], out)
             row[BUMPS * kinds[arm] * (len(row) > BUMPS) :][:BUMPS] = out[0]
         units = (images[arms] - centre) / r[arms, None]
-        powers = (units @ units.T)[..., None] ** np.arange(POWERS) * (1 - np.eye(len(arms)))[..., None]
+        powers = (units @ units.T)[..., None] ** np.arange(POWERS) * (1 - np.eye(len(arms)))[
+            ..., None
+        ]
         weights = model.weights[basis.triplet[a]]
         total += np.einsum("jn,km,jkl,nml", bumps, bumps, powers, weights, optimize=True) / 2
     return total
@@ -55,7 +62,10 @@ def test_gradients_laplacians_energies_and_forces_agree(dim, kinds):
     for i, a in np.ndindex(12, dim):
         shift = np.zeros((12, 3))
         shift[i, a] = step
-        up, down = (brute_energy(model, replace(frame, positions=frame.positions + s)) for s in (shift, -shift))
+        up, down = (
+            brute_energy(model, replace(frame, positions=frame.positions + s))
+            for s in (shift, -shift)
+        )
         gradient[i, a] = (up - down) / (2 * step)
         laplacian += (up + down - 2 * energy) / step**2
 
@@ -66,7 +76,10 @@ def test_gradients_laplacians_energies_and_forces_agree(dim, kinds):
 
     potential, grid = model.potential(), frame.grid(2.0)
     assert particle_energies(potential, frame, everyone).sum() == pytest.approx(energy, abs=0.01)
-    points, forces = (grid.points, frame.species.astype(np.uint8)[grid.owner], grid.home), np.zeros_like(grid.points)
+    points, forces = (
+        (grid.points, frame.species.astype(np.uint8)[grid.owner], grid.home),
+        np.zeros_like(grid.points),
+    )
     pair_forces(potential, *points, *neighbour_list(grid, everyone, 2.0, True), forces)
     triplet_forces(potential, *points, *neighbour_list(grid, everyone, 2.0, False), forces)
     total = np.zeros((12, 3))

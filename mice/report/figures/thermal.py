@@ -61,7 +61,9 @@ def _entropy_plate(rows: list[Row], flagged: set[str], remark: str) -> Iterator[
 
 def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     curves = [curve for curve in curves_along(rows, "temperature") if capacity_records(curve)]
-    curves = [curve for curve in curves if curve.first.method in ("ladder", "chain")] or curves
+    curves = [
+        curve for curve in curves if curve.first.method not in ("compression", "naive")
+    ] or curves
     # A much coarser grid of the same system would only clutter the figure. It stays in the table.
     curves = [curve for curve in curves if 1.5 * len(curve.x) > max(len(c.x) for c in curves)]
     if not curves:
@@ -101,6 +103,8 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     spread_out(axes, np.concatenate([curve.x for curve in curves]))
     legend(figure)
     caption = "The heat capacity c = T ds/dT. A peak narrower than the grid is flattened."
+    if curves[0].first.is_particles:
+        caption += " For particles it comes from the excess entropy."
     if simulated:
         caption += (
             " Right: the entropy integrated down from the hottest run with the energy "

@@ -10,6 +10,10 @@ import numpy as np
 
 from mice.kernels import index, inline, kernel, uniform
 
+MOST_EVENTS = 20_000
+"""A chain in a fluid has hundreds. A row of a starting crystal that is in contact all the way round
+the box would pass the push on for ever; chains across it soon break it up."""
+
 
 def cells_ahead(side: int, dimension: int) -> np.ndarray:
     """The cells in reach of a particle that slides within its own, at [axis, cell, k].
@@ -60,7 +64,9 @@ def run_event_chains(
         i, axis = index(rng, count), index(rng, dimension)
         left = 2 * mean_length * uniform(rng)
         slid += left
-        while left > 0:
+        for _ in range(MOST_EVENTS):
+            if left <= 0:
+                break
             to_wall = (layers[i, axis] + 1) * width - positions[i, axis]
             free, struck, jump = _first_collision(
                 positions, box, i, axis, ahead[axis, cells[i]], latest, earlier

@@ -1,0 +1,68 @@
+"""What a simulator would check of a surrogate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mice.report.collect import Row
+from mice.report.curves import labels_for
+from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels
+
+MOST_RUNS, MOST_PAIRS = 4, 6
+
+
+def surrogate_plates(rows: list[Row]) -> Iterator[Plate]:
+    """A few runs, spread over a sweep. Every run's curves are in its own result.json."""
+    rows = [row for row in rows if "pairs" in row.estimate.details]
+    labels = labels_for(rows)
+    for index in np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_RUNS)).astype(int)):
+        estimate = rows[index].estimate
+        details, spacing = (
+            estimate.details,
+            (estimate.volume_per_particle or 1) ** (1 / len(rows[index].result["shape"])),
+        )
+        r = spacing * np.array(details["r"])
+        figure, (left, middle, right) = panels(
+            ("r", "g(r)"), ("r", "u(r) / kT"), ("λ", "⟨U₁ − U₀⟩ / N, less its value at λ = 1")
+        )
+        for number, (name, pair) in enumerate(list(details["pairs"].items())[:MOST_PAIRS]):
+            left.plot(
+                r,
+                pair["data"],
+                color=f"C{number}",
+                linewidth=2.2,
+                alpha=0.55,
+                label=f"data, {name}",
+            )
+            left.plot(r, pair["model"], "--", **EXACT, label="surrogate")
+            seen = np.maximum.accumulate(pair["data"]) > 0.002
+            middle.plot(r[seen], np.array(pair["potential"])[seen], color=f"C{number}")
+        middle.axhline(0, **EXACT)
+        middle.sharex(left)
+        for (coupling, _, mean, error), marker in zip(
+            details["integrands"][::-1], "os", strict=False
+        ):
+            right.errorbar(
+                coupling,
+                np.subtract(mean, mean[0]),
+                error,
+                **DOTS | {"marker": marker},
+                color="0.3",
+            )
+        if estimate.phase == "fluid":
+            right.set_yscale("symlog", linthresh=1)
+            right.yaxis.set_major_formatter("{x:g}")
+        legend(figure)
+        baseline = details.get("pair_entropy", details.get("independent_sites"))
+        caption = (
+            f"The {estimate.phase} and its surrogate ({labels[index]}): g(r), the fitted pair "
+            "potential, and the integrand of ln Z (squares: switching the triplets on). ⟨U⟩/N is "
+            f"{details['energy']:.3f} in the data and {details['model_energy']:.3f} in the model. "
+            f"The excess entropy is {estimate.entropy:.3f} ± {estimate.error:.3f}"
+        )
+        if baseline is not None:
+            name = (
+                "pair correlations alone (S₂)" if estimate.phase == "fluid" else "independent sites"
+            )
+            caption += f", where {name} give {baseline:.3f}"
+        yield Plate("surrogate", caption + ".", figure)

@@ -1,0 +1,154 @@
+"""Lennard-Jones liquids, mixtures and crystals, by Langevin dynamics."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mice.checks import require_choice, require_number
+from mice.errors import InputError
+from mice.particles.dynamics import Langevin, time_step
+from mice.particles.frames import Frame
+from mice.particles.potential import Potential, blend, tabulate
+from mice.snapshots import Particles, Sample
+from mice.statistics.series import standard_error
+from mice.systems.bounds import check_particles, require_count, store
+from mice.systems.chains import CHAINS
+from mice.threads import generators, in_threads
+
+MIXTURES = {
+    "none": (("A",), (1.0,), [[1.0]], [[1.0]]),
+    "kob_andersen": (("A", "B"), (0.8, 0.2), [[1, 1.5], [1.5, 0.5]], [[1, 0.8], [0.8, 0.88]]),
+}
+"""Names, shares, and ε and σ of each pair."""
+
+CUTOFF, CORE = 2.8, 0.6
+"""In σ. The energy is shifted to zero at the first, and goes on as a parabola inside the second."""
+
+MELT, SETTLE, SPACING = 1000, 3000, 150
+"""Steps."""
+
+
+@dataclass(frozen=True)
+class LennardJones:
+    """u = 4ε[(σ/r)¹² − (σ/r)⁶] in a periodic box, in the units ε = σ = k_B = 1 of species A.
+
+    Attributes:
+        particles: Rounded, for a crystal, to fill a face-centred cubic or a triangular lattice.
+        mixture: "none", or "kob_andersen" for that 80:20 mixture.
+        start: "fluid" melts the lattice first, and "crystal" does not.
+    """
+
+    temperature: float = 0.75
+    density: float = 0.85
+    particles: int = 864
+    snapshots: int = 100
+    dimension: int = 3
+    mixture: str = "none"
+    start: str = "fluid"
+
+    def __post_init__(self) -> None:
+        require_choice("system.mixture", self.mixture, tuple(MIXTURES))
+        require_choice("system.start", self.start, ("fluid", "crystal"))
+        store(
+            self,
+            temperature=require_number("system.temperature", self.temperature, 0.01, 100),
+            density=require_number("system.density", self.density, 0.01, 1.6),
+            particles=require_count("system.particles", self.particles, 32, 10**6),
+            snapshots=require_count("system.snapshots", self.snapshots, 1),
+            dimension=require_count("system.dimension", self.dimension, 2, 3),
+        )
+        check_particles(self.particles, self.snapshots)
+
+    def reference(self) -> float | None:
+        """None: it takes a thermodynamic integration."""
+        return None
+
+    def sample(self, seed: int) -> Sample:
+        """Frames of one arrangement of the species, which depend on the settings and seed alone."""
+        first, *streams = generators(seed, 1 + CHAINS)
+        start, potential, dim = self._lattice(first), self._potential(), self.dimension
+
+        def chain(number: int) -> tuple[list[np.ndarray], np.ndarray]:
+            dynamics, frames, energies = Langevin(start, dim, streams[number]), [], []
+            if self.start == "fluid":
+                hot = blend(potential, 0, potential, min(1, self.temperature / 10))
+                dynamics.run(hot, time_step(hot, 0) / 2, MELT)
+            for steps in (SETTLE // 10, SETTLE):
+                dynamics.run(
+                    potential, time_step(potential, self._curvature(dynamics.frame)), steps
+                )
+            step = time_step(potential, self._curvature(dynamics.frame))
+            for _ in range(number, self.snapshots, CHAINS):
+                energies.append(dynamics.run(potential, step, SPACING))
+                frames.append(dynamics.frame.fractions[:, :dim] % 1)
+            return frames, np.ravel(energies)
+
+        chains = in_threads(chain, range(min(CHAINS, self.snapshots)))
+        energies = np.concatenate([each for _, each in chains])
+        if not np.isfinite(energies).all():
+            raise InputError("The particles have collapsed into a drop. Raise system.temperature.")
+        box = np.diag(start.cell)[:dim] * self._spacing
+        positions = [frame * box for frames, _ in chains for frame in frames]
+        species = [start.species] * len(positions)
+        data = Particles(positions, box, species, names=MIXTURES[self.mixture][0])
+        squares = len(start) * (energies - energies.mean()) ** 2
+        observables = {
+            "energy": self.temperature * float(energies.mean()),
+            "energy_error": self.temperature * standard_error(energies),
+            "heat_capacity": float(squares.mean()),
+            "heat_capacity_error": standard_error(squares),
+        }
+        return Sample(data, observables)
+
+    @property
+    def _spacing(self) -> float:
+        return self.density ** (-1 / self.dimension)
+
+    def _potential(self) -> Potential:
+        """In spacings and kT."""
+        epsilon, sigma = (np.array(each, float)[..., None] for each in MIXTURES[self.mixture][2:])
+
+        def pairs(r: np.ndarray) -> Any:
+            x = r * self._spacing / sigma
+            outer, scale = np.clip(x, CORE, CUTOFF), 4 * epsilon / self.temperature
+            slope = (6 * outer**-7 - 12 * outer**-13) * (x < CUTOFF)
+            energy = outer**-12 - outer**-6 - CUTOFF**-12 + CUTOFF**-6
+            inner = np.minimum(x / CORE, 1)
+            energy += slope * CORE * (inner**2 - 1) / 2
+            return scale * energy, scale * slope * inner * self._spacing / sigma
+
+        return tabulate(pairs, CUTOFF / self._spacing)
+
+    def _curvature(self, frame: Frame) -> float:
+        """The mean of ∂²U/∂x² in a frame."""
+        epsilon, sigma = (np.array(each, float) for each in MIXTURES[self.mixture][2:])
+        found = frame.neighbours(1.6 / self._spacing)
+        pair = frame.species[found.centre], frame.species[found.others]
+        r, dim = found.distances, self.dimension
+        x = np.maximum(r * self._spacing / sigma[pair], 0.8)
+        laplacian = 4 * epsilon[pair] * (12 * (14 - dim) * x**-12 - 6 * (8 - dim) * x**-6) / r**2
+        return float(laplacian.sum() / len(frame) / dim / self.temperature)
+
+    def _lattice(self, generator: np.random.Generator) -> Frame:
+        """The even points of a grid, at unit density."""
+        dim, count, fits = (
+            self.dimension,
+            self.particles,
+            math.ceil if self.start == "fluid" else round,
+        )
+        if dim == 3:
+            grid, sides = (2 * fits((count / 4) ** (1 / 3) - 1e-9),) * 3, np.ones(3)
+        else:
+            rows = fits(math.sqrt(count / 2 / math.sqrt(3)))
+            grid = (2 * fits(count / 2 / rows), 2 * rows, 1)
+            sides = np.array([grid[0], grid[1] * math.sqrt(3), 1])
+        points = np.indices(grid).reshape(3, -1).T
+        points = points[points.sum(1) % 2 == 0]
+        if self.start == "fluid":
+            points = points[np.sort(generator.choice(len(points), count, replace=False))]
+        sides[:dim] *= (len(points) / sides[:dim].prod()) ** (1 / dim)
+        ends = np.cumsum(MIXTURES[self.mixture][1]) * len(points)
+        species = np.searchsorted(ends, generator.permutation(len(points)) + 0.5).astype(np.int32)
+        return Frame(points / grid * sides, species, np.diag(sides), np.arange(3) < dim)
