@@ -191,7 +191,10 @@ def fluid_entropy(case, path):
     (x, weights), power = gauss_legendre(), 12 // case.dim
     lines = record(case, path)
     for node, each in enumerate(x):
-        lines += [thermostat(case, each**-power, max(each, 0.05) ** (0.15 * power)), f"run {SETTLE}"]
+        lines += [
+            thermostat(case, each**-power, max(each, 0.05) ** (0.15 * power)),
+            f"run {SETTLE}",
+        ]
         lines.append(averaged(f"node{node}", "c_thermo_pe", STEPS))
     own, *nodes = run(lines, "own", *(f"node{node}" for node in range(NODES)))
     beta = 1 / BOLTZMANN[case.units] / case.temperature

@@ -18,3 +18,11 @@ def ising():
 
     system = Ising(temperature=2.5, size=16, snapshots=3000)
     return system.sample(0).data, system.reference()
+
+
+@pytest.fixture(scope="session")
+def liquid():
+    """A small Lennard-Jones liquid near its triple point."""
+    from mice.systems import LennardJones
+
+    return LennardJones(particles=256, snapshots=60).sample(0).data

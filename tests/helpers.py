@@ -29,7 +29,10 @@ TINY = [
 def quick(critic=None, transfer="size", **ladder):
     ladder = {"steps": 80, "audit_steps": 0, "noise": 5e-4, "largest": 16, **ladder}
     chain = mice.Chain(steps=250, audit_steps=0, noise=1e-3, context=24)
-    return mice.Settings(mice.Ladder(**ladder), chain, critic=critic, transfer=transfer)
+    surrogate = mice.Surrogate(effort=0.1, audit_steps=40)
+    return mice.Settings(
+        mice.Ladder(**ladder), chain, critic=critic, transfer=transfer, surrogate=surrogate
+    )
 
 
 def prepared(values, **declared):

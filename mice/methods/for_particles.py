@@ -52,7 +52,13 @@ def estimate_particles(
     findings: Findings,
 ) -> Estimate:
     choice = _Choice(
-        checked_particles(particles, findings), treatment, settings, seed, workspace, findings
+        checked_particles(particles, findings),
+        treatment,
+        settings,
+        seed,
+        workspace,
+        findings,
+        method == "auto",
     )
     first = "surrogate" if choice.particles.cells.shape[1] == 3 else "ladder"
     try:
@@ -77,6 +83,7 @@ class _Choice:
     seed: int
     workspace: Workspace
     findings: Findings
+    automatic: bool
 
     def run(self, method: str) -> Estimate:
         pixels = self.treatment.pixels
@@ -163,9 +170,9 @@ class _Choice:
         )
         if anchors and not pieces.by_slab:
             bound, error = self._solid.gaussian_bound()
-            if result.entropy - bound > 2 * math.hypot(
-                error, result.error_parts["integration"], result.error_parts["sampling"]
-            ):
+            noise = math.hypot(error, *(result.error_parts[k] for k in ("integration", "sampling")))
+            # The chain can only improve on that bound, so auto loses nothing by turning early.
+            if result.entropy - bound > (1 if self.automatic else 4) * noise:
                 raise UnsuitedError(
                     f"The surrogate gives {result.entropy:.3f}, above the {bound:.3f} of Gaussian "
                     "displacements, so no interaction between the particles describes this solid."

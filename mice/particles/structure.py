@@ -1,8 +1,10 @@
 """Distances between particles: g(r), the pair entropy, and what they show to be amiss."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.special import xlogy
 
 from mice.errors import InputError
 from mice.estimate import Findings
@@ -43,9 +45,18 @@ def ideal_counts(shares: np.ndarray, dim: int, edges: np.ndarray) -> np.ndarray:
     return np.outer(shares, shares)[..., None] * ball * np.diff(edges**dim)
 
 
-def pair_entropy(counts: np.ndarray, ideal: np.ndarray) -> float:
-    """S₂ = −½ Σ x x' ∫ (g ln g − g + 1) dr."""
-    return float(-np.sum(counts * np.log(np.maximum(counts, 1e-300) / ideal) - counts + ideal) / 2)
+def pair_correlations(frames: Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The bins' centres, g(r), and the ideal counts. It ends at half the box, if that is over 2."""
+    edges = np.linspace(0, min(4.0, max(2.0, frames[0].widths[: frames.dim].min() / 2)), 201)
+    ideal = ideal_counts(frames.shares, frames.dim, edges)
+    counts = pair_counts(some_particles(frames, 20_000), frames.kinds, edges)
+    return (edges[1:] + edges[:-1]) / 2, counts / ideal, ideal
+
+
+def pair_entropy(frames: Frames) -> float:
+    """S₂ = −½ Σ x x' ∫ (g ln g − g + 1) dr, in a periodic box."""
+    _, g, ideal = pair_correlations(frames)
+    return float(-np.sum(ideal * (xlogy(g, g) - g + 1)) / 2) if frames.periodic else -math.inf
 
 
 def has_hard_cores(frames: Frames) -> bool:

@@ -32,8 +32,12 @@ TILE_EDGES = 10
 LARGE_BOX = 0.7
 """The constant, about ln 2, that is missed in reading a large periodic box as infinite."""
 
-UNSEEN_ORDER = 0.01
-"""The share of the particle chain's result that is allowed for order beyond its neighbours."""
+UNSEEN_ORDER, DENSE, MANY_BODY = 0.01, 0.0016, 0.1
+"""What a fluid's chain misses: a share of its result; a term in its cube, as order comes to reach
+beyond the slab; and a share of what lies beyond pair correlations, which it learns only in part."""
+
+WIDE_GAP = 0.1
+"""Beyond this the chain's gap is itself too uncertain for an error bar alone."""
 
 CRYSTAL_GAP, GLASS_GAP = 0.025, 0.5
 """What a solid's chain misses, as a share of what it gains over independent sites."""
@@ -56,6 +60,11 @@ MODEL = 0.002
 
 FINITE_SIZE = 1.5
 """A box of N particles differs from the bulk by about this over N: ½ ln S(0) for a liquid."""
+
+
+def fluid_gap(entropy: float, pair_entropy: float) -> float:
+    beyond_pairs = max(0.0, pair_entropy - entropy)
+    return math.hypot(UNSEEN_ORDER * entropy, DENSE * entropy**3, MANY_BODY * beyond_pairs)
 
 
 def noticeable(error: float, sampling: float, particles: bool) -> bool:

@@ -12,10 +12,8 @@ from mice.particles.frames import Frames
 from mice.particles.pieces import Pieces
 from mice.particles.structure import (
     has_hard_cores,
-    ideal_counts,
-    pair_counts,
+    pair_correlations,
     pair_entropy,
-    some_particles,
 )
 from mice.settings import Settings
 from mice.statistics import error_model
@@ -178,20 +176,16 @@ def _is_sluggish(samples: Samples) -> bool:
 def _structure(frames: Frames, model: Model, samples: Samples, solid: bool) -> dict[str, Any]:
     """For the report, in spacings: g(r) and u(r)/kT of each pair of species, and a baseline."""
     own = Frames([frame for chain in samples.chains for frame in chain], frames.dim, frames.names)
-    edges = np.linspace(0, min(4.0, max(2.0, frames[0].widths[: frames.dim].min() / 2)), 201)
-    ideal, r = ideal_counts(frames.shares, frames.dim, edges), (edges[1:] + edges[:-1]) / 2
-    counts = [
-        pair_counts(some_particles(each, 20_000), frames.kinds, edges) for each in (frames, own)
-    ]
+    (r, data, _), (own_r, fitted, _) = pair_correlations(frames), pair_correlations(own)
     table = model.potential().energies[..., 0]
     grid = np.linspace(0, model.basis.cutoff, table.shape[-1])
     pairs = {
         f"{frames.names[a]}–{frames.names[b]}": {
-            "data": np.round(counts[0] / ideal, 4)[a, b].tolist(),
-            "model": np.round(counts[1] / ideal, 4)[a, b].tolist(),
+            "data": np.round(data[a, b], 4).tolist(),
+            "model": np.round(np.interp(r, own_r, fitted[a, b]), 4).tolist(),
             "potential": np.round(np.interp(r, grid, table[a, b]), 4).tolist(),
         }
         for a, b in zip(*np.triu_indices(frames.kinds), strict=True)
     }
-    baseline = {} if solid else {"pair_entropy": pair_entropy(counts[0], ideal)}
+    baseline = {} if solid else {"pair_entropy": pair_entropy(frames)}
     return {"r": np.round(r, 4).tolist(), "pairs": pairs, **baseline}

@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import ase
 import numpy as np
 import pytest
 from helpers import quick
@@ -8,6 +11,8 @@ from scipy.stats import poisson
 import mice
 from mice.particles.raster import poisson_entropy, rasterise
 from mice.systems import HardDisks
+
+BRIEF = mice.Chain(steps=60, audit_steps=0, noise=3e-3)
 
 
 def gas(frames=40, count=600, dim=2, side=24.0):
@@ -32,7 +37,7 @@ def test_the_entropy_of_an_ideal_pixel(mean):
 @pytest.mark.parametrize(("method", "dim"), [("ladder", 2), ("chain", 2), ("chain", 3)])
 def test_an_ideal_gas_has_no_excess(method, dim):
     found = mice.estimate_excess_entropy(
-        *gas(150, dim=dim), method=method, settings=quick(largest=128)
+        *gas(150, dim=dim), method=method, settings=replace(quick(largest=128), chain=BRIEF)
     )
     assert abs(found.entropy) < 0.02
     assert (found.resolution is None) == (method == "chain")
@@ -68,7 +73,11 @@ def test_hard_disks_approach_their_equation_of_state_from_above():
         (*gas(), {"resolution": 0}, "resolution"),
         (*gas(), {"resolution": 1e4}, "pixels"),
         (gas()[0], [12, 12], {"periodic": False}, "outside"),
-        (*gas(dim=3), {}, "method=chain"),
+        (*gas(dim=3), {"method": "ladder"}, "method=chain"),
+        (gas()[0], None, {}, "Give box"),
+        (gas()[0], np.full((40, 2), 24), {}, "cell for each frame"),
+        (gas()[0], np.ones((2, 2)), {}, "flat"),
+        (*gas(), {"phase": "gas"}, "fluid, solid"),
     ],
 )
 def test_bad_input_is_refused(positions, box, options, message):
@@ -82,3 +91,22 @@ def test_a_crystal_draws_a_warning_and_a_gas_does_not():
     for positions, box, ordered in ((crystal, [12, 12], True), (*gas(), False)):
         found = mice.estimate_excess_entropy(positions, box, method="naive")
         assert any("long-range order" in text for text in found.warnings) == ordered
+
+
+def test_pixels_pool_a_files_species_and_say_so():
+    frames, box = gas()
+    found = mice.estimate_excess_entropy(
+        mice.Particles(frames, box, np.arange(600) % 2), method="naive"
+    )
+    assert found.entropy == mice.estimate_excess_entropy(frames, box, method="naive").entropy
+    assert all(
+        text in " ".join(found.notes) for text in ("pooled", "hide order", "method=surrogate")
+    )
+
+
+def test_ase_atoms_bring_their_cells_and_species():
+    frames, box = gas(20, 100, 3)
+    atoms = [ase.Atoms("Ar60Kr40", frame, cell=box, pbc=True) for frame in frames]
+    found = mice.estimate_excess_entropy(atoms, method="chain", settings=mice.Settings(chain=BRIEF))
+    assert found.details["composition"] == {"Ar": 0.6, "Kr": 0.4}
+    assert found.volume_per_particle == pytest.approx(24**3 / 100)

@@ -45,6 +45,12 @@ def test_a_folder_follows_the_settings_that_change_the_result():
     )
 
 
+def test_a_files_run_keeps_the_folder_that_it_had_before_its_keys_grew():
+    system = identity(config("system=particle_file", "system.path=a.dump"), "x")["system"]
+    assert (len(system), system["species"]) == (10, False)
+    assert len(identity(config("system=file", "system.path=a.npy"), "x")["system"]) == 13
+
+
 def test_help_loads_no_heavy_library():
     code = "import sys, mice.cli; print({'torch', 'numba', 'numpy', 'hydra'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

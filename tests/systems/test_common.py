@@ -22,11 +22,15 @@ from mice.threads import in_threads
 CONFIGS = Path(__file__).parents[2] / "conf" / "system"
 
 
-@pytest.mark.parametrize("name", ["ising", "triangular", "xy", "disks", "hard_disks", "lennard_jones"])
+@pytest.mark.parametrize(
+    "name", ["ising", "triangular", "xy", "disks", "hard_disks", "lennard_jones"]
+)
 def test_each_config_lists_its_systems_defaults(name):
     config = OmegaConf.to_container(OmegaConf.load(CONFIGS / f"{name}.yaml"))
     model = getattr(systems, config.pop("_target_").removeprefix("mice.systems."))
-    settings = {key: value for key, value in config.items() if key not in ("resolution", "species", "phase")}
+    settings = {
+        key: value for key, value in config.items() if key not in ("resolution", "species", "phase")
+    }
     assert settings == dataclasses.asdict(model())
 
 

@@ -150,3 +150,11 @@ def test_fluid_entropies_integrate_their_equations_of_state(entropy, pressure):
 def test_bad_arguments_are_refused(function, arguments):
     with pytest.raises(InputError):
         function(*arguments)
+
+
+def test_the_ideal_gas_has_argons_standard_entropy_and_that_of_mixing():
+    volume = 1.380649e-23 * 298.15 / 1e5
+    pure = theory.ideal_gas_entropy(298.15, volume, [39.948])
+    assert 8.314462618 * pure == pytest.approx(154.846, abs=0.003)  # CODATA
+    mixed = theory.ideal_gas_entropy(298.15, volume, [39.948] * 2, [0.5, 0.5])
+    assert mixed - pure == pytest.approx(np.log(2))

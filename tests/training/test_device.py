@@ -1,5 +1,7 @@
 """A training step on the meta device, whose tensors have no values for the host to read."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
@@ -8,9 +10,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import mice
-from mice.chain.fluid.module import PointModule
-from mice.chain.fluid.network import PointModel
-from mice.chain.fluid.stream import PointStream, gather_neighbourhoods
+from mice.chain.fluid.network import SlabModel
+from mice.chain.fluid.stream import SlabDataModule
 from mice.chain.sites.module import ChainModule
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
@@ -19,7 +20,10 @@ from mice.ladder.critics import CnnCritic, SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import plan_levels
 from mice.ladder.module import LevelModule
+from mice.particles.frames import Frames
+from mice.particles.pieces import deal
 from mice.particles.raster import prepare_raster
+from mice.training.contrast import ContrastModule
 from mice.training.device import DeviceLattice
 
 META = torch.device("meta")
@@ -86,8 +90,13 @@ def test_particles_step_on_the_device():
     level = plan_levels(ensemble, 256)[-1]
     module = LevelModule(level, ensemble.sites)
     take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level))
-    stream = PointStream(gather_neighbourhoods(GAS, mice.Split(), 0, Findings()), 0, META)
-    take_steps(PointModule(PointModel(2, 8), mice.Chain(), 4), stream)
+    # The fluid's slabs are found on the host, so only its network is held to this.
+    pieces = deal(Frames.of(GAS), mice.Split(), Findings())
+    stream = SlabDataModule(pieces, 0, torch.device("cpu"))
+    batch = stream.draw("train", 16, 0)
+    module = ContrastModule(SlabModel(stream.slab, batch, 8), mice.Chain(), 4)
+    batch = {name: each.to(META) for name, each in batch.items()}
+    take_steps(module, SimpleNamespace(draw=lambda *_: batch))
 
 
 def test_mixed_precision_trains_and_a_missing_gpu_is_named(ising):

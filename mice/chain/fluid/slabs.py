@@ -8,7 +8,7 @@ import numpy as np
 from mice.kernels import index, inline, kernel, leaf, uniform
 from mice.particles.neighbours import Grid, points_near
 
-SHELLS, LAYERS, KNOTS, NEAREST = 8, 3, 32, 8
+SHELLS, LAYERS, KNOTS, NEAREST = 12, 3, 32, 8
 RAREST = 0.02
 """The least chance with which a probe point is kept."""
 

@@ -13,10 +13,13 @@ from mice.particles.frames import Frame
 from mice.particles.pieces import Pieces
 from mice.particles.structure import ideal_counts, pair_counts
 from mice.statistics.splits import FEW
+from mice.threads import generators, in_threads
 from mice.training.stream import Batch, Stream, derive_seed
 
-SIZES = {2: (4.5, 2.2, 1), 3: (3.2, 1.5, 6)}
+SIZES = {2: (4.5, 2.2, 1), 3: (3.6, 1.8, 6)}
 """The slab's radius and depth, in spacings, and its highest angular moment."""
+
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 RUN = 64
 """Rows in a batch that come from one piece of data."""
@@ -27,9 +30,11 @@ class SlabDataModule(Stream):
 
     validation_size = 16384
 
-    def __init__(self, pieces: Pieces, seed: int, device: torch.device) -> None:
+    def __init__(
+        self, pieces: Pieces, seed: int, device: torch.device, threads: int | str = 1
+    ) -> None:
         super().__init__(pieces.splits, seed, device)
-        self.pieces_of, frames = pieces, pieces.frames
+        self.pieces_of, self.threads, frames = pieces, threads, pieces.frames
         self.slab = _slab(pieces)
         self.grids = [frame.grid(math.hypot(self.slab.radius, self.slab.depth)) for frame in frames]
         self.parts = {name: self._parts(name) for name in ("train", "validation", "test")}
@@ -60,22 +65,23 @@ class SlabDataModule(Stream):
         return sum(len(part[1]) for part in self.parts[split])
 
     def draw(self, split: str, size: int, index: int) -> Batch:
-        generator = np.random.default_rng(derive_seed(self.seed, split, index))
-        parts, rng = self.parts[split], stream(generator)
+        parts, runs = self.parts[split], math.ceil(size / RUN)
+        streams = [*map(stream, generators(derive_seed(self.seed, split, index), runs))]
         features = np.zeros((size, 2, sum(self.slab.sizes)), np.float32)
         species, group = np.empty((2, size, 2), np.int64)
         log_chance, trials = np.empty((size, 2), np.float32), np.empty(size, np.float32)
         # A piece is drawn as often as it has particles, in an even spread.
         ends = np.cumsum([len(part[1]) for part in parts])
-        turns = index * math.ceil(size / RUN) + np.arange(math.ceil(size / RUN))
-        for run, which in enumerate(np.searchsorted(ends, turns * 0.6180339887 % 1 * ends[-1])):
-            rows, (frame, centres, region, own) = slice(run * RUN, (run + 1) * RUN), parts[which]
-            out, kinds = (
-                (features[rows], species[rows], log_chance[rows], trials[rows]),
-                self.pieces_of.frames[frame].species,
-            )
-            describe_pairs(self.slab, self.grids[frame], kinds, centres, region, rng, out)
-            group[rows] = own
+        chosen = np.searchsorted(ends, (index * runs + np.arange(runs)) * GOLDEN % 1 * ends[-1])
+
+        def fill(run: int) -> None:
+            rows = slice(run * RUN, (run + 1) * RUN)
+            frame, centres, region, group[rows] = parts[chosen[run]]
+            out = features[rows], species[rows], log_chance[rows], trials[rows]
+            kinds = self.pieces_of.frames[frame].species
+            describe_pairs(self.slab, self.grids[frame], kinds, centres, region, streams[run], out)
+
+        in_threads(fill, range(runs), self.threads)
         arrays = {
             "features": features,
             "species": species,

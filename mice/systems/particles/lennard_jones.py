@@ -1,7 +1,7 @@
 """Lennard-Jones liquids, mixtures and crystals, by Langevin dynamics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -100,7 +100,25 @@ class LennardJones:
             "heat_capacity": float(squares.mean()),
             "heat_capacity_error": standard_error(squares),
         }
-        return Sample(data, observables)
+        return Sample(data, observables | {"pressure": self._pressure(data, start)})
+
+    def _pressure(self, data: Particles, start: Frame) -> float:
+        """From the virial, over the last frames."""
+        epsilon, sigma = (np.array(each, float) for each in MIXTURES[self.mixture][2:])
+        virials, dim = [], self.dimension
+        for positions in data.positions[-40:]:
+            padded = np.pad(positions / self._spacing, [(0, 0), (0, 3 - dim)])
+            pair, r = self._pairs(replace(start, positions=padded))
+            x = (sigma[pair] / r / self._spacing) ** 6
+            virials.append(
+                np.sum(12 * epsilon[pair] * (2 * x**2 - x) * (x > CUTOFF**-6)) / len(start)
+            )
+        return self.density * (self.temperature + float(np.mean(virials)) / dim)
+
+    def _pairs(self, frame: Frame) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """The species and the distance of each pair within the cut-off, from both its ends."""
+        found = frame.neighbours(CUTOFF / self._spacing)
+        return (frame.species[found.centre], frame.species[found.others]), found.distances
 
     @property
     def _spacing(self) -> float:
@@ -124,9 +142,7 @@ class LennardJones:
     def _curvature(self, frame: Frame) -> float:
         """The mean of ∂²U/∂x² in a frame."""
         epsilon, sigma = (np.array(each, float) for each in MIXTURES[self.mixture][2:])
-        found = frame.neighbours(1.6 / self._spacing)
-        pair = frame.species[found.centre], frame.species[found.others]
-        r, dim = found.distances, self.dimension
+        (pair, r), dim = self._pairs(frame), self.dimension
         x = np.maximum(r * self._spacing / sigma[pair], 0.8)
         laplacian = 4 * epsilon[pair] * (12 * (14 - dim) * x**-12 - 6 * (8 - dim) * x**-6) / r**2
         return float(laplacian.sum() / len(frame) / dim / self.temperature)

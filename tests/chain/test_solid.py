@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+import solvable
+from helpers import quick
+
+import mice
+from mice.chain.solid.templates import find_templates
+from mice.particles.frames import Frame
+
+FCC = [[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]
+HCP = [[0, 0, 0], [0.5, 0.5, 0], [0.5, 5 / 6, 0.5], [0, 1 / 3, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("basis", "sides", "classes", "turns"),
+    [
+        (FCC, [1, 1, 1], 1, 48),
+        ([*FCC, *np.add(FCC, 0.25)], [1, 1, 1], 2, 24),
+        (HCP, [1, 3**0.5, 1.6], 2, 12),
+    ],
+    ids=["fcc", "diamond", "hcp"],
+)
+def test_a_lattices_classes_and_point_group_are_found(basis, sides, classes, turns):
+    fractions = (np.indices((4, 4, 4)).reshape(3, -1).T[:, None] + basis).reshape(-1, 3) / 4
+    cell = np.diag(sides) * (len(fractions) / np.prod(sides)) ** (1 / 3)
+    positions = np.random.default_rng(0).normal(fractions @ cell, 0.008)
+    found = find_templates(
+        Frame(positions, np.zeros(len(positions), int), cell, np.ones(3, bool)), 3, 16
+    )
+    assert [len(each.turns) for each in found] == [turns] * classes
+    pairs = {
+        (site, other)
+        for each in found
+        for site, row in zip(each.sites, each.context[:, 0], strict=True)
+        for other in row
+        if other >= 0
+    }
+    assert not pairs & {pair[::-1] for pair in pairs}
+
+
+def test_a_harmonic_crystal_matches_its_modes():
+    data, exact = solvable.harmonic(60, 9)
+    found = mice.estimate_excess_entropy(data, method="chain", settings=quick())
+    assert abs(found.entropy - exact) < 3 * found.error < 0.06
+    assert found.details["independent_sites"] > exact + 0.2
+
+
+def test_auto_turns_to_the_chain_for_particles_in_traps():
+    data, exact = solvable.trapped(60, 8)
+    found = mice.estimate_excess_entropy(solvable.untidy(data), settings=quick())
+    assert (found.method, found.phase) == ("chain", "solid")
+    assert "The chain gives the result instead" in found.notes[-1]
+    assert abs(found.entropy - exact) < 3 * found.error < 0.06
+
+
+def test_traps_that_form_no_lattice(liquid):
+    moves = 0.05 * np.random.default_rng(0).standard_normal((80, 256, 3))
+    found = mice.estimate_excess_entropy(
+        liquid.positions[0] + moves, liquid.box, method="chain", settings=quick()
+    )
+    exact = solvable.excess(np.full(3 * 255, 0.05**2), liquid.cells[0], np.zeros(256, int))
+    assert abs(found.entropy - exact) < 3 * found.error < 0.12

@@ -1,0 +1,50 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mice.particles.dynamics import Langevin, Springs
+from mice.particles.frames import Frame
+from mice.particles.potential import tabulate
+
+
+@given(st.integers(0, 999), st.floats(0.5, 3), st.lists(st.booleans(), min_size=3, max_size=3))
+def test_neighbours_match_brute_force_in_any_cell(seed, reach, periodic):
+    rng = np.random.default_rng(seed)
+    cell = np.diag(rng.uniform(2, 5, 3)) + np.tril(rng.uniform(-1.5, 1.5, (3, 3)), -1)
+    fractions = rng.random((15, 3))
+    frame = Frame(
+        (fractions + periodic * rng.integers(-3, 4, (15, 3))) @ cell,
+        np.zeros(15),
+        cell,
+        np.array(periodic),
+    )
+    laps = np.array(list(itertools.product(*[range(-4, 5) if flag else [0] for flag in periodic])))
+    found = frame.neighbours(reach)
+    for i in range(15):
+        r = np.linalg.norm(
+            (np.delete(fractions, i, 0)[:, None] - fractions[i] + laps) @ cell, axis=-1
+        )
+        np.testing.assert_allclose(
+            np.sort(found.distances[found.centre == i]), np.sort(r[r < reach]), atol=1e-5
+        )
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_springs_share_the_energy_equally_and_the_centre_stays(dim):
+    sites = np.indices((6, 6, 6 if dim == 3 else 1)).reshape(3, -1).T.astype(float)
+    count, cell = len(sites), np.diag(sites.max(0) + 1)
+    dynamics = Langevin(
+        Frame(sites, np.zeros(count), cell, np.arange(3) < dim), dim, np.random.default_rng(0)
+    )
+    nothing = tabulate(lambda r: np.zeros((2, 1, 1, len(r))), 1.0)
+    energies = -dynamics.run(
+        nothing, 0.03, 8000, springs=Springs(sites, np.full(count, 50.0)), hold=1.0
+    )
+    # The energy forgets in about 50 steps, which leaves some 150 independent values.
+    assert energies[30:].mean() == pytest.approx(
+        dim / 2 * (1 - 1 / count), abs=4 * np.sqrt(dim / 2 / count / 150)
+    )
+    np.testing.assert_allclose(dynamics.frame.positions.mean(0), sites.mean(0), atol=1e-9)
