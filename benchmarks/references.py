@@ -65,10 +65,6 @@ WCA = 2 ** (1 / 6)
 SALT = {"pair": "lj/cut/coul/dsf 0.7 1.1225 3.4", "coefficients": ("* * 1 1",), "types": 2}
 CHARGES = "set type 1 charge 5\nset type 2 charge -5"
 SECOND_HALF = "basis 5 2 basis 6 2 basis 7 2 basis 8 2"
-ROCK_SALT = (
-    "custom 0.98 basis 0 0 0 basis .5 .5 0 basis .5 0 .5 basis 0 .5 .5 "
-    "basis .5 0 0 basis 0 .5 0 basis 0 0 .5 basis .5 .5 .5"
-)
 SIX = tuple(f"{i + 1} {i + 1} {1 - 0.08 * i} {0.88 + 0.05 * i}" for i in range(6))
 CASES = {
     "lj_gas": lj("fcc 0.3", 6, 2.0),
@@ -90,9 +86,8 @@ CASES = {
     ),
     "hot_silicon": metal("diamond 5.3", 4, 3000, "sw", "Si.sw Si"),
     "iron_bcc": metal("bcc 2.886", 7, 1000, "eam/fs", "Fe_mm.eam.fs Fe", solid=True, spacing=150),
-    "rock_salt": Case(
-        ROCK_SALT, 4, 0.45, **SALT, setup=CHARGES, basis=SECOND_HALF,
-        solid=True, spacing=150,
+    "caesium_chloride": Case(
+        "bcc 1.1", 7, 0.5, **SALT, setup=CHARGES, basis="basis 2 2", solid=True, spacing=100
     ),
     "silicon_carbide": metal(
         "diamond 4.35", 4, 1500, "tersoff", "SiC.tersoff Si C", types=2, basis=SECOND_HALF,

@@ -18,8 +18,9 @@ from mice.training.stage import Stage, run_stage
 from mice.training.stream import Batch, Stream, derive_seed, random_integers
 from mice.training.workspace import Workspace
 
-REACH, SHELLS = 3.0, 20
-"""Each species is counted in so many shells out to this distance."""
+REACH, SHELLS, NAMED = 3.0, 20, 2.0
+"""Neighbours are counted in so many shells out to the first distance, and by species within the
+last. Further out, species would tell of a frame's composition rather than of its structure."""
 
 ARM, ARM_SHELLS, ORDERS = 1.7, 4, 8
 """Angles are seen between pairs of shells within this distance, by so many Legendre polynomials."""
@@ -139,7 +140,7 @@ def _describe(
         for n in range(starts[i], starts[i + 1]):
             r = math.sqrt(vectors[n, 0] ** 2 + vectors[n, 1] ** 2 + vectors[n, 2] ** 2) + 1e-6
             place = min(r / REACH, 0.9999) * SHELLS
-            column = radial + others[n] * (SHELLS + 1) + int(place)
+            column = radial + others[n] * (r < NAMED) * (SHELLS + 1) + int(place)
             row[column] += 1 - place % 1
             row[column + 1] += place % 1
             if r < ARM and count < len(lengths):

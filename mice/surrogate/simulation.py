@@ -46,8 +46,13 @@ class Simulation:
     ) -> None:
         self.settings, self.seed, self.workspace = settings, seed, workspace
         frames, self.dim = pieces.frames, pieces.frames.dim
-        usual = np.median([len(frame) for frame in frames])
-        first = min((f for f, _, _ in pieces.particles("train")), key=lambda f: abs(len(f) - usual))
+        usual = np.mean([len(frame) for frame in frames]) * frames.shares
+        first = min(
+            (frame for frame, _, _ in pieces.particles("train")),
+            key=lambda frame: np.abs(
+                np.bincount(frame.species, minlength=len(usual)) - usual
+            ).sum(),
+        )
         self.cut = len(first) > LARGEST_BOX and not solid
         if solid:
             cell = np.mean([frame.cell for frame in frames], axis=0)

@@ -60,8 +60,8 @@ def estimate_fluid_chain(
     warnings = shortfall.warnings("chain", sampling, particles=True)
     if gap > error_model.WIDE_GAP:
         warnings.append(
-            f"This fluid is too ordered for the chain to see all of it: the entropy is an upper "
-            f"bound, and may be {2 * gap:.1g} too high. If its forces are smooth, try method=surrogate."
+            "This fluid is too ordered for the chain to see all of it: the entropy is an upper "
+            f"bound, and may be {2 * gap:.1g} too high. For smooth forces, try method=surrogate."
         )
     error = math.hypot(*parts.values())
     return Estimate(-result.value, error, -result.value, (), tuple(warnings), parts, error)
