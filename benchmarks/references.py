@@ -1,7 +1,8 @@
 """Trajectories made with LAMMPS, and their excess entropies from the true potential.
 
-A fluid's is its energy integrated from infinite temperature, and a crystal's is Frenkel and Ladd's
-integral from springs. Needs `lmp` on the path, and its potentials in LAMMPS_POTENTIALS.
+A fluid's is its energy integrated from infinite temperature, or its pressure from zero density. A
+crystal's is Frenkel and Ladd's integral from springs.
+Needs `lmp` on the path, and its potentials in LAMMPS_POTENTIALS.
 """
 
 import argparse
@@ -22,7 +23,11 @@ NODES, SETTLE, STEPS = 12, 1000, 4000
 
 @dataclass(frozen=True)
 class Case:
-    """`pair` is a LAMMPS pair style, and `coefficients` its pair_coeff lines."""
+    """`pair` is a LAMMPS pair style, and `coefficients` its pair_coeff lines.
+
+    A gas, and a 2D fluid, collides too seldom when very hot to be averaged there, so it is
+    `expanded`.
+    """
 
     lattice: str
     cells: int
@@ -37,6 +42,7 @@ class Case:
     frames: int = 100
     spacing: int = 300
     basis: str = ""
+    expanded: bool = False
 
     @property
     def dim(self):
@@ -67,7 +73,7 @@ CHARGES = "set type 1 charge 5\nset type 2 charge -5"
 SECOND_HALF = "basis 5 2 basis 6 2 basis 7 2 basis 8 2"
 SIX = tuple(f"{i + 1} {i + 1} {1 - 0.08 * i} {0.88 + 0.05 * i}" for i in range(6))
 CASES = {
-    "lj_gas": lj("fcc 0.3", 6, 2.0),
+    "lj_gas": lj("fcc 0.3", 6, 2.0, expanded=True),
     "lj_warm": lj("fcc 0.75", 6, 1.0),
     "lj_compressed": lj("fcc 1.05", 6, 3.0, step=0.0025),
     "wca": Case("fcc 0.8", 6, 1.0, f"lj/cut {WCA}", ("* * 1 1",)),
@@ -80,9 +86,9 @@ CASES = {
         "fcc 0.42", 6, 1.2, "lj/cut 3.2", ("1 1 1 1", "2 2 0.6 1.4"), mixed(0.5), types=2
     ),
     "six_species": Case("fcc 0.8", 6, 1.0, "lj/cut 2.6", SIX, mixed(*[1 / 6] * 5), types=6),
-    "lj_2d": lj("hex 0.7", 22, 0.8),
+    "lj_2d": lj("hex 0.7", 22, 0.8, expanded=True),
     "mixture_2d": Case(
-        "hex 0.5", 22, 1.0, "lj/cut 3.2", ("1 1 1 1", "2 2 1 1.4"), mixed(0.5), types=2
+        "hex 0.5", 22, 1.0, "lj/cut 3.2", ("1 1 1 1", "2 2 1 1.4"), mixed(0.5), 2, expanded=True
     ),
     "hot_silicon": metal("diamond 5.3", 4, 3000, "sw", "Si.sw Si"),
     "iron_bcc": metal("bcc 2.886", 7, 1000, "eam/fs", "Fe_mm.eam.fs Fe", solid=True, spacing=150),
@@ -182,12 +188,12 @@ def gauss_legendre():
 
 
 def fluid_entropy(case, path):
-    """s = βu − ∫ u dβ, with β falling as x^(12/dim), which suits a core of r⁻¹²."""
-    (x, weights), power = gauss_legendre(), 12 // case.dim
+    """s = βu − ∫ u dβ, with β falling as x⁴."""
+    x, weights = gauss_legendre()
     lines = record(case, path)
     for node, each in enumerate(x):
         lines += [
-            thermostat(case, each**-power, max(each, 0.05) ** (0.15 * power)),
+            thermostat(case, each**-4, max(each, 0.05) ** 0.6),
             f"run {SETTLE}",
         ]
         lines.append(averaged(f"node{node}", "c_thermo_pe", STEPS))
@@ -195,10 +201,26 @@ def fluid_entropy(case, path):
     beta = 1 / BOLTZMANN[case.units] / case.temperature
     terms = [mean_and_error(beta * own[:, 0] / own[:, 2])]
     terms += [
-        mean_and_error(-power * each ** (power - 1) * weight * beta * blocks[:, 0] / own[0, 2])
+        mean_and_error(-4 * each**3 * weight * beta * blocks[:, 0] / own[0, 2])
         for each, weight, blocks in zip(x, weights, nodes, strict=True)
     ]
     return terms
+
+
+def expanded_entropy(case, path):
+    """s = βu − ∫ (βP/ρ − 1) dρ/ρ, along an isotherm above the critical point."""
+    (x, weights), lines = gauss_legendre(), record(case, path)
+    lines.append("compute virial all pressure NULL virial")
+    for node, scale in enumerate((np.r_[1, x[:-1]] / x) ** (1 / case.dim)):
+        sides = " ".join(f"{axis} scale {scale}" for axis in "xyz"[: case.dim])
+        lines += [f"change_box all {sides} remap", f"run {2 * SETTLE}"]
+        lines.append(averaged(f"node{node}", "c_virial", 2 * STEPS))
+    own, *nodes = run(lines, "own", *(f"node{node}" for node in range(NODES)))
+    beta, (count, volume) = 1 / BOLTZMANN[case.units] / case.temperature, own[0, 2:]
+    return [mean_and_error(beta * own[:, 0] / count)] + [
+        mean_and_error(-weight * beta * blocks[:, 0] * volume / count / each**2)
+        for each, weight, blocks in zip(x, weights, nodes, strict=True)
+    ]
 
 
 def solid_entropy(case, path):
@@ -237,7 +259,8 @@ def reference(name, folder):
         answer.write_text("[null, null]")
     elif not answer.exists():
         case = CASES[name]
-        values, errors = np.array((solid_entropy if case.solid else fluid_entropy)(case, path)).T
+        path_of = expanded_entropy if case.expanded else fluid_entropy
+        values, errors = np.array((solid_entropy if case.solid else path_of)(case, path)).T
         answer.write_text(json.dumps([values.sum(), np.linalg.norm(errors)]))
     return path, *json.loads(answer.read_text())
 

@@ -4,5 +4,5 @@ packing_fraction: 0.84
 box: 48.0  # the side, in small diameters
 snapshots: 100
 resolution: ${resolutions.${method}}  # pixels per small diameter
-species: false  # true gives each species a channel of its own
+species: auto  # true tells the two sizes apart with pixels too
 phase: auto

@@ -92,18 +92,15 @@ def refuse_molecules(particles: Particles) -> None:
 
 
 def refuse_bonds(frames: Frames) -> None:
-    """In a fluid, a bond shows as a narrow peak of distances with next to nothing just beyond."""
+    """In a fluid, a bond shows as a narrow peak of distances with next to nothing around it."""
     edges = np.linspace(0, 1.5, 601)
     counts = pair_counts(some_particles(frames, 20_000), frames.kinds, edges)
-    within = np.cumsum(counts, axis=-1) / frames.shares[:, None, None]
-    bins = np.arange(20, 470)
-    low, high, near, far = (within[..., (bins * x).astype(int)] for x in (0.94, 1.06, 1.12, 1.25))
-    peak, beyond = high - low, far - near
-    # Strangers may pass by at that distance, as often as in an ideal gas.
-    strangers = np.where(edges[bins] < 0.6, 2.5 * edges[bins] ** frames.dim, 0)
-    if np.any(
-        isolated := (peak > 0.7) & (beyond < 0.02 * peak + strangers * frames.shares[:, None])
-    ):
+    within, bins = np.cumsum(counts, axis=-1) / frames.shares[:, None, None], np.arange(20, 470)
+    low, high, far = (within[..., (bins * x).astype(int)] for x in (0.94, 1.06, 1.25))
+    # Close by, strangers may pass as often as in an ideal gas.
+    ideal = ideal_counts(frames.shares, frames.dim, edges).cumsum(-1) / frames.shares[:, None, None]
+    peak, strangers = high - low, ideal[..., (bins * 1.25).astype(int)] * (edges[bins] < 0.5)
+    if np.any(isolated := (peak > 0.7) & (far - peak < 0.12 * peak + strangers)):
         length = edges[bins[np.argmax((peak * isolated).max((0, 1)))]]
         raise _bonded(frames.names, f"Most keep a partner at {length:.2f} of the mean spacing")
 
