@@ -9,7 +9,7 @@ import numpy as np
 from mice.kernels import bits, kernel, stream
 from mice.particles.frames import Frame
 from mice.particles.neighbours import build_grid, neighbour_list
-from mice.particles.potential import Potential, pair_energies, pair_forces, triplet_forces
+from mice.particles.potential import STEPS, Potential, pair_energies, pair_forces, triplet_forces
 from mice.threads import stop_if_cancelled
 
 SKIN = 0.3
@@ -22,7 +22,7 @@ FRICTION = 0.04
 STRIDE = 10
 """Steps between measurements."""
 
-LONGEST_STEP = 0.04
+LONGEST_STEP = 0.025
 UPDATES_PER_CALL = 300_000
 
 
@@ -34,13 +34,14 @@ class Springs(NamedTuple):
 
 
 def time_step(potential: Potential, curvature: float) -> float:
-    """Short enough for the mean `curvature` of U along a coordinate, and for the hardest collision
-    that is at all common, which climbs 4 kT."""
-    energies, forces = potential.energies[..., 0], potential.forces[..., 0]
-    reached = energies <= energies.min(-1, keepdims=True) + 4
-    r = np.linspace(0, potential.cutoff, energies.shape[-1])
-    hardest = float(np.abs(forces * r * reached).max())
-    return 1 / max(1 / LONGEST_STEP, hardest / 1.1, math.sqrt(max(curvature, 0)) / 0.2)
+    """Short enough for the mean `curvature` of U along a coordinate, and for the force and the
+    curvature of the hardest collision that is at all common, which climbs 4 kT."""
+    energies, r = potential.energies[..., 0], np.linspace(0, potential.cutoff, STEPS + 1)
+    reached, forces = energies <= energies.min(-1, keepdims=True) + 4, potential.forces[..., 0] * r
+    hardest = float(np.abs(forces * reached).max())
+    stiffest = float(((forces[..., :-16] - forces[..., 16:]) * reached[..., :-16]).max() / r[16])
+    rates = hardest / 0.9, math.sqrt(max(stiffest, 0)) / 0.35, math.sqrt(max(curvature, 0)) / 0.2
+    return 1 / max(1 / LONGEST_STEP, *rates)
 
 
 class Langevin:

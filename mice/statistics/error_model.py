@@ -58,6 +58,9 @@ MISMATCH = 0.5
 MODEL = 0.002
 """The share of the surrogate's result that is allowed for faults that no check shows."""
 
+TIME_STEP = 0.004
+"""What the length of a step may add to a fluid's integral of ⟨U⟩."""
+
 FINITE_SIZE = 1.5
 """A box of N particles differs from the bulk by about this over N: ½ ln S(0) for a liquid."""
 

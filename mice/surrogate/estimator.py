@@ -72,7 +72,7 @@ def estimate_surrogate(
         "sampling": sampling,
         "training": math.hypot(gap, error_model.MISMATCH * mismatch, error_model.MODEL * entropy),
         "extrapolation": error_model.FINITE_SIZE / len(simulation.start),
-        "integration": float(np.linalg.norm(weights * errors)),
+        "integration": math.hypot(*weights * errors, error_model.TIME_STEP),
     }
     findings.notes.append(f"The surrogate has pairs{' and triplets' * model.has_triplets}.")
     warnings = []
