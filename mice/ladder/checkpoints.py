@@ -1,5 +1,6 @@
 """A climb, to and from the primitives that its checkpoints hold."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -37,11 +38,12 @@ def read_climb(
         return None
     site, audit, whole = checkpoints["site"], checkpoints.get("audit", {}), checkpoints.get("whole")
     found = read_levels(checkpoints)
-    levels = [
-        each
-        for index, each in enumerate(found)
-        if each[0].volume == found[0][0].volume * 2**index <= (largest or math.inf)
-    ]
+    if span := site.get("span"):
+        named = {each[0].name: each for each in found}
+        found = [named[name] for name in itertools.takewhile(named.__contains__, span)]
+    else:
+        found = [each for k, each in enumerate(found) if each[0].volume == found[0][0].volume << k]
+    levels = list(itertools.takewhile(lambda each: each[0].volume <= (largest or math.inf), found))
     return Climb(
         Box(**site["box"]),
         site["widen"],

@@ -14,6 +14,7 @@ from mice.ladder.extrapolation import (
     block_weights,
     bulk_weights,
     measured_weights,
+    top_level,
 )
 from mice.ladder.levels import Level, doublings
 from mice.ladder.uncertainty import box_doubt, extrapolation_error, training_shortfall
@@ -114,22 +115,23 @@ def _rows(climb: Climb) -> Iterator[LevelEstimate]:
 
     def row(level: Level, pair: np.ndarray, measured: Measurement) -> LevelEstimate:
         error = sampling_error(np.array(measured.influence), climb.widen)
-        running = box.report(resolved.value(pair) / (2 * level.volume))
+        running = box.report(resolved.value(pair) / math.prod(level.pair))
         return LevelEstimate(
             level.block, level.axis, measured.value, error, measured.status, running
         )
 
-    for count, (level, measured) in enumerate(resolved.rungs, start=1):
-        yield row(level, measured_weights(levels, count), measured)
+    for level, measured in resolved.rungs:
+        if not level.aside:
+            yield row(level, measured_weights(levels, level.pair), measured)
     for level, measured in climb.rungs[len(levels) :]:
         pair = block_weights(levels, level.pair, level.wraps)
         yield row(level, pair, replace(measured, status="unresolved"))
-    if not levels or len(levels) < len(climb.rungs):
+    if not (top := top_level(levels)) or len(levels) < len(climb.rungs):
         return
     # The fit says little of a single level that wraps round the box, so none is shown.
     reach = [side - wrap for side, wrap in zip(box.shape, box.periodic, strict=True)]
-    block = measured_weights(levels, len(levels))
-    for level in doublings(levels[-1].pair, reach, box.shape, box.periodic):
+    block = measured_weights(levels, top.pair)
+    for level in doublings(top.pair, reach, box.shape, box.periodic):
         pair = block_weights(levels, level.pair, level.wraps)
         weights, block = 2 * block - pair, pair
         influence = (weights @ [each.influence for each in resolved.measurements]).tolist()

@@ -20,9 +20,9 @@ UNSEEN, UNSEEN_IN_BOX = 0.004, 0.03
 
 
 def count_first_block(
-    ensemble: Ensemble, block: tuple[int, ...], workspace: Workspace
+    ensemble: Ensemble, block: tuple[int, ...], workspace: Workspace, span: Sequence[Level] = ()
 ) -> Measurement:
-    """Its entropy per site."""
+    """Its entropy per site. Its checkpoint also holds what a stored climb needs to be read."""
     splits, volume = ensemble.splits, math.prod(block)
 
     def per_site() -> Measurement | None:
@@ -31,7 +31,7 @@ def count_first_block(
         found = count_block(ensemble, block, splits.test, unseen=math.inf)
         return found and found.scaled(1 / volume)
 
-    header = {"box": asdict(ensemble.box), "widen": splits.widen}
+    header = {"box": asdict(ensemble.box), "widen": splits.widen, "span": [e.name for e in span]}
     measured = _stored_or_counted(workspace, "site", header, per_site)
     assert measured is not None
     return measured
@@ -39,32 +39,36 @@ def count_first_block(
 
 def count_levels(
     ensemble: Ensemble, plan: Sequence[Level], site: Measurement, workspace: Workspace
-) -> list[tuple[Level, Measurement]]:
-    """M = 2 S(X) − S(pair) of the first levels, for as long as counting them is reliable.
+) -> dict[Level, Measurement]:
+    """M = S(A) + S(B) − S(pair) of the smallest levels, for as long as counting them is reliable.
 
     The count uses the test split, as the trained levels do: the noise of a block's entropy then
     cancels against that of the M above it.
     """
-    levels: list[tuple[Level, Measurement]] = []
-    first = site.scaled(plan[0].volume if plan else 1)
-    entropy, influence = first.value, np.array(first.influence)
+    levels: dict[Level, Measurement] = {}
+    blocks = {level.block: site.scaled(level.volume) for level in plan[:1]}
     coding = ensemble.coding(ensemble.splits.test)[1]
+
+    def less(level: Level, found: Measurement) -> Measurement:
+        """The two blocks' entropies, less the pair's or less M."""
+        first, second = blocks[level.block], blocks[level.other]
+        pulls = np.add(first.influence, second.influence) - found.influence
+        value = first.value + second.value - found.value
+        return replace(found, value=value, influence=pulls.tolist())
 
     def information(level: Level) -> Measurement | None:
         pair = count_block(ensemble, level.pair, ensemble.splits.test, UNSEEN)
         if pair is None:
             return None
         # What the coding took out of a site, it took out of each site of the pair.
-        pulls = 2 * influence - np.add(pair.influence, 2 * level.volume * coding)
-        return replace(pair, value=2 * entropy - pair.value, influence=pulls.tolist())
+        pulls = np.add(pair.influence, math.prod(level.pair) * coding)
+        return less(level, replace(pair, influence=pulls.tolist()))
 
     for level in plan:
-        count = partial(information, level)
-        measured = _stored_or_counted(workspace, level.name, level_header(level), count)
-        if measured is None:
-            break
-        levels.append((level, measured))
-        entropy, influence = 2 * entropy - measured.value, 2 * influence - measured.influence
+        if level.block in blocks and level.other in blocks:
+            count = partial(information, level)
+            if measured := _stored_or_counted(workspace, level.name, level_header(level), count):
+                levels[level], blocks[level.pair] = measured, less(level, measured)
     return levels
 
 

@@ -51,9 +51,8 @@ class CropDataModule(Stream):
         self.lattice, self.level, self.sites = lattice, level, lattice.ensemble.sites
         self.batch_size = batch_size
         self.family = torch.as_tensor(self.splits.family, device=self.device).int()
-        depth = level.crop[0]
         self.steps_along = [torch.arange(side, device=self.device) for side in level.pair]
-        self.steps_along[level.axis][:depth] = torch.arange(depth - 1, -1, -1, device=self.device)
+        self.steps_along[level.axis] = torch.tensor(level.layers, device=self.device).flatten()
 
     def draw(self, split: str, size: int, index: int, pools: int = 1) -> Batch:
         level, lattice, ensemble = self.level, self.lattice, self.lattice.ensemble

@@ -16,8 +16,8 @@ from mice.ladder.counted import count_first_block, count_levels, count_whole_box
 from mice.ladder.critics import SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.evaluation import measure_level
-from mice.ladder.extrapolation import bulk_weights
-from mice.ladder.levels import Level, first_block, plan_levels, single_level
+from mice.ladder.extrapolation import bulk_weights, information_weights
+from mice.ladder.levels import Level, first_block, plan_levels, plan_span, single_level
 from mice.ladder.module import LevelModule
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Ladder, Settings
@@ -41,13 +41,22 @@ def estimate_ladder(
 
     counts = ladder.count and not ensemble.sites.continuous
     plan = plan_levels(ensemble, ladder.largest, first_block(ensemble) if counts else ())
-    site = count_first_block(ensemble, plan[0].block if plan else (1,), workspace)
-    levels = count_levels(ensemble, plan, site, workspace) if counts else []
+    # A run that began with doublings goes on with them.
+    begun = workspace.load("site")
+    span = [] if begun and not begun.get("span") else plan_span(ensemble, ladder.largest, plan)
+    plan = span or plan
+    site = count_first_block(ensemble, plan[0].block if plan else (1,), workspace, span)
+    counted = count_levels(ensemble, plan, site, workspace) if counts else {}
     whole = count_whole_box(ensemble, workspace) if counts else None
-    tolerance = _tolerances(ensemble, plan, ladder.noise)
-    for level in [] if whole else plan[len(levels) :]:
-        levels.append((level, climber.train(level, tolerance[level], ladder)))
-        if levels[-1][1].status == "unresolved" and ladder.largest == "auto":
+    tolerance, automatic = _tolerances(ensemble, plan, ladder.noise), ladder.largest == "auto"
+    levels: list[tuple[Level, Measurement]] = []
+    for level in plan:
+        if level not in counted:
+            below = Climb(ensemble.box, widen, site, levels)
+            if whole or (span and automatic and _is_hopeless(level, below, ladder)):
+                break
+        levels.append((level, counted.get(level) or climber.train(level, tolerance[level], ladder)))
+        if levels[-1][1].status == "unresolved" and automatic:
             break
 
     audit = None
@@ -57,6 +66,12 @@ def estimate_ladder(
         audit = level, climber.audit(level, tolerance[level])
     climb = Climb(ensemble.box, widen, site, levels, audit, whole)
     return compose(climb, ladder.extrapolation, ladder.smallest_block)
+
+
+def _is_hopeless(level: Level, below: Climb, ladder: Ladder) -> bool:
+    """Whether the levels below show that one round the box has more M than a batch resolves."""
+    expected = below.value(information_weights(below.levels, level)) if any(level.wraps) else 0
+    return expected > math.log(ladder.batch_size) + 2
 
 
 def _tolerances(ensemble: Ensemble, plan: list[Level], noise: float) -> dict[Level, float]:

@@ -114,8 +114,8 @@ def _seam_layers(batch: Batch) -> Tensor:
 def _seam_controls(crops: CropDataModule) -> Controls:
     """One control for each kind of pair, up to two sites apart, in those layers."""
     level = crops.level
-    layers = list(np.ndindex(min(level.crop[0], 2), *level.crop[1:]))
-    sites = [(-1 - depth, *along) for depth, *along in layers] + layers
+    face = list(np.ndindex(*level.crop[1:]))
+    sites = [(layer, *along) for block in level.layers for layer in block[:2] for along in face]
     classes: dict[Hashable, list[tuple[int, int]]] = {}
     usable = range(len(sites) if len(sites) <= 64 else 0)
     squares_vary = crops.lattice.ensemble.sites.squares_vary

@@ -13,25 +13,32 @@ import numpy as np
 from mice.ladder.levels import Level
 
 
-def measured_weights(levels: Sequence[Level], count: int) -> np.ndarray:
-    """S(pair) = 2 S(X) − M(X), applied to the first `count` levels."""
-    weights = np.zeros(len(levels) + 1)
-    weights[0] = levels[0].volume if levels else 1
-    for level in range(1, count + 1):
-        weights *= 2
-        weights[level] = -1
-    return weights
+def measured_weights(levels: Sequence[Level], shape: Sequence[int]) -> np.ndarray:
+    """S(A ∪ B) = S(A) + S(B) − M(A; B), from the first block up to a pair of this shape."""
+    unit = np.eye(len(levels) + 1)
+    first = levels[0].block if levels else tuple(shape)
+    known = {first: math.prod(first) * unit[0]}
+    for level, information in zip(levels, unit[1:], strict=True):
+        known[level.pair] = known[level.block] + known[level.other] - information
+    return known[tuple(shape)]
+
+
+def top_level(levels: Sequence[Level]) -> Level | None:
+    """The one with the largest pair."""
+    return next((level for level in reversed(levels) if not level.aside), None)
 
 
 def area_law_weights(levels: Sequence[Level]) -> np.ndarray:
     """The paper's Eq. 10, per site: s = s(X) − d M(X) / V, for the last square X in d axes."""
     squares = [
-        k for k, level in enumerate(levels) if len(set(level.block)) == 1 and not any(level.wraps)
+        k
+        for k, level in enumerate(levels)
+        if len(set(level.block)) == 1 and not any(level.wraps) and not level.aside
     ]
     if not squares:
         return np.eye(len(levels) + 1)[0]
     last = squares[-1]
-    weights = measured_weights(levels, last)
+    weights = measured_weights(levels, levels[last].block)
     weights[last + 1] = -len(levels[last].block)
     return weights / levels[last].volume
 
@@ -39,19 +46,26 @@ def area_law_weights(levels: Sequence[Level]) -> np.ndarray:
 def block_weights(
     levels: Sequence[Level], shape: Sequence[int], wraps: Sequence[bool]
 ) -> np.ndarray:
-    """The entropy of a block that is at least as large as the last pair."""
-    if levels and levels[-1].pair == tuple(shape):
-        return measured_weights(levels, len(levels))
+    """The entropy of a pair that was measured, or of a larger block."""
+    if any(level.pair == tuple(shape) for level in levels):
+        return measured_weights(levels, shape)
     count = len(levels)
-    while count and levels[count - 1].two_seams:
+    while count and (levels[count - 1].two_seams or levels[count - 1].aside):
         count -= 1
     per_site, coefficients = _fit(levels, count, len(shape))
     return per_site * math.prod(shape) + _boundary_terms(shape, wraps) @ coefficients
 
 
+def information_weights(levels: Sequence[Level], level: Level) -> np.ndarray:
+    """The M that the levels predict for the next one."""
+    wraps = [wrap and axis != level.axis for axis, wrap in enumerate(level.wraps)]
+    halves = sum(block_weights(levels, shape, wraps) for shape in (level.block, level.other))
+    return halves - block_weights(levels, level.pair, level.wraps)
+
+
 def bulk_weights(levels: Sequence[Level], axes: int) -> np.ndarray:
     """The entropy per site of the infinite system; for a thin periodic box, of its tube."""
-    tube = bool(levels) and not levels[-1].two_seams
+    tube = (top := top_level(levels)) and not top.two_seams
     return _fit(levels, len(levels) if tube else _unwrapped(levels), axes)[0]
 
 
@@ -61,7 +75,7 @@ def constant_weights(levels: Sequence[Level], axes: int) -> np.ndarray:
 
 
 def _unwrapped(levels: Sequence[Level]) -> int:
-    return sum(not any(level.wraps) for level in levels)
+    return [*(any(level.wraps) for level in levels), True].index(True)
 
 
 def _boundary_terms(shape: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
@@ -82,21 +96,22 @@ def _boundary_terms(shape: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
 def _fit(levels: Sequence[Level], count: int, axes: int) -> tuple[np.ndarray, np.ndarray]:
     """Solve S = sV + Σ coefficient × boundary term, from the top of the first `count` levels.
 
-    Each level gives one equation, M = 2 S(X) − S(pair); in 2D that is M = αℓ + c, with one α per
-    axis. The largest levels that fix the coefficients are used.
+    Each level gives one equation, M = S(A) + S(B) − S(pair); in 2D that is M = αℓ + c, with one α
+    per axis. The largest levels that fix the coefficients are used.
     """
-    top, wraps = (
-        (levels[count - 1].pair, levels[count - 1].wraps)
-        if count
-        else (levels[0].block if levels else (1,) * axes, (False,) * axes)
-    )
+    first = levels[0].block if levels else (1,) * axes
+    last = top_level(levels[:count])
+    top, wraps = (last.pair, last.wraps) if last else (first, (False,) * axes)
     rows: list[np.ndarray] = []
     used = []
     for index in reversed(range(count)):
         level = levels[index]
+        if level.aside:
+            continue
         if level.wraps != wraps or level.two_seams:
             break
-        row = 2 * _boundary_terms(level.block, wraps) - _boundary_terms(level.pair, wraps)
+        halves = _boundary_terms(level.block, wraps) + _boundary_terms(level.other, wraps)
+        row = halves - _boundary_terms(level.pair, wraps)
         if np.linalg.matrix_rank(np.array([*rows, row])) > len(rows):
             rows.append(row)
             used.append(index + 1)
@@ -106,5 +121,5 @@ def _fit(levels: Sequence[Level], count: int, axes: int) -> tuple[np.ndarray, np
         # Where the levels leave a choice, prefer faces and edges to the constant.
         preference = np.array([1.0] * (len(terms) - 1) + [1e-3])
         coefficients[:, used] = preference[:, None] * np.linalg.pinv(np.array(rows) * preference)
-    per_site = (measured_weights(levels, count) - terms @ coefficients) / math.prod(top)
+    per_site = (measured_weights(levels, top) - terms @ coefficients) / math.prod(top)
     return per_site, coefficients

@@ -1,8 +1,9 @@
 """The geometry of the ladder."""
 
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mice.errors import InputError
 from mice.lattice.ensemble import Ensemble
@@ -13,6 +14,9 @@ LARGEST = {1: 32, 2: 128, 3: 128}
 CLOSED = {1: 64, 2: 16, 3: 4}
 """A periodic side up to this long is spanned, which leaves nothing to extrapolate."""
 
+SMALL = {1: 64, 2: 22, 3: 6}
+"""A periodic box with no side longer than this is halved from the top, if no doubling spans it."""
+
 MAX_BLOCK = 2**16
 
 
@@ -21,16 +25,34 @@ class Level:
     """Two blocks of shape `block`, joined along `axis`.
 
     `wraps` says along which axes the pair goes all the way round a periodic box. If `axis` is one
-    of them, the blocks meet at two seams.
+    of them, the blocks meet at two seams. In an `uneven` level the second block is one layer
+    thinner, and a critic gets it with its last layer repeated, which leaves M as it is. A level
+    that stands `aside` gives only the entropy of such a thinner block, or of a part of one.
     """
 
     block: tuple[int, ...]
     axis: int
     wraps: tuple[bool, ...]
+    uneven: bool = False
+    aside: bool = False
+
+    def _with_depth(self, depth: int) -> tuple[int, ...]:
+        return tuple(depth if a == self.axis else side for a, side in enumerate(self.block))
+
+    @property
+    def other(self) -> tuple[int, ...]:
+        """The shape of the second block."""
+        return self._with_depth(self.block[self.axis] - self.uneven)
 
     @property
     def pair(self) -> tuple[int, ...]:
-        return tuple(side * (1 + (a == self.axis)) for a, side in enumerate(self.block))
+        return self._with_depth(2 * self.block[self.axis] - self.uneven)
+
+    @property
+    def layers(self) -> tuple[list[int], list[int]]:
+        """Where in the pair each layer of the two blocks lies, from the seam outwards."""
+        depth, last = self.block[self.axis], self.pair[self.axis] - 1
+        return list(range(depth))[::-1], [min(depth + layer, last) for layer in range(depth)]
 
     @property
     def volume(self) -> int:
@@ -57,15 +79,37 @@ class Level:
 
     @property
     def name(self) -> str:
-        return "level_" + "x".join(map(str, self.block))
+        shapes = (self.block, self.pair) if self.aside else (self.block,)
+        return "level_" + "_of_".join("x".join(map(str, shape)) for shape in shapes)
 
 
 def _level(
-    block: Sequence[int], axis: int, sides: Sequence[int], periodic: Sequence[bool]
+    block: Sequence[int],
+    axis: int,
+    sides: Sequence[int],
+    periodic: Sequence[bool],
+    uneven: bool = False,
 ) -> Level:
-    pair = Level(tuple(block), axis, ()).pair
-    wraps = (flag and 1 < a == b for flag, a, b in zip(periodic, pair, sides, strict=True))
-    return Level(tuple(block), axis, tuple(wraps))
+    level = Level(tuple(block), axis, (), uneven)
+    wraps = (flag and 1 < a == b for flag, a, b in zip(periodic, level.pair, sides, strict=True))
+    return replace(level, wraps=tuple(wraps))
+
+
+def halvings(sides: Sequence[int], periodic: Sequence[bool]) -> list[Level]:
+    """Halve the box's longest side, and so on down to one site. Each level follows its blocks."""
+    levels: dict[tuple[int, ...], Level] = {}
+
+    def halve(shape: tuple[int, ...], aside: bool) -> None:
+        if shape not in levels and max(shape) > 1:
+            axis = max(range(len(shape)), key=lambda a: (shape[a], a))
+            block = [(side + 1) // 2 if a == axis else side for a, side in enumerate(shape)]
+            level = _level(block, axis, sides, periodic, uneven=shape[axis] % 2 == 1)
+            halve(level.block, aside)
+            halve(level.other, True)
+            levels[shape] = replace(level, aside=aside)
+
+    halve(tuple(sides), False)
+    return list(levels.values())
 
 
 def doublings(
@@ -109,10 +153,26 @@ def plan_levels(ensemble: Ensemble, largest: int | str, first: Sequence[int] = (
     limit = math.inf if largest == "box" else int(largest)
     levels = doublings(first, reach, sides, wraps)
     if automatic and levels and levels[-1].pair != sides:
-        # Large blocks that the data can barely teach would add more error than they remove.
-        taught = len(ensemble.splits.train) * math.prod(sides) * len(ensemble.symmetries.moves)
-        limit = min(limit, max(taught / 600, 16 * (ensemble.sites.spacing or 1) ** 2))
+        limit = min(limit, _teachable(ensemble))
     return [_sized(level) for level in levels if level.volume <= limit]
+
+
+def plan_span(ensemble: Ensemble, largest: int | str, doubled: Sequence[Level]) -> list[Level]:
+    """The levels of a small periodic box that those `doubled` do not span; of any other, none."""
+    sides, axes = ensemble.sides, sum(side > 1 for side in ensemble.sides)
+    small = any(ensemble.wraps) and sides == ensemble.box.shape and max(sides) <= SMALL[axes]
+    spanned = any(level.pair == sides for level in doubled)
+    if spanned or not small or largest not in ("auto", "box") or ensemble.sites.spacing:
+        return []
+    limit = _teachable(ensemble) if largest == "auto" and max(sides) > CLOSED[axes] else math.inf
+    levels = halvings(sides, ensemble.wraps)
+    return list(itertools.takewhile(lambda level: level.volume <= limit, levels))
+
+
+def _teachable(ensemble: Ensemble) -> float:
+    """Blocks of more sites, which the data can barely teach, add more error than they remove."""
+    taught = len(ensemble.splits.train) * math.prod(ensemble.sides) * len(ensemble.symmetries.moves)
+    return max(taught / 600, 16 * (ensemble.sites.spacing or 1) ** 2)
 
 
 def single_level(ensemble: Ensemble, block: Sequence[int]) -> Level:

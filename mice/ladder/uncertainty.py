@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from mice.ladder.climb import Climb, Rule
-from mice.ladder.extrapolation import constant_weights
+from mice.ladder.extrapolation import constant_weights, top_level
+from mice.ladder.levels import Level
 from mice.statistics.error_model import CORNERS, FALL, SHORT, Shortfall
 from mice.statistics.measurement import paired_gain
 
@@ -17,9 +18,9 @@ def extrapolation_error(climb: Climb, rule: Rule) -> float:
     """
     resolved, box = climb.resolved, climb.box
     levels, value = resolved.levels, resolved.apply(rule)
-    top = levels[-1].pair if levels else (1,) * len(box.shape)
+    top = highest.pair if (highest := top_level(levels)) else (1,) * len(box.shape)
     growing = [a for a, side in enumerate(top) if side < box.shape[a]] or range(len(top))
-    last = {level.axis: index for index, level in enumerate(levels)}
+    last = {level.axis: index for index, level in enumerate(levels) if not level.aside}
     change = abs(value - resolved.first(min(last.get(a, 0) for a in growing)).apply(rule))
     tight = any(box.periodic[a] and top[a] < box.shape[a] < SHORT for a in growing)
     fall = 1 if tight else np.clip(min(top[a] for a in growing), 2, FALL)
@@ -45,14 +46,19 @@ def training_shortfall(climb: Climb, weights: np.ndarray) -> Shortfall:
         weak = paired_gain(climb.audit[1], measured[index]) * trained * seams / seams[index]
     for index, level in enumerate(levels, start=1):
         # Larger blocks share at least the information of the smaller ones inside them.
-        below = [k + 1 for k in range(index - 1) if levels[k].axis == level.axis]
+        below = [k + 1 for k in range(index - 1) if _is_inside(levels[k], level)]
         if below and trained[index]:
             weak[index] = max(weak[index], paired_gain(measured[below[-1]], measured[index]))
-    size, last = np.abs(weights) * climb.box.scale, int(np.flatnonzero(~trained)[-1])
-    counted_sites = 2 * levels[last - 1].volume if last else 1
+    size, sites = np.abs(weights) * climb.box.scale, [1, *(math.prod(e.pair) for e in levels)]
+    last = max(np.flatnonzero(~trained), key=lambda index: sites[index])
     return Shortfall(
         unfinished=float(size @ [each.unfinished for each in measured]),
         overfit=float(size @ [each.overfit for each in measured]),
         weak=float(size @ weak),
-        counting=measured[last].residual / counted_sites * climb.box.scale,
+        counting=measured[last].residual / sites[last] * climb.box.scale,
     )
+
+
+def _is_inside(small: Level, large: Level) -> bool:
+    fits = np.less_equal([small.block, small.other], [large.block, large.other])
+    return small.axis == large.axis and bool(fits.all())

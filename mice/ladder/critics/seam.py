@@ -47,7 +47,7 @@ class SeamCritic(nn.Module):
             "arm": arm,
         }.items():
             require_integer(f"critic.{name}", value, 1, 1024 if name in ("width", "rank") else 32)
-        self.two_seams = level.two_seams
+        self.two_seams, self.uneven = level.two_seams, level.uneven
         self.pairs = PairPotential(level, sites) if sites.spacing else None
         self.windows: LatticeWindows | RasterWindows
         if sites.spacing:
@@ -72,7 +72,8 @@ class SeamCritic(nn.Module):
     def embed(self, left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:
         if self.two_seams:
             # At the far seam the right block lies on the left.
-            left, right = torch.cat([left, right.flip(1)]), torch.cat([right, left.flip(1)])
+            back = torch.cat([right[:, :1], right[:, :-1]], 1) if self.uneven else right
+            left, right = torch.cat([left, back.flip(1)]), torch.cat([right, left.flip(1)])
         windows, width = self.windows, self.second.shape[-1]
         near, place = self.first.split([windows.inputs, windows.places.shape[-1]], 1)
         middle, pooled, bias = self.second.split([width, width, 1], 1)
