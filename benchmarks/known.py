@@ -33,3 +33,96 @@ def gaussian_field(count, shape, mass, seed=0, memory=0.0):
     axes = tuple(range(1, len(shape) + 1))
     values = np.fft.ifftn(np.fft.fftn(noise, axes=axes) / np.sqrt(stiffness), axes=axes).real
     return values, np.log(2 * np.pi * np.e / stiffness).mean() / 2
+
+
+def open_ising(count, down, right, field, seed=0):
+    """Any couplings and fields over T, each (rows, columns), on an open lattice up to 16 wide.
+
+    `down` and `right` tie a site to the next ones. The spins are summed out one by one, given the
+    last row's worth, and drawn exactly in the opposite order.
+    """
+    rows, width = field.shape
+    states, sites = np.arange(2**width), list(np.ndindex(rows, width))
+    spins = 2 * (states >> np.arange(width)[:, None] & 1) - 1
+
+    def sweep(beta):
+        weights, log_sum, chances = 1.0 * (states == 0), 0.0, []
+        for row, column in sites:
+            spin, bit = spins[column], 1 << column
+            left = right[row, column - 1] * spins[column - 1] if column else 0
+            bond = beta * down[row - 1, column] * spin if row else 0
+            up = weights[states | bit] * np.exp(bond)
+            both = up + weights[states & ~bit] * np.exp(-bond)
+            chances.append(up / (both + 1e-300))
+            weights = both * np.exp(beta * spin * (left + field[row, column]))
+            log_sum += np.log(weights.sum())
+            weights /= weights.sum()
+        return log_sum, weights, chances
+
+    log_sum, weights, chances = sweep(1)
+    rng, values = np.random.default_rng(seed), np.empty((count, rows, width), np.int8)
+    state = rng.choice(states, count, p=weights)
+    for (row, column), chance in zip(sites[::-1], chances[::-1], strict=True):
+        values[:, row, column] = spins[column, state]
+        state = state & ~(1 << column) | (rng.random(count) < chance[state]) << column
+    return values, (log_sum - (sweep(1.0001)[0] - sweep(0.9999)[0]) / 0.0002) / field.size
+
+
+def spin_glass(count, shape, temperature, seed=0):
+    """One open sample of ±J bonds."""
+    down, right = np.random.default_rng(seed + 1).choice([-1, 1], (2, *shape)) / temperature
+    return open_ising(count, down, right, np.zeros(shape), seed)
+
+
+def random_field(count, shape, temperature, seed=0):
+    """An open ferromagnet in frozen normal fields of unit strength."""
+    bonds = np.full(shape, 1 / temperature)
+    field = np.random.default_rng(seed + 1).standard_normal(shape) / temperature
+    return open_ising(count, bonds, bonds, field, seed)
+
+
+def ising_region(count, mask, temperature, seed=0):
+    """A ferromagnet on the sites of a mask, with zeros elsewhere."""
+    down, right = (mask * np.roll(mask, -1, axis) / temperature for axis in (0, 1))
+    values, entropy = open_ising(count, down, right, np.zeros(mask.shape), seed)
+    return values * mask, (entropy * mask.size - np.log(2) * np.sum(~mask)) / mask.sum()
+
+
+def gaussian_region(count, mask, mass, seed=0):
+    """What a mask shows of a periodic free field, with NaN elsewhere."""
+    waves = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(side) for side in mask.shape), indexing="ij")
+    green = np.fft.ifftn(1 / (mass**2 + sum(2 - 2 * np.cos(wave) for wave in waves))).real
+    sites = np.argwhere(mask)
+    log_volume = np.linalg.slogdet(2 * np.pi * np.e * green[tuple((sites[:, None] - sites).T)])[1]
+    values = np.where(mask, gaussian_field(count, mask.shape, mass, seed)[0], np.nan)
+    return values, log_volume / 2 / len(sites)
+
+
+def disc(side):
+    return np.hypot(*(np.indices((side, side)) - (side - 1) / 2)) < side / 2
+
+
+def coupled_units(count, units, seed=0):
+    """Binary units with random fields, and random couplings between all pairs."""
+    rng = np.random.default_rng(seed)
+    states = np.arange(2**units)[:, None] >> np.arange(units) & 1
+    couplings = np.triu(rng.standard_normal((units, units)), 1) * 1.2 / np.sqrt(units)
+    spins = 2 * states - 1
+    weights = np.exp((spins @ couplings * spins).sum(1) + spins @ rng.normal(-0.3, 0.3, units))
+    weights /= weights.sum()
+    values = states[rng.choice(len(states), count, p=weights)].astype(np.uint8)
+    return values, -weights @ np.log(weights) / units
+
+
+def heisenberg_chain(count, length, coupling, seed=0):
+    """Open chains of unit vectors with p ∝ exp(coupling Σ s·s′)."""
+    rng = np.random.default_rng(seed)
+    values = rng.standard_normal((count, length, 3))
+    values[:, 0] /= np.linalg.norm(values[:, 0], axis=1, keepdims=True)
+    for site in range(1, length):
+        last, across = values[:, site - 1], np.cross(values[:, site - 1], values[:, site])
+        across /= np.linalg.norm(across, axis=1, keepdims=True)
+        cos = 1 + np.log1p(rng.random((count, 1)) * np.expm1(-2 * coupling)) / coupling
+        values[:, site] = cos * last + np.sqrt(1 - cos**2) * across
+    bond = np.log(np.sinh(coupling) / coupling) + 1 - coupling / np.tanh(coupling)
+    return values.astype(np.float32), np.log(4 * np.pi) + bond * (length - 1) / length

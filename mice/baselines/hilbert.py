@@ -1,6 +1,12 @@
 """The order in which a Hilbert curve visits a lattice."""
 
+from dataclasses import replace
+
 import numpy as np
+
+from mice.errors import InputError
+from mice.lattice.ensemble import Ensemble
+from mice.lattice.symmetry import Symmetries
 
 
 def hilbert_order(sides: tuple[int, ...]) -> np.ndarray:
@@ -23,3 +29,16 @@ def hilbert_order(sides: tuple[int, ...]) -> np.ndarray:
             parity = parity ^ (x[axis] >> bit & 1)  # Undoes the Gray code, a bit at a time.
             distance = 2 * distance + parity
     return np.argsort(distance)
+
+
+def along_curve(ensemble: Ensemble) -> Ensemble:
+    """The sites of a region as one open line, in the order in which the curve meets them."""
+    assert ensemble.masks is not None
+    if len(ensemble.masks) > 1:
+        raise InputError("The snapshots of this region are too few for a baseline. Use the chain.")
+    order = hilbert_order(ensemble.sides)
+    order = order[ensemble.masks.ravel()[order]]
+    values = ensemble.values.reshape(len(ensemble.values), -1)[:, order]
+    moves = Symmetries.generate(set(), (len(order),), (False,)).moves
+    symmetries = replace(ensemble.symmetries, moves=moves)
+    return replace(ensemble, values=values, wraps=(False,), symmetries=symmetries, masks=None)

@@ -40,6 +40,25 @@ def resolve_boundaries(
     return flags
 
 
+def possible_boundaries(
+    mask: np.ndarray, periodic: bool | str | Sequence[bool], whole: bool, findings: Findings
+) -> tuple[bool, ...]:
+    """For a region or for sites that differ, whose bonds across an edge may average to nothing.
+
+    The chain's bound holds for any boundaries, and it learns to ignore what lies across an open
+    one. So in `whole` snapshots, each axis counts as periodic if sites lie by both its ends.
+    """
+    if not (isinstance(periodic, str) and periodic == "auto"):
+        return declared_boundaries(periodic, mask.ndim)
+    layers = (np.moveaxis(mask, axis, 0) for axis in range(mask.ndim))
+    flags = tuple(
+        bool(whole and len(each) > 2 and each[:2].any() and each[-2:].any()) for each in layers
+    )
+    if any(flags):
+        findings.notes.append("Boundaries: the chain allows for both open and periodic ones.")
+    return flags
+
+
 def _edges(coded: Coded, axis: int) -> str:
     """Compare opposite edges with neighbouring layers, and with layers half the box apart."""
     values, likeness = coded.values, coded.sites.likeness

@@ -63,7 +63,7 @@ def site_entropy(ensemble: Ensemble, pieces: np.ndarray) -> Measurement:
     binned, log_width = ensemble.binned(bins, tails=True)
     counted = count_block(binned, [1] * len(ensemble.sides), pieces, unseen=math.inf)
     assert counted is not None
-    jacobian, pulls = ensemble.coding(pieces)
+    jacobian, pulls = binned.coding(pieces)
     value = counted.value + log_width + jacobian
     return replace(counted, value=value, influence=(pulls + counted.influence).tolist())
 

@@ -1,8 +1,7 @@
-"""Checks of what the estimators assume: distinct snapshots, uniformity, true symmetries."""
+"""Checks of what the estimators assume: distinct snapshots, free counts, true symmetries."""
 
 import numpy as np
 
-from mice.errors import InputError
 from mice.estimate import Findings
 from mice.lattice.sites import Coded, Sites, spread_sample
 from mice.lattice.symmetry import Move, apply_move
@@ -25,16 +24,6 @@ def _is_plain(snapshot: np.ndarray) -> bool:
     return any(np.mean(lines[lag:] != lines[:-lag]) * lines.size < 32 for lag in lags)
 
 
-def check_vectors(values: np.ndarray) -> None:
-    if values.dtype.kind == "f" and values.ndim > 2 and values.shape[-1] in (2, 3):
-        lengths = np.linalg.norm(spread_sample(values), axis=-1)
-        if np.allclose(lengths, 1, atol=1e-3):
-            raise InputError(
-                "The last axis holds unit vectors, and a site can hold only one number. "
-                "For two components, give their angle, from arctan2."
-            )
-
-
 def conservation_deficit(coded: Coded, findings: Findings) -> float:
     """Per site, what a fixed count of each state takes from the entropy of independent sites."""
     volume, sample = coded.values[0].size, coded.values[:: max(1, len(coded.values) // 64)]
@@ -52,38 +41,27 @@ def conservation_deficit(coded: Coded, findings: Findings) -> float:
     return deficit
 
 
-def check_uniformity(coded: Coded, findings: Findings) -> None:
-    """Warn if a pattern in space is common to the first and the second half of the run."""
-    sample = spread_sample(coded.values, 2**22)
-    if len(sample) < 8:
-        return
-    axes = [axis for axis, side in enumerate(sample.shape[1:]) if side > 2]
-    for field in (coded.sites.features(sample), *(coded.sites.bonds(sample, a) for a in axes)):
-        halves = [half.mean(axis=0).ravel() for half in np.array_split(field, 2)]
-        first, second = (half - half.mean() for half in halves)
-        shared = np.vdot(first, second).real / len(first)
-        noise = np.var(first - second) / 2 / np.sqrt(len(first))
-        if shared > 0.01 * field.var() + 6 * noise + 1e-9:
-            findings.warnings.append(
-                "The data is not translation-invariant: where a site lies explains "
-                f"{shared / field.var():.0%} of its variance. Positions are averaged over, which "
-                "overestimates the entropy. Crop to a uniform region."
-            )
-            return
-
-
-def check_symmetries(coded: Coded, names: set[str], findings: Findings) -> None:
+def check_symmetries(coded: Coded, mask: np.ndarray, names: set[str], findings: Findings) -> None:
     """Warn of each declared symmetry that changes a simple average far beyond its noise."""
     values, sites = spread_sample(coded.values), coded.sites
+    mask = mask[(None, *map(slice, values.shape[1:]))]
     axes = tuple(range(values.ndim - 1))
     changes = {"flip": sites.flipped, "rotation": sites.turned}
-    images = [(name, change(values)) for name, change in changes.items() if name in names]
+    images = [
+        (name, np.where(mask, change(values), values))
+        for name, change in changes.items()
+        if name in names
+    ]
     moves: list[tuple[str, Move]] = [
         *(("mirror", (axes, tuple(a == axis for a in axes))) for axis in axes),
         ("half_turn", (axes, (True,) * len(axes))),
         ("transpose", ((*axes[1:], 0), (False,) * len(axes))),
     ]
-    images += [(name, apply_move(values, move)) for name, move in moves if name in names]
+    images += [
+        (name, apply_move(values, move))
+        for name, move in moves
+        if name in names and (mask.all() or np.array_equal(apply_move(mask, move), mask))
+    ]
     if len(values) < 8 or not images:
         return
     original, broken = _averages(values, sites), {}

@@ -39,6 +39,8 @@ class Ensemble:
         values: Shape (pieces, *sides).
         wraps: Whether a piece is periodic along each axis.
         log_jacobian: Per piece, the entropy per site that the coding took out.
+        masks: Where the sites are, if not everywhere: (1, *sides), or one for each family of tiles.
+        homogeneous: Whether the sites are taken to be alike.
     """
 
     values: np.ndarray
@@ -48,15 +50,24 @@ class Ensemble:
     symmetries: Symmetries
     splits: Splits
     box: Box
+    masks: np.ndarray | None = None
+    homogeneous: bool = True
 
     @property
     def sides(self) -> tuple[int, ...]:
         return self.values.shape[1:]
 
+    @property
+    def is_regular(self) -> bool:
+        """Whether a block is the same wherever it lies, as the ladder needs."""
+        return self.homogeneous and self.masks is None
+
     def binned(self, bins: int, tails: bool = False) -> tuple["Ensemble", float]:
         """With states for sites, and ln(bin size), which restores a differential entropy."""
         coded = self.sites.binned(self.values, bins, tails)
-        return replace(self, values=coded.values, sites=coded.sites), float(coded.log_jacobian[0])
+        log_size = float(coded.log_jacobian[0])
+        rest = self.log_jacobian + (coded.log_jacobian - log_size)
+        return replace(self, values=coded.values, sites=coded.sites, log_jacobian=rest), log_size
 
     def coding(self, pieces: np.ndarray) -> tuple[float, np.ndarray]:
         """The mean of `log_jacobian` over some pieces, and each group's influence on it."""
@@ -66,7 +77,7 @@ class Ensemble:
 
 
 def cut_pieces(
-    values: np.ndarray, periodic: tuple[bool, ...], smallest: int
+    values: np.ndarray, periodic: tuple[bool, ...], smallest: int, tiles: int = FEW
 ) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...]]:
     """The pieces, their families, and their boundaries.
 
@@ -77,7 +88,7 @@ def cut_pieces(
     if count >= FEW:
         return np.ascontiguousarray(values), np.arange(count), periodic
     cuts = np.ones(len(shape), int)
-    while cuts.prod() < FEW:
+    while cuts.prod() < tiles:
         cuts[np.argmax(shape / cuts)] *= 2
     sides = shape // cuts
     if np.any(sides[cuts > 1] < smallest):
@@ -86,6 +97,27 @@ def cut_pieces(
             f"{FEW}, or larger ones. The first axis of the array must count the snapshots."
         )
     corners = (np.array(index) * sides for index in np.ndindex(*cuts))
-    tiles = [values[(slice(None), *map(slice, corner, corner + sides))] for corner in corners]
-    wraps = tuple(bool(flag and cut == 1) for flag, cut in zip(periodic, cuts, strict=True))
-    return np.concatenate(tiles), np.repeat(np.arange(len(tiles)), count), wraps
+    cut = [values[(slice(None), *map(slice, corner, corner + sides))] for corner in corners]
+    wraps = tuple(bool(flag and each == 1) for flag, each in zip(periodic, cuts, strict=True))
+    return np.concatenate(cut), np.repeat(np.arange(len(cut)), count), wraps
+
+
+def cut_region(
+    values: np.ndarray, mask: np.ndarray, periodic: tuple[bool, ...]
+) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...], np.ndarray, tuple[int, ...]]:
+    """As `cut_pieces`, then the masks of the pieces, and the shape of the box that they are from.
+
+    Tiles are cut from the box about the region, and those that are nearly empty are left out.
+    """
+    if len(values) >= FEW:
+        return *cut_pieces(values, periodic, 4), mask[None], mask.shape
+    box = tuple(slice(each.min(), each.max() + 1) for each in mask.nonzero())
+    values, mask, tiles = values[(slice(None), *box)], mask[box], FEW
+    while True:
+        pieces, family, wraps = cut_pieces(values, periodic, 4, tiles)
+        masks = cut_pieces(mask[None], periodic, 4, tiles)[0]
+        sites = masks.reshape(len(masks), -1).sum(axis=1)
+        kept, tiles = sites > sites.max() / 10, 2 * tiles
+        if kept.sum() >= 0.75 * FEW:
+            family = np.repeat(np.arange(kept.sum()), len(values))
+            return pieces[np.repeat(kept, len(values))], family, wraps, masks[kept], mask.shape

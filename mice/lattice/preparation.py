@@ -1,21 +1,19 @@
 """From a user's snapshots to an ensemble, in one pass."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from mice.checks import is_auto, require_choice
 from mice.errors import InputError
 from mice.estimate import Findings
-from mice.lattice.boundaries import resolve_boundaries
-from mice.lattice.diagnostics import (
-    check_symmetries,
-    check_uniformity,
-    check_vectors,
-    conservation_deficit,
-    without_duplicates,
-)
-from mice.lattice.ensemble import Box, Ensemble, cut_pieces
-from mice.lattice.sites import Coded, Sites, code_sites, spread_sample
+from mice.lattice.boundaries import possible_boundaries, resolve_boundaries
+from mice.lattice.diagnostics import check_symmetries, conservation_deficit, without_duplicates
+from mice.lattice.disorder import aligned, unevenness
+from mice.lattice.ensemble import Box, Ensemble, cut_pieces, cut_region
+from mice.lattice.region import find_mask, neighbours, on_grid
+from mice.lattice.sites import Coded, Sites, code_sites, lattice_shape, spread_sample
 from mice.lattice.symmetry import Symmetries, symmetry_names
 from mice.settings import Split
 from mice.snapshots import MAX_SITES, Snapshots, as_array, parts, require_finite
@@ -24,54 +22,136 @@ from mice.statistics.splits import FEW, make_splits
 
 MIN_SITES = 500
 
+LOCAL_SNAPSHOTS, LOCAL_SITES = 100, 2**16
+"""Each site can learn weights of its own from so many independent snapshots, of so many sites."""
 
-def prepare_lattice(snapshots: Snapshots, split: Split, seed: int, findings: Findings) -> Ensemble:
-    values, names = _checked(snapshots, findings), symmetry_names(snapshots.symmetries)
+LOCAL_SPLIT = {"train": 0.6, "validation": 0.05}
+"""Such weights learn from one sample a snapshot, so they are given more snapshots."""
+
+
+def prepare_lattice(
+    snapshots: Snapshots, split: Split, seed: int, findings: Findings, method: str = "ladder"
+) -> Ensemble:
+    """Only for the chain and for auto are sites told apart, and for the ladder none is left out."""
+    values, mask = _checked(snapshots, method, findings)
+    names, whole = symmetry_names(snapshots.symmetries), bool(mask.all())
     coded = code_sites(values, snapshots.kind, snapshots.angle_unit, names, seed, findings)
-    coded = without_duplicates(values, coded, findings)
-    periodic = resolve_boundaries(coded, snapshots.periodic, findings)
-    check_uniformity(coded, findings)
-    check_symmetries(coded, names, findings)
-    pieces, family, wraps = cut_pieces(coded.values, periodic, smallest=4)
-    splits = make_splits(family, _memory(coded), len(coded.values), pieces.size, split, findings)
-    conserved = conservation_deficit(coded, findings)
+    listed = without_duplicates(values, coded, findings)
+    coded = listed if whole else replace(listed, values=on_grid(listed.values, mask))
+    memory, count = _memory(listed), len(coded.values)
+
+    uneven = unevenness(coded, mask)
+    local = _is_local(snapshots.homogeneous, method, uneven, count, memory, int(mask.sum()))
+    if whole and not local:
+        periodic = resolve_boundaries(coded, snapshots.periodic, findings)
+    else:
+        periodic = possible_boundaries(mask, snapshots.periodic, count >= FEW, findings)
+    _report_unevenness(uneven, local, findings)
+    if local or (not whole and count < FEW):
+        names &= {"flip", "rotation"}
+    check_symmetries(coded, mask, names, findings)
+
+    if whole:
+        tiles, shape = None, mask.shape
+        pieces, family, wraps = cut_pieces(coded.values, periodic, smallest=4)
+    else:
+        pieces, family, wraps, tiles, shape = cut_region(coded.values, mask, periodic)
+    if local:
+        split = replace(split, **{k: v for k, v in LOCAL_SPLIT.items() if is_auto(vars(split)[k])})
+    size = pieces.size if whole else listed.values.size
+    splits = make_splits(family, memory, count, size, split, findings)
+    conserved = conservation_deficit(listed, findings)
+    if local:
+        coded = aligned(coded, mask, splits.train)
+        pieces = coded.values
+    symmetries = Symmetries.generate(names, pieces.shape[1:], wraps)
     return Ensemble(
         pieces,
         wraps,
-        np.tile(coded.log_jacobian, len(pieces) // len(coded.values)),
-        _with_correlations(coded.sites, pieces[splits.train[:4096]]),
-        Symmetries.generate(names, pieces.shape[1:], wraps),
+        np.tile(coded.log_jacobian, len(pieces) // count),
+        _with_correlations(coded, pieces[splits.train[:4096]], mask),
+        symmetries if tiles is None else symmetries.keeping(tiles),
         splits,
-        Box(coded.values.shape[1:], periodic, limits=coded.sites.limits, conserved=conserved),
+        Box(shape, periodic, limits=coded.sites.limits, conserved=conserved),
+        tiles,
+        homogeneous=not local,
     )
 
 
-def _checked(snapshots: Snapshots, findings: Findings) -> np.ndarray:
+def _checked(
+    snapshots: Snapshots, method: str, findings: Findings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values and the mask. If that leaves out places, the values are a list of the sites."""
     values = as_array(snapshots.values, "snapshots")
-    if not 2 <= values.ndim <= 4 or values.size == 0 or values[0].size < 2:
+    if values.size > MAX_SITES * (3 if values.shape[-1:] == (3,) else 1):
+        raise InputError(f"Too much data: {values.size:,} sites in all. Give up to {MAX_SITES:,}.")
+    lattice = lattice_shape(values, snapshots.kind) if values.size else ()
+    if not 1 <= len(lattice) <= 3 or math.prod(lattice) < 2:
         raise InputError(
             f"The snapshots have shape {values.shape}; give (snapshots, *lattice), with 1 to 3 "
             "lattice axes and at least two sites."
         )
     if values.dtype.kind not in "biufUS":
         raise InputError(f"The snapshots hold {values.dtype}; give real numbers or text labels.")
-    if not MIN_SITES <= values.size <= MAX_SITES:
-        amount = "Too little" if values.size < MIN_SITES else "Too much"
-        raise InputError(
-            f"{amount} data: {values.size:,} sites in all. Give {MIN_SITES} to {MAX_SITES:,}."
-        )
-    require_finite(values)
     for name, labels in snapshots.labels.items():
         if len(distinct := np.unique(labels)) > 1:
             raise InputError(
                 f"The snapshots have {len(distinct)} different values of the label {name!r}, from "
                 f"{distinct[0]} to {distinct[-1]}. Load one with select={{{name!r}: ...}}."
             )
-    check_vectors(values)
-    findings.notes.append(
-        f"{len(values)} snapshot(s) of {' x '.join(map(str, values.shape[1:]))} sites."
-    )
-    return values
+    findings.notes.append(f"{len(values)} snapshot(s) of {' x '.join(map(str, lattice))} sites.")
+    mask = find_mask(values, lattice, snapshots.mask)
+    if not mask.all() and method == "ladder":
+        empty = f"{np.mean(~mask):.0%} of the places are empty, and the ladder needs a full grid"
+        if not is_auto(snapshots.mask) or np.any(values[0] != values[0]):
+            raise InputError(f"{empty}. Give method=auto or method=chain.")
+        findings.warnings.append(f"{empty}, so they count as sites. Give method=chain.")
+        mask = np.ones_like(mask)
+    if not mask.all():
+        values = values[:, mask]
+        why = "are empty in every snapshot" if is_auto(snapshots.mask) else "lie outside the mask"
+        findings.notes.append(
+            f"The entropy is per site of {mask.sum():,}: the other {np.sum(~mask):,} places {why}."
+        )
+    if not MIN_SITES <= (size := len(values) * int(mask.sum())) <= MAX_SITES:
+        amount = "Too little" if size < MIN_SITES else "Too much"
+        raise InputError(
+            f"{amount} data: {size:,} sites in all. Give {MIN_SITES} to {MAX_SITES:,}."
+        )
+    require_finite(values)
+    return values, mask
+
+
+def _is_local(
+    homogeneous: bool | str, method: str, uneven: float, count: int, memory: Memory, sites: int
+) -> bool:
+    """Whether each site is to have weights of its own."""
+    require_choice("homogeneous", homogeneous, ("auto", True, False))
+    able = method in ("auto", "chain")
+    if is_auto(homogeneous):
+        enough = count >= LOCAL_SNAPSHOTS * memory.inefficiency and sites <= LOCAL_SITES
+        return able and enough and uneven > 0
+    if not homogeneous and not able:
+        raise InputError("Only the chain tells sites apart. Give method=auto or method=chain.")
+    if not homogeneous and (count < FEW or sites > LOCAL_SITES):
+        raise InputError(
+            f"homogeneous=false needs at least {FEW} snapshots, of up to {LOCAL_SITES:,} sites. "
+            "Give more snapshots, or a part of the lattice."
+        )
+    return not homogeneous
+
+
+def _report_unevenness(uneven: float, local: bool, findings: Findings) -> None:
+    seen = f"where a site lies explains {uneven:.1%} of the variance of sites and bonds"
+    if local and uneven:
+        findings.notes.append(f"Each site has weights of its own, since {seen}.")
+    elif uneven:
+        findings.warnings.append(
+            f"The data is not translation-invariant: {seen}. Positions are averaged over, which "
+            "overestimates the entropy. Crop to a uniform region, or let method=chain tell the "
+            f"sites apart, with {LOCAL_SNAPSHOTS} independent snapshots of up to "
+            f"{LOCAL_SITES:,} sites."
+        )
 
 
 def _memory(coded: Coded) -> Memory:
@@ -85,11 +165,18 @@ def _memory(coded: Coded) -> Memory:
     lines = np.moveaxis(values, axis + 1, -1)[..., :256]
     line = lines[(slice(None), *(side // 2 for side in lines.shape[1:-1]))]
     patterns = [sites.features(line), sites.bonds(line, 0)]
-    return memory_of(energy, [each - each.mean(axis=1, keepdims=True) for each in patterns])
+    centred = [each - each.mean(axis=1, keepdims=True) for each in patterns]
+    return memory_of(energy, [each.reshape(len(line), -1) for each in centred])
 
 
-def _with_correlations(sites: Sites, pieces: np.ndarray) -> Sites:
-    sample = spread_sample(pieces)
-    sides = enumerate(sample.shape[1:])
-    found = [sites.correlation(sample, axis) if side > 1 else 0.0 for axis, side in sides]
+def _with_correlations(coded: Coded, pieces: np.ndarray, mask: np.ndarray) -> Sites:
+    sites = coded.sites
+    if mask.all():
+        sample = spread_sample(pieces)
+        sides = enumerate(sample.shape[1:])
+        found = [sites.correlation(sample, axis) if side > 1 else 0.0 for axis, side in sides]
+    else:
+        sample = coded.values[:: max(1, coded.values.size >> 20)].reshape(-1, mask.size)
+        pairs = [sample[:, np.transpose(each)].reshape(-1, 2) for each in neighbours(mask)]
+        found = [max((sites.correlation(each, 0) for each in pairs), default=0.0)] * mask.ndim
     return replace(sites, correlations=tuple(found))

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,11 @@ class Symmetries:
         return cls(
             "flip" in names, "rotation" in names, tuple(itertools.product(orders, reversals))
         )
+
+    def keeping(self, masks: np.ndarray) -> "Symmetries":
+        """With only the moves that map each of the masks (n, *lattice) onto itself."""
+        moves = (move for move in self.moves if np.array_equal(apply_move(masks, move), masks))
+        return replace(self, moves=tuple(moves))
 
 
 def apply_move(values: np.ndarray, move: Move) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mice.baselines import estimate_compression, estimate_naive
+from mice.baselines import along_curve, estimate_compression, estimate_naive
 from mice.errors import InputError
 from mice.estimate import Estimate, Findings
 from mice.lattice.ensemble import Ensemble
@@ -22,17 +22,27 @@ def estimate_lattice(
 ) -> Estimate:
     if method == "surrogate":
         raise InputError("The surrogate is for particles. Use method=ladder or method=chain.")
-    ensemble = prepare_lattice(snapshots, settings.split, seed, findings)
-    return estimate_ensemble(
-        ensemble, "ladder" if method == "auto" else method, settings, seed, workspace
-    )
+    # A chain that began by taking every place for a like site, as the ladder does, goes on so.
+    begun = workspace.load("chain") if method == "chain" else None
+    view = "ladder" if begun and not begun.get("hyper_parameters") else method
+    ensemble = prepare_lattice(snapshots, settings.split, seed, findings, view)
+    if method == "auto":
+        method = "ladder" if ensemble.is_regular else "chain"
+        if not ensemble.is_regular:
+            need = "a full grid" if ensemble.homogeneous else "sites that are all alike"
+            if settings.ladder.only is not None:
+                raise InputError(f"ladder.only needs {need}. Leave it out, or give method=ladder.")
+            workspace.fall_back()
+            findings.notes.append(f"The chain gives the result, since the ladder needs {need}.")
+    return estimate_ensemble(ensemble, method, settings, seed, workspace)
 
 
 def estimate_ensemble(
     ensemble: Ensemble, method: str, settings: Settings, seed: int, workspace: Workspace
 ) -> Estimate:
     if method in ("naive", "compression"):
-        result = (estimate_naive if method == "naive" else estimate_compression)(ensemble, seed)
+        baseline = estimate_naive if method == "naive" else estimate_compression
+        result = baseline(ensemble if ensemble.masks is None else along_curve(ensemble), seed)
     else:
         from mice.chain.sites.estimator import estimate_chain
         from mice.ladder.estimator import estimate_ladder

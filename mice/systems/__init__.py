@@ -2,8 +2,9 @@
 
 from mice.systems.particles.disks import Disks
 from mice.systems.particles.hard_disks import HardDisks
+from mice.systems.spins.heisenberg import Heisenberg
 from mice.systems.spins.ising import Ising
 from mice.systems.spins.triangular import Triangular
 from mice.systems.spins.xy import XY
 
-__all__ = ["XY", "Disks", "HardDisks", "Ising", "Triangular"]
+__all__ = ["XY", "Disks", "HardDisks", "Heisenberg", "Ising", "Triangular"]

@@ -16,8 +16,8 @@ from mice.training.device import DeviceLattice
 class Controls:
     """Sums of `Sites.product` over classes of pairs of a sample's sites.
 
-    The exact means need every position to be equally likely, so a box with an open axis has no
-    controls, and its evaluation takes more samples.
+    The exact means need every position to be equally likely, so a box with an open axis or a
+    mask has no controls, and its evaluation takes more samples.
 
     Args:
         positions: Of the sample's sites, shape (K, axes).
@@ -30,7 +30,8 @@ class Controls:
         positions: np.ndarray,
         classes: Mapping[Hashable, Sequence[tuple[int, int]]],
     ) -> None:
-        usable = all(lattice.ensemble.wraps) and not lattice.ensemble.sites.spacing
+        ensemble = lattice.ensemble
+        usable = all(ensemble.wraps) and ensemble.masks is None and not ensemble.sites.spacing
         members = list(classes.values()) if usable else []
         pairs = [pair for each in members for pair in each]
         self.lattice, device = lattice, lattice.device

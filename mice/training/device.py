@@ -23,10 +23,16 @@ class DeviceLattice:
         self._moved: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
 
     @property
+    def training_snapshots(self) -> float:
+        """About how many independent pieces there are to train on."""
+        splits = self.ensemble.splits
+        return max(1.0, len(splits.train) / (1 + splits.gap))
+
+    @property
     def training_sites(self) -> float:
         """About how many independent sites there are to train on, symmetric copies included."""
-        splits = self.ensemble.splits
-        return max(1.0, len(splits.train) / (1 + splits.gap)) * self.volume * self.moves
+        filled = 1.0 if self.ensemble.masks is None else float(self.ensemble.masks.mean())
+        return self.training_snapshots * self.volume * filled * self.moves
 
     def _offsets(self, axis: int) -> Tensor:
         """Shape (moves, 2 × side): what a coordinate along `axis` adds to a site's index.

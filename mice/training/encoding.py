@@ -28,4 +28,4 @@ class Encoding(nn.Module):
         inputs = self.sites.relative(window, reference, self.waves)
         if mask is not None:
             inputs = [each * mask.tile(each.shape[-1] // mask.shape[-1]) for each in inputs]
-        return [*inputs, self.vector(reference.squeeze(-1))] if self.sites.own else inputs
+        return [*inputs, self.sites.own_inputs(reference, self.table)] if self.sites.own else inputs

@@ -19,6 +19,9 @@ from mice.training.fit import choose_device
 from mice.training.stage import Stage
 from mice.training.workspace import Workspace
 
+VISITS, LARGEST_BATCH = 4000, 8
+"""A site's own weights are to see so many samples, in batches up to so many times the usual."""
+
 
 def estimate_chain(
     ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
@@ -29,10 +32,16 @@ def estimate_chain(
 
     def stage(name: str, chain: Chain) -> Stage:
         stream = ContextDataModule(lattice, chain.context, seed)
+        local = None
+        if not ensemble.homogeneous:
+            local = stream.sites, lattice.training_snapshots
+            wanted = stream.sites * min(VISITS, 3 * len(splits.train))
+            factor = np.clip(wanted / (Chain.steps * Chain.batch_size), 1, LARGEST_BATCH)
+            chain = replace(chain, batch_size=min(int(factor * chain.batch_size), 16384))
 
         def build() -> ChainModule:
             model = SiteModel(
-                ensemble.sites, stream.offsets, stream.near, stream.masked, chain.width
+                ensemble.sites, stream.offsets, stream.near, stream.masked, chain.width, local
             )
             return ChainModule(model, chain, chain.steps)
 
@@ -47,8 +56,9 @@ def estimate_chain(
         )
 
     result, shortfall = run_audited(stage, settings, workspace)
+    fitted = error_model.FITTED + result.details.get("settled", 0)
     shortfall = replace(
-        shortfall, overfit=max(shortfall.overfit, error_model.FITTED / 2 / lattice.training_sites)
+        shortfall, overfit=max(shortfall.overfit, fitted / 2 / lattice.training_sites)
     )
 
     coding, coding_pull = ensemble.coding(splits.test)
@@ -61,8 +71,10 @@ def estimate_chain(
         share = _edge_share(box.shape, box.periodic) / _edge_share(ensemble.sides, ensemble.wraps)
         doubt = abs(whole - inner) * (1 - share) / error_model.TILE_EDGES
         whole, sampling = inner + share * (whole - inner), inner_sampling
-    elif whole == inner and all(box.periodic):
+    elif whole == inner and all(box.periodic) and ensemble.is_regular:
         doubt = error_model.LARGE_BOX / math.prod(box.shape)
+    if not ensemble.is_regular:
+        inner, inner_sampling = whole, sampling  # It is part of no infinite system.
     doubt = math.hypot(doubt, box.conserved)
     parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": doubt}
     return Estimate(

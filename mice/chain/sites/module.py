@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
 from mice.statistics.measurement import Measurement, group_mean
 from mice.training.controls import Controls
@@ -19,9 +21,20 @@ BATCH, FEWEST_SITES, MOST_SITES = 2048, 2**16, 2**25
 class ChainModule(BoundModule):
     """Raises ⟨ln p(site | context)⟩, which is at most minus the entropy per site."""
 
+    network: SiteModel
+
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
         bound = self.network(batch).mean()
         return -bound, bound
+
+    def description(self) -> dict[str, Any]:
+        return {"local": self.network.local is not None}
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.network.local is not None:
+            # The weights must first grow to their size, or the prior would hold them at zero.
+            self.network.local.shrink(self.settings.batch_size, self.done > 0.15 * self.steps)
+        super().on_before_optimizer_step(optimizer)
 
 
 def measure_chain(
@@ -40,7 +53,7 @@ def measure_chain(
 
     pilot = stream.draw("validation", 4 * BATCH, 0)
     spread = controls.fit(nearest(pilot), module.network(pilot))
-    available = len(stream.members[split]) * stream.lattice.volume
+    available = len(stream.members[split]) * stream.sites
     count = int(np.clip((spread / tolerance) ** 2, FEWEST_SITES, MOST_SITES))
     count = (
         count if count < available else available * min(stream.lattice.moves, count // available)
@@ -50,6 +63,7 @@ def measure_chain(
         batch = stream.draw(split, BATCH, index)
         log_p = module.network(batch) - controls.predict(nearest(batch))
         used = (torch.arange(BATCH, device=stream.device) < count - index * BATCH).float()
+        used = used * batch["counts"] if "counts" in batch else used
         inner = used * batch["inner"] if "inner" in batch else used
         terms = torch.stack([log_p * used, used, log_p * inner, inner])
         sums.index_add_(1, batch["group"], terms.double())
@@ -60,4 +74,6 @@ def measure_chain(
     if np.count_nonzero(inner_sites) > 1:
         inner_value, inner_influence = group_mean(inner_total + inner_sites * expected, inner_sites)
     details = {"inner": inner_value, "inner_influence": inner_influence.tolist()}
+    if module.network.local is not None:
+        details["settled"] = float(module.network.local.settled().sum())
     return Measurement(value, influence.tolist(), "trained", details=details)

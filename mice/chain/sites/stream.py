@@ -6,19 +6,24 @@ import math
 import numpy as np
 import torch
 
-from mice.lattice.ensemble import Ensemble
 from mice.training.device import DeviceLattice
 from mice.training.stream import Batch, Stream, derive_seed, random_integers, scatter
 
 LARGE = 3000
 """A periodic box of this many sites is read as an infinite lattice."""
 
+MOST_UNITS = 256
+"""A line of unlike sites may be a list of units, so each sees up to so many of those before it."""
 
-def context_offsets(sides: tuple[int, ...], count: int) -> np.ndarray:
+
+def context_offsets(
+    sides: tuple[int, ...], count: int, masks: np.ndarray | None = None
+) -> np.ndarray:
     """The `count` offsets before a site in raster order that tell most about it, best first.
 
     With short-range forces, what matters is the frontier of the visited sites: the row or plane
     just behind, out to a long way. So distance from the frontier costs more than distance on it.
+    Offsets that hardly ever join two sites of the `masks` come last.
     """
     reach = [min(side - 1, math.ceil((4 * count) ** (1 / len(sides)))) for side in sides]
     grid = itertools.product(*(range(-r, r + 1) for r in reach))
@@ -26,6 +31,10 @@ def context_offsets(sides: tuple[int, ...], count: int) -> np.ndarray:
     behind = np.array([tuple(offset[1:]) < (0,) * (len(sides) - 1) for offset in offsets])
     depth = -offsets[:, 0] - ~behind
     cost = np.linalg.norm(offsets, axis=1) + 3.0 * depth
+    if masks is not None:
+        axes = tuple(range(1, masks.ndim))
+        joined = np.fft.ifftn(np.abs(np.fft.fftn(masks, axes=axes)) ** 2, axes=axes).real.sum(0)
+        cost += 1000 * (joined[tuple(offsets.T)] < 0.01 * masks.sum())
     return offsets[np.argsort(cost, kind="stable")[: count if len(sides) > 1 else count // 2 + 1]]
 
 
@@ -35,6 +44,8 @@ class ContextDataModule(Stream):
     In a small or open box, `mask` hides what lies outside or is not yet visited, and the context
     also looks ahead, where a periodic box has come round to visited sites. The mean of −ln p then
     bounds the entropy of the box itself. `inner` marks the sites that are clear of the edges.
+    `site` numbers the target among the sites of its piece, and `counts` is false for one that only
+    fills up a tile with fewer sites than others.
     """
 
     validation_size = 32768
@@ -43,10 +54,13 @@ class ContextDataModule(Stream):
         ensemble = lattice.ensemble
         super().__init__(ensemble.splits, seed, lattice.device)
         self.lattice, sides, wraps = lattice, ensemble.sides, ensemble.wraps
-        past = context_offsets(sides, count)
+        units = len(sides) == 1 and not ensemble.homogeneous
+        if units and sides[0] <= MOST_UNITS + 1:
+            count, wraps = 2 * MOST_UNITS, (False,)  # All the earlier sites, so nothing wraps.
+        past = context_offsets(sides, count, ensemble.masks)
         fits = np.all(2 * np.abs(past).max(axis=0) < sides)
-        self.masked = not (all(wraps) and fits and lattice.volume >= LARGE)
-        offsets = _with_future(past, ensemble) if self.masked else past
+        self.masked = not (all(wraps) and fits and lattice.volume >= LARGE and ensemble.is_regular)
+        offsets = _with_future(past, sides, wraps) if self.masked else past
         before = [tuple(offset) < (0,) * len(offset) for offset in offsets]
         self.offsets, self.near = offsets, min(sum(before), 2 * len(sides))
         self.usual = torch.tensor(before, device=self.device)
@@ -63,14 +77,29 @@ class ContextDataModule(Stream):
                 position * math.prod(sides[axis + 1 :]) + outside.to(self.device) * lattice.volume
             )
             self.ranks.append(rank)
+        self.sites = lattice.volume
+        if ensemble.masks is not None:
+            places = [np.flatnonzero(mask) for mask in ensemble.masks]
+            self.sites = max(map(len, places))
+            tables = (
+                ensemble.masks.ravel(),
+                np.array([np.resize(each, self.sites) for each in places]),
+                np.array([len(each) for each in places]),
+                ensemble.splits.family % len(places),
+            )
+            self.present, self.places, self.filled, self.tile = (
+                torch.as_tensor(each, device=self.device) for each in tables
+            )
 
     def draw(self, split: str, size: int, index: int) -> Batch:
         lattice, sides = self.lattice, self.lattice.ensemble.sides
         random = random_integers(derive_seed(self.seed, split, index), 4, size, self.device)
         if split == "train":
-            pieces, place = self.pieces(split, size, index, random[0]), random[3] % lattice.volume
+            pieces, site = self.pieces(split, size, index, random[0]), random[3] % self.sites
         else:
-            pieces, place = self._sweep(split, size, index)
+            pieces, site = self._sweep(split, size, index)
+        region = lattice.ensemble.masks is not None
+        place = self.places[self.tile[pieces], site] if region else site
         move = random[1] % lattice.moves
         sites, rank = pieces[:, None] * lattice.volume, pieces.new_zeros(())
         for axis, side in enumerate(sides):
@@ -83,11 +112,17 @@ class ContextDataModule(Stream):
         if self.masked:
             batch["mask"] = rank[:, 1:] < rank[:, :1]
             batch["inner"] = ((batch["mask"] == self.usual) | self.distant).all(1)
+            batch["site"] = site
+        if region:
+            tile = self.tile[pieces]
+            shift = (tile - pieces)[:, None] * lattice.volume
+            batch["mask"] &= self.present.take(sites[:, 1:] + shift)
+            batch["counts"] = site < self.filled[tile]
         return batch
 
     def _sweep(self, split: str, size: int, index: int) -> tuple[torch.Tensor, torch.Tensor]:
         """Every site of every piece once before any twice, spread evenly at any stopping point."""
-        members, volume = self.members[split], self.lattice.volume
+        members, volume = self.members[split], self.sites
         turn = torch.arange(index * size, (index + 1) * size, device=self.device)
         # Runs of sites from one piece keep the reads within the cache.
         run = math.gcd(volume, 64)
@@ -97,9 +132,8 @@ class ContextDataModule(Stream):
         return members[scatter(piece, len(members))], place
 
 
-def _with_future(past: np.ndarray, ensemble: Ensemble) -> np.ndarray:
+def _with_future(past: np.ndarray, sides: tuple[int, ...], wraps: tuple[bool, ...]) -> np.ndarray:
     """The past offsets, then their opposites where those can wrap, each site listed once."""
-    sides, wraps = np.array(ensemble.sides), np.array(ensemble.wraps)
     future = [-offset for offset in past if np.any(wraps & (offset != 0))]
     distinct: dict[tuple[int, ...], np.ndarray] = {}
     for offset in [*past, *future]:

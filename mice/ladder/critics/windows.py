@@ -97,10 +97,10 @@ class LatticeWindows(nn.Module):
         """Blocks (2, N, depth, *seam) → inputs (2, N, S, inputs) and seam sites (2, N, S, 1)."""
         encoding, sites, seam = self.encoding, self.encoding.sites, len(self.index)
         values = sites.lift(blocks.flatten(2))
-        index = self.index.flatten().expand(*values.shape[:2], -1)
-        window = values.gather(2, index).view(*values.shape[:2], *self.index.shape)
-        reference = values[:, :, :seam, None]
-        mean = encoding.vector(values[:, :, :256]).mean(2, keepdim=True)
+        index = self.index.flatten().expand(*values.shape[:-1], -1)
+        window = values.gather(-1, index).view(*values.shape[:-1], *self.index.shape)
+        reference = values[..., :seam, None]
+        mean = encoding.vector(values[..., :256]).mean(2, keepdim=True)
         inputs = encoding.inputs(window, reference, None)
         return torch.cat([*inputs, sites.relative_vector(mean, reference)], -1), reference
 

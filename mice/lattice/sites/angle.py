@@ -76,6 +76,16 @@ class Angle(Continuous):
     def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.sin(values), np.cos(values)
 
+    def opposite(self, values: np.ndarray) -> np.ndarray:
+        return values - np.copysign(np.float32(np.pi), values)
+
+    def levelled(self, values: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, float]:
+        """Angles that are pinned, each in its own direction, are measured from it."""
+        mean = self.features(values[chosen]).mean(axis=0)
+        if np.abs(mean).mean() < np.exp(-(NARROW**2) / 2):
+            return values, 0.0
+        return (values - np.angle(mean) + np.pi) % (2 * np.pi) - np.pi, 0.0
+
     @property
     def uniform_entropy(self) -> float | None:
         return math.log(2 * math.pi) if self.invariant else None

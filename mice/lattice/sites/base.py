@@ -64,7 +64,8 @@ class Sites(ABC):
     """A kind of site, and all that a network is told about the data before it trains.
 
     Attributes:
-        kind: "discrete" (states 0, 1, ...), "angle" (radians) or "real" (standardised).
+        kind: "discrete" (states 0, 1, ...), "angle" (radians), "real" (standardised) or
+            "direction" (a complex number, which `lift` makes a vector).
         states: The number of states, for discrete data.
         invariant: Whether the declared symmetry maps any value of a site to any other.
         correlations: Of nearest neighbours along each axis, from −1 to 1.
@@ -79,12 +80,14 @@ class Sites(ABC):
     spacing: float | None = None
 
     kind: ClassVar[str]
+    shape: ClassVar[tuple[int, ...]] = ()
+    """Of one site in a user's array."""
     continuous: ClassVar[bool] = True
     squares_vary: ClassVar[bool] = False
     """Whether the `product` of a site with itself depends on its value."""
     spare_outputs: ClassVar[int] = 0
     """What `couple` takes beyond `channels` and the critic's rank."""
-    origin: ClassVar[int] = 0
+    origin: ClassVar[float] = 0
     """The lifted value that serves as the reference where no site is visible."""
 
     @classmethod
@@ -111,7 +114,7 @@ class Sites(ABC):
         return float(self.bonds(values, axis).mean())
 
     def features(self, values: np.ndarray) -> np.ndarray:
-        """The sites as real or complex numbers that can be averaged."""
+        """The sites as numbers that can be averaged: real, complex, or along a new last axis."""
         return values.astype(np.float32)
 
     def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,9 +129,18 @@ class Sites(ABC):
         """After some rotation."""
         return values + 1
 
+    def opposite(self, values: np.ndarray) -> Any:
+        """What an antiferromagnetic bond prefers beside each site, or None if that is not one."""
+        return None
+
+    def levelled(self, values: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, float]:
+        """Sites (n, sites) less the pattern that the `chosen` rows show, and the log Jacobian."""
+        return values, 0.0
+
     @abstractmethod
     def binned(self, values: np.ndarray, bins: int, tails: bool = False) -> Coded:
-        """As at most `bins` states of equal size. With `tails` the outermost are not open-ended."""
+        """As at most `bins` states of equal size. With `tails` they are to give a site's entropy:
+        none is open-ended, and they may be more and unequal."""
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -175,12 +187,16 @@ class Sites(ABC):
         return None, None
 
     def lift(self, values: Tensor) -> Tensor:
-        """Stored values in the type that the methods below take."""
+        """Stored values in the type that the methods below take. It may add a first axis."""
         return values
 
     def vector(self, values: Tensor, table: Any) -> Tensor:
         """(...) → (..., channels)."""
         return values.unsqueeze(-1)
+
+    def own_inputs(self, reference: Tensor, table: Any) -> Tensor:
+        """(..., 1) → (..., own)."""
+        return self.vector(reference.squeeze(-1), table)
 
     @abstractmethod
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
@@ -204,6 +220,10 @@ class Sites(ABC):
     @abstractmethod
     def density_outputs(self, near: int) -> int:
         """How many outputs `log_probability` takes."""
+
+    def local_terms(self, near: int) -> Tensor:
+        """Shape (terms, outputs): the outputs that each of a site's own terms is added to."""
+        return torch.eye(self.density_outputs(near))
 
     @abstractmethod
     def log_probability(

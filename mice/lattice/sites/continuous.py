@@ -42,11 +42,16 @@ class Continuous(Sites):
     def density_outputs(self, near: int) -> int:
         return (1 + self.parameters) * COMPONENTS
 
+    def local_terms(self, near: int) -> Tensor:
+        """One for each parameter, which all the components share."""
+        terms = super().local_terms(near)[COMPONENTS : (1 + self.parameters) * COMPONENTS]
+        return terms.view(self.parameters, COMPONENTS, -1).sum(1)
+
     def log_probability(
         self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
     ) -> Tensor:
         weights, *shape = outputs.chunk(1 + self.parameters, -1)
-        log_p = self.component(target[:, None], reference, shape)
+        log_p = self.component(target[..., None], reference, shape)
         return (weights.log_softmax(1) + log_p).logsumexp(1)
 
     @abstractmethod

@@ -150,6 +150,9 @@ class Binary(Discrete):
 
     origin = 1
 
+    def opposite(self, values: np.ndarray) -> np.ndarray | None:
+        return self.flipped(values)
+
     @property
     def per_site(self) -> int:
         return 1

@@ -53,6 +53,17 @@ class Real(Continuous):
     def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return 1 - (first - second) ** 2 / 2
 
+    def opposite(self, values: np.ndarray) -> np.ndarray:
+        return -values
+
+    def levelled(self, values: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, float]:
+        sample = values[chosen].astype(np.float64)
+        variance = sample.var(axis=0) + 1e-12
+        mean = _shrunk(sample.mean(axis=0), variance / len(sample))
+        log_scale = _shrunk(np.log(variance) / 2, 0.5 / len(sample))
+        levelled = (values - mean.astype(np.float32)) * np.exp(-log_scale).astype(np.float32)
+        return levelled, float(log_scale.mean())
+
     def product(self, first: Tensor, second: Tensor) -> Tensor:
         return first * second
 
@@ -71,3 +82,9 @@ class Real(Continuous):
         mean, log_width = shape[0], (shape[1] / 2).clamp(-12, 12)
         deviation = ((target - reference) / self.step - mean) * (-log_width).exp()
         return -deviation.square() / 2 - log_width - math.log(self.step * math.sqrt(2 * math.pi))
+
+
+def _shrunk(found: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
+    """Towards their mean, by the share of their variance that is noise."""
+    signal = max(float(found.var() - np.mean(noise)), 0.0)
+    return found.mean() + (found - found.mean()) * signal / (signal + noise)

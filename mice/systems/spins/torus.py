@@ -43,6 +43,8 @@ class SpinSystem(ABC):
     snapshots: int
 
     kind: ClassVar[str] = "discrete"
+    homogeneous: ClassVar[bool] = True
+    """A subclass with frozen disorder sets it to False."""
 
     def __post_init__(self) -> None:
         store(
@@ -84,7 +86,15 @@ class SpinSystem(ABC):
     def sample(self, seed: int) -> Sample:
         """Equilibrium snapshots, which depend on the settings and the seed alone."""
         record = run_chains(self.chain, self.snapshots, seed)
-        data = Snapshots(record.snapshots, self.kind, True, self.symmetries, angle_unit="radians")
+        data = Snapshots(
+            record.snapshots,
+            self.kind,
+            True,
+            self.symmetries,
+            angle_unit="radians",
+            mask=None,
+            homogeneous=self.homogeneous,
+        )
         warnings = [*self.cautions(), *record.warnings(self.remedy())]
         return Sample(data, self._observables(record.measurements[0]), warnings)
 
