@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mice.systems import Heisenberg, Ising
+
 
 def markov_chain(count, length, seed=0):
     """A stationary three-state chain, with open ends."""
@@ -81,6 +83,13 @@ def random_field(count, shape, temperature, seed=0):
     return open_ising(count, bonds, bonds, field, seed)
 
 
+def gauged_ising(count, side, temperature, seed=0):
+    """A ferromagnet's torus with each site's sign reversed at random, once and for all."""
+    system = Ising(temperature, 0.0, side, count)
+    signs = np.random.default_rng(seed).choice(np.array([-1, 1], np.int8), (side, side))
+    return system.sample(seed).data.values * signs, system.reference()
+
+
 def ising_region(count, mask, temperature, seed=0):
     """A ferromagnet on the sites of a mask, with zeros elsewhere."""
     down, right = (mask * np.roll(mask, -1, axis) / temperature for axis in (0, 1))
@@ -126,3 +135,21 @@ def heisenberg_chain(count, length, coupling, seed=0):
         values[:, site] = cos * last + np.sqrt(1 - cos**2) * across
     bond = np.log(np.sinh(coupling) / coupling) + 1 - coupling / np.tanh(coupling)
     return values.astype(np.float32), np.log(4 * np.pi) + bond * (length - 1) / length
+
+
+def integrated_heisenberg(side, temperatures, steps=12_000):
+    """The torus's entropies, from s = ln 4π + βe − ∫ e dβ. They are good to about 5e-4."""
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+
+    def energy(beta, steps):
+        chain = Heisenberg(1 / beta, 0.0, side).chain(np.random.default_rng(int(1e6 * beta)))
+        chain.advance(300)
+        return np.mean([chain.step(1) or chain.measure()[0] for _ in range(steps)])
+
+    found, low, log_sum = {}, 0.0, np.log(4 * np.pi)
+    for temperature in sorted(temperatures, reverse=True):
+        half = (1 / temperature - low) / 2
+        log_sum -= half * weights @ [energy(low + half * (1 + x), steps // 3) for x in nodes]
+        low = 1 / temperature
+        found[temperature] = log_sum + low * energy(low, 3 * steps)
+    return found

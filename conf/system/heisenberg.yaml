@@ -2,5 +2,5 @@
 _target_: mice.systems.Heisenberg
 temperature: 1.0
 field: 0.0
-size: 32
-snapshots: 4000
+size: 64
+snapshots: 2000

@@ -152,7 +152,8 @@ def plan_levels(ensemble: Ensemble, largest: int | str, first: Sequence[int] = (
         largest = 4 ** max(2, round(math.log2(2.7 * spacing))) if spacing else LARGEST[axes]
     limit = math.inf if largest == "box" else int(largest)
     levels = doublings(first, reach, sides, wraps)
-    if automatic and levels and levels[-1].pair != sides:
+    # The top level of an open line has one sample a snapshot, and closes nothing.
+    if automatic and levels and (levels[-1].pair != sides or (axes == 1 and not any(wraps))):
         limit = min(limit, _teachable(ensemble))
     return [_sized(level) for level in levels if level.volume <= limit]
 

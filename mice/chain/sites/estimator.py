@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from mice.chain.audit import run_audited
+from mice.chain.sites.local import LocalModel
 from mice.chain.sites.module import ChainModule, measure_chain
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
@@ -13,14 +15,12 @@ from mice.estimate import Estimate
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Chain, Settings
 from mice.statistics import error_model
+from mice.statistics.measurement import Measurement
 from mice.statistics.splits import sampling_error
 from mice.training.device import DeviceLattice
 from mice.training.fit import choose_device
 from mice.training.stage import Stage
 from mice.training.workspace import Workspace
-
-VISITS, LARGEST_BATCH = 4000, 8
-"""A site's own weights are to see so many samples, in batches up to so many times the usual."""
 
 
 def estimate_chain(
@@ -31,27 +31,33 @@ def estimate_chain(
     splits, box = ensemble.splits, ensemble.box
 
     def stage(name: str, chain: Chain) -> Stage:
-        stream = ContextDataModule(lattice, chain.context, seed)
-        local = None
-        if not ensemble.homogeneous:
-            local = stream.sites, lattice.training_snapshots
-            wanted = stream.sites * min(VISITS, 3 * len(splits.train))
-            factor = np.clip(wanted / (Chain.steps * Chain.batch_size), 1, LARGEST_BATCH)
-            chain = replace(chain, batch_size=min(int(factor * chain.batch_size), 16384))
+        stream = ContextDataModule(lattice, _context(lattice, chain.context), seed)
 
         def build() -> ChainModule:
             model = SiteModel(
-                ensemble.sites, stream.offsets, stream.near, stream.masked, chain.width, local
+                ensemble.sites, stream.offsets, stream.near, stream.masked, chain.width
             )
             return ChainModule(model, chain, chain.steps)
+
+        @lru_cache(maxsize=1)
+        def local(model: SiteModel, weights: bytes) -> LocalModel:
+            workspace.progress("fitting each site")
+            return LocalModel(model, stream)
+
+        def measure(module: ChainModule, split: str, effort: float) -> Measurement:
+            model, noise = module.network, settings.chain.noise / effort
+            if ensemble.homogeneous or name == "audit":
+                return measure_chain(model, stream, split, noise)
+            # They are fitted anew for the weights of midway, to show what training still gains.
+            fitted = local(model, model.first.weight.cpu().detach().numpy().tobytes())
+            found = measure_chain(fitted, stream, split, noise)
+            return replace(found, details=found.details | {"settled": fitted.settled})
 
         return Stage(
             name,
             build,
             stream,
-            measure=lambda module, split, effort: measure_chain(
-                module, stream, split, settings.chain.noise / effort
-            ),
+            measure,
             reuse=chain.steps * chain.batch_size / lattice.training_sites,
         )
 
@@ -85,6 +91,13 @@ def estimate_chain(
         error_parts=parts,
         bulk_error=math.hypot(inner_sampling, shortfall.total),
     )
+
+
+def _context(lattice: DeviceLattice, asked: int) -> int:
+    """Where the chain is the only method, scarce data narrows it: far sites would add only noise."""
+    sites = lattice.ensemble.sites
+    taught = math.sqrt(lattice.training_sites / sites.per_site / sites.density_outputs(0)) / 5
+    return asked if lattice.ensemble.is_regular else min(asked, max(12, int(taught)))
 
 
 def _edge_share(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> float:

@@ -1,65 +1,198 @@
-"""Weights that each site has to itself, shrunk towards the shared network."""
+"""The weights that each site has to itself, fitted once the shared network is trained.
 
-import math
+They are a regression at each site, with a normal prior that shrinks it towards the network. The
+prior's variance for each input is learnt from the sites together, so inputs in which they do not
+differ cost next to nothing.
+"""
 
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn.functional import pad
 
-GAIN = 6.0
-"""They are seen less often than shared weights, so each step moves them further."""
+from mice.chain.sites.network import SiteModel
+from mice.chain.sites.stream import ContextDataModule, remoteness
+from mice.training.stream import Batch, scatter
 
-RATE = 0.02
-"""Of the moving averages from which the prior is learnt."""
+FIRST_VARIANCE = 0.1
+CUBIC = 7
+"""Of so many spins next to a site, the products of each three are inputs too."""
+NEAREST, MOST_WEIGHTS = 32, 2**24
+"""A site has weights for so many sites of its context, as long as all have no more than so many."""
+MOST_SAMPLES, CHUNK = 2**24, 2**25
+"""Of all the sites together; and the inputs that are held in memory at once."""
 
 
-class LocalWeights(nn.Module):
-    """A linear term of each site's own, added to the shared network's outputs.
+@dataclass(frozen=True)
+class _Regressions:
+    """Those of some sites, over the same snapshots.
 
-    The weights of one input have a normal prior, whose variance is learnt from all the sites by
-    MacKay's rule: τ² = Σ w² / Σ γ, where γ = Fτ² / (1 + Fτ²) is how far the data, with Fisher
-    information F, settles a weight. So inputs in which the sites are alike cost next to nothing.
-
-    Args:
-        columns, gains: Which of the network's inputs are used, and the factor on each.
-        ties: Shape (terms, outputs): the outputs to which each term is added.
-        snapshots: How many independent ones there are to train on.
+    Attributes:
+        design: The inputs, (sites, snapshots, inputs).
+        log_p: Of the data, (sites, snapshots), given the local terms (sites, snapshots, terms).
+        worth: The share of the snapshots that are independent.
     """
 
-    columns: Tensor
-    gains: Tensor
-    ties: Tensor
-    fisher: Tensor
-    variance: Tensor
+    design: Tensor
+    log_p: Callable[[Tensor], Tensor]
+    worth: float
 
-    def __init__(
-        self, sites: int, columns: Tensor, gains: Tensor, ties: Tensor, snapshots: float
-    ) -> None:
-        super().__init__()
-        self.shape, self.samples = (sites, len(ties), len(columns) + 1), snapshots * sites
-        self.weights = nn.Parameter(torch.zeros(self.shape).flatten(0, 1))
-        self.register_buffer("columns", columns, persistent=False)
-        self.register_buffer("gains", GAIN * nn.functional.pad(gains, (0, 1), value=1.0), False)
-        self.register_buffer("ties", ties, persistent=False)
-        self.register_buffer("fisher", torch.zeros(self.shape))
-        self.register_buffer("variance", torch.full(self.shape[1:], (0.3 / GAIN) ** 2))
+    def expand(self, weights: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Each site's log likelihood, its gradient, and the Fisher matrix of each term."""
+        with torch.enable_grad():
+            terms = (self.design @ weights.float().mT).requires_grad_()
+            log_p = self.log_p(terms)
+            slopes = torch.autograd.grad(log_p.sum(), terms)[0].mT
+        pulls = (self.design * each[..., None] for each in slopes.unbind(1))
+        fisher = torch.stack([each.mT @ each for each in pulls], 1)
+        found = log_p.detach().double().sum(1), (slopes @ self.design).double(), fisher.double()
+        return self.worth * found[0], self.worth * found[1], self.worth * found[2]
 
-    def forward(self, features: Tensor, site: Tensor) -> Tensor:
-        inputs = nn.functional.pad(features.index_select(1, self.columns), (0, 1), value=1.0)
-        weights = self.weights.view(self.shape).index_select(0, site)
-        return (weights * (inputs * self.gains)[:, None]).sum(-1) @ self.ties
+    def maximise(self, weights: Tensor, precision: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """By Newton's steps, shortened where they lose. Also the gradient and Fisher matrices."""
 
-    def settled(self) -> Tensor:
-        """γ of each weight."""
-        ratio = self.fisher * self.variance
-        return ratio / (1 + ratio)
+        def at(weights: Tensor) -> list[Tensor]:
+            value, gradient, fisher = self.expand(weights)
+            return [value - (precision * weights**2).sum((1, 2)) / 2, weights, gradient, fisher]
 
-    @torch.no_grad()
-    def shrink(self, batch_size: int, learn: bool) -> None:
-        """Add the prior's gradient to that of a batch's mean loss, and with `learn` update it."""
-        assert self.weights.grad is not None
-        weights, gradient = self.weights.view(self.shape), self.weights.grad.view(self.shape)
-        self.fisher.lerp_(gradient.square() * (batch_size * self.samples), RATE)
-        if learn:
-            wanted = (weights.square().sum(0) + 1e-12) / (self.settled().sum(0) + 1e-6)
-            self.variance.mul_((wanted / self.variance).clamp_(1 / math.e, math.e).pow_(RATE))
-        gradient.addcdiv_(weights, self.variance, value=1 / self.samples)
+        best = at(weights)
+        length = torch.ones_like(best[0])
+        for _ in range(16):
+            value, weights, gradient, fisher = best
+            slope = gradient - precision * weights
+            step = torch.linalg.solve(fisher + precision.diag_embed(), slope)
+            step *= length[:, None, None]
+            if (step * slope).sum((1, 2)).mean() < 0.1:
+                break
+            trial = at(weights + step)
+            better = trial[0] > value
+            for kept, new in zip(best, trial, strict=True):
+                kept[better] = new[better]
+            length = torch.where(better, (1.5 * length).clamp(max=1), length / 3)
+        return best[1], best[2], best[3]
+
+
+class LocalModel:
+    """ln p(site | context), with linear terms of each site's own added to a network's outputs.
+
+    Their inputs are a constant, what the network says, and the nearest of the network's inputs
+    that the site can see.
+
+    Attributes:
+        columns: Those inputs of each site.
+        ties: Shape (terms, outputs): where each term is added.
+        settled: How many of the weights the data has settled.
+    """
+
+    def __init__(self, model: SiteModel, stream: ContextDataModule) -> None:
+        sites, offsets = model.encoding.sites, stream.offsets
+        self.model, self.stream, self.settled = model, stream, 0.0
+        self.ties = sites.local_terms(stream.near).to(stream.device)
+        terms, context = len(self.ties), len(offsets) * sites.per_site
+        self.features, self.said = context + sites.own, terms if terms <= 8 else 0
+        # On a line, which may be a list of units, the far sites may matter as much as the near.
+        wanted = 256 if offsets.shape[1] == 1 else NEAREST * min(sites.per_site, 2)
+        wanted = min(wanted, context, int(256 / terms**0.5), MOST_WEIGHTS // stream.sites // terms)
+        self.plain = wanted + sites.own + self.said + 1
+        spins = not sites.continuous and sites.per_site == 1 and offsets.shape[1] > 1
+        nearest = range(self.plain - wanted, self.plain)[: CUBIC * spins]
+        triples = list(itertools.combinations(nearest, 3))
+        self.triples = self.ties.new_tensor(triples, dtype=torch.long).view(-1, 3).T
+        self.inputs, size = self.features + self.said + 1 + len(triples), self.plain + len(triples)
+        self.weights = self.ties.new_zeros(stream.sites, terms, size)
+        last = torch.arange(self.inputs - size, self.inputs, device=stream.device)
+        self.columns = last.repeat(stream.sites, 1)
+        lengths = np.linalg.norm(offsets, axis=1)
+        self.distances = self.ties.new_tensor(np.minimum(remoteness(offsets), lengths**2 + 0.5))
+        self._fit()
+
+    def __call__(self, batch: Batch) -> Tensor:
+        inputs, outputs, given = self._inputs(batch)
+        inputs = self._design(inputs, batch["site"])
+        terms = (self.weights[batch["site"]] * inputs[:, None]).sum(-1)
+        return self.model.encoding.sites.log_probability(outputs + terms @ self.ties, *given)
+
+    def _inputs(self, batch: Batch) -> tuple[Tensor, Tensor, tuple[Tensor, ...]]:
+        features, given = self.model.inputs(batch)
+        outputs = self.model.shared(features)
+        said = pad(outputs @ self.ties[: self.said].T, (0, 1), value=1.0)
+        return torch.cat([features[:, : self.features], said], 1), outputs, given
+
+    def _design(self, inputs: Tensor, site: Tensor) -> Tensor:
+        own = inputs.gather(1, self.columns[site, : self.plain].expand(len(inputs), -1))
+        first, second, third = (own.gather(1, each.expand(len(own), -1)) for each in self.triples)
+        return torch.cat([own, first * second * third], 1)
+
+    def _fit(self) -> None:
+        """Some sites at a time. The first lot, which are spread evenly, teach the prior."""
+        splits, device = self.stream.splits, self.stream.device
+        (sites, terms, size), pieces = (
+            self.weights.shape,
+            np.union1d(splits.train, splits.validation),
+        )
+        count = min(len(pieces), MOST_SAMPLES // sites, CHUNK // 16 // size)
+        worth = min(1.0, splits.effective / len(splits.group) * len(pieces) / count)
+        chosen = pieces[np.linspace(0, len(pieces) - 1, count).astype(int)]
+        variance = self.ties.new_full(
+            (self.inputs, terms), FIRST_VARIANCE
+        ).double()
+        lot = min(CHUNK // count // (size + 4 * self.ties.shape[1]), CHUNK // 8 // terms // size**2)
+        order = scatter(torch.arange(sites, device=device), sites)
+        for index, some in enumerate(order.split(int(np.clip(lot, 8, 512)))):
+            regressions = self._regressions(some, torch.as_tensor(chosen, device=device), worth)
+            columns, weights = self.columns[some], self.weights[some].double()
+            for _ in range(0 if index else 3):
+                weights, gradient, fisher = regressions.maximise(weights, 1 / variance[columns].mT)
+                pull = gradient + (fisher @ weights[..., None])[..., 0]
+                variance, weights = _learn_prior(variance, columns, fisher, pull)
+            weights, _, fisher = regressions.maximise(weights, 1 / variance[columns].mT)
+            self.weights[some] = weights.float()
+            settled = _posterior(fisher, variance[columns].mT)[1]
+            self.settled += float(settled.sum()) * len(pieces) / count
+
+    def _regressions(self, sites: Tensor, pieces: Tensor, worth: float) -> _Regressions:
+        kind = self.model.encoding.sites
+        design, outputs, givens = [], [], []
+        for site in sites:
+            batch = self.stream.at(pieces, site.expand(len(pieces)), pieces * 0, pieces * 0)
+            inputs, shared, given = self._inputs(batch)
+            far = (self.distances + 1e4 * ~batch["mask"][0]).repeat(kind.per_site)
+            order = pad(far, (0, inputs.shape[1] - len(far))).argsort(stable=True)
+            self.columns[site, : self.plain] = order[: self.plain]
+            design.append(self._design(inputs, site))
+            outputs.append(shared)
+            givens.append(given)
+        shared, axes = torch.cat(outputs), (-1, -2, -2, -2)  # Those that count the samples.
+        joined = [torch.cat(each, axis) for *each, axis in zip(*givens, axes, strict=True)]
+
+        def log_p(terms: Tensor) -> Tensor:
+            changed = shared + terms.flatten(0, 1) @ self.ties
+            return kind.log_probability(changed, *joined).view(terms.shape[:2])
+
+        return _Regressions(torch.stack(design), log_p, worth)
+
+
+def _posterior(fisher: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The weights' covariance, and γ: how far the data and not the prior settles each one."""
+    covariance = torch.linalg.inv(fisher + variance.reciprocal().diag_embed())
+    return covariance, (1 - covariance.diagonal(dim1=-2, dim2=-1) / variance).clamp(min=0)
+
+
+def _learn_prior(
+    variance: Tensor, columns: Tensor, fisher: Tensor, pull: Tensor
+) -> tuple[Tensor, Tensor]:
+    """MacKay's rule, τ² = Σ w² / Σ γ over the sites, for the likelihood pull·w − w·fisher·w / 2."""
+    for _ in range(8):
+        covariance, settled = _posterior(fisher, variance[columns].mT)
+        weights = (covariance @ pull[..., None])[..., 0]
+        squares, shares = (
+            torch.zeros_like(variance).index_add_(0, columns.flatten(), each.mT.flatten(0, 1))
+            for each in (weights**2, settled)
+        )
+        # An input that none of these sites has keeps its first variance.
+        variance = (squares + 1e-6 * FIRST_VARIANCE) / (shares + 1e-6)
+    return variance, weights

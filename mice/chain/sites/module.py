@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,17 +29,11 @@ class ChainModule(BoundModule):
         return -bound, bound
 
     def description(self) -> dict[str, Any]:
-        return {"local": self.network.local is not None}
-
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        if self.network.local is not None:
-            # The weights must first grow to their size, or the prior would hold them at zero.
-            self.network.local.shrink(self.settings.batch_size, self.done > 0.15 * self.steps)
-        super().on_before_optimizer_step(optimizer)
+        return {"inputs": self.network.first.in_features}
 
 
 def measure_chain(
-    module: ChainModule, stream: ContextDataModule, split: str, tolerance: float
+    model: Callable[[Batch], Tensor], stream: ContextDataModule, split: str, tolerance: float
 ) -> Measurement:
     """⟨ln p⟩ over the box. Its `details` hold the same mean over the inner sites alone."""
     positions = np.array([0 * stream.offsets[0], *stream.offsets[: stream.near + 1]])
@@ -52,7 +47,7 @@ def measure_chain(
         return torch.cat([batch["target"][:, None], batch["context"][:, : len(positions) - 1]], 1)
 
     pilot = stream.draw("validation", 4 * BATCH, 0)
-    spread = controls.fit(nearest(pilot), module.network(pilot))
+    spread = controls.fit(nearest(pilot), model(pilot))
     available = len(stream.members[split]) * stream.sites
     count = int(np.clip((spread / tolerance) ** 2, FEWEST_SITES, MOST_SITES))
     count = (
@@ -61,7 +56,7 @@ def measure_chain(
     sums = torch.zeros(4, stream.splits.groups, dtype=torch.float64, device=stream.device)
     for index in range(math.ceil(count / BATCH)):
         batch = stream.draw(split, BATCH, index)
-        log_p = module.network(batch) - controls.predict(nearest(batch))
+        log_p = model(batch) - controls.predict(nearest(batch))
         used = (torch.arange(BATCH, device=stream.device) < count - index * BATCH).float()
         used = used * batch["counts"] if "counts" in batch else used
         inner = used * batch["inner"] if "inner" in batch else used
@@ -74,6 +69,4 @@ def measure_chain(
     if np.count_nonzero(inner_sites) > 1:
         inner_value, inner_influence = group_mean(inner_total + inner_sites * expected, inner_sites)
     details = {"inner": inner_value, "inner_influence": inner_influence.tolist()}
-    if module.network.local is not None:
-        details["settled"] = float(module.network.local.settled().sum())
     return Measurement(value, influence.tolist(), "trained", details=details)

@@ -1,37 +1,28 @@
 """The probability of a site given its context."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear, silu
 
-from mice.chain.sites.local import LocalWeights
 from mice.lattice.sites import Sites
 from mice.training.encoding import Encoding
 from mice.training.stream import Batch
-
-LOCAL_WEIGHTS, WEIGHTS_A_SITE = 2**20, 1024
-"""Beyond so many weights of the sites' own, those of the farthest inputs are left out."""
 
 
 class SiteModel(nn.Module):
     """ln p(site | context), in the form that the kind of site gives it.
 
-    Inputs and outputs are relative to the nearest visible site of the context. With `local`, a
-    number of sites and of training snapshots, each site also has weights of its own.
+    Inputs and outputs are relative to the nearest visible site of the context.
     """
 
     gains: Tensor
     usual: Tensor
 
     def __init__(
-        self,
-        sites: Sites,
-        offsets: np.ndarray,
-        near: int,
-        masked: bool,
-        width: int,
-        local: tuple[int, float] | None = None,
+        self, sites: Sites, offsets: np.ndarray, near: int, masked: bool, width: int
     ) -> None:
         super().__init__()
         self.encoding, self.near = Encoding(sites), near
@@ -52,18 +43,9 @@ class SiteModel(nn.Module):
             torch.tensor([float(tuple(o) < (0,) * len(o)) for o in offsets]),
             persistent=False,
         )
-        self.local = None
-        if local:
-            count, snapshots = local
-            terms, own = sites.local_terms(near), torch.cat(gains[:2])
-            room = min(WEIGHTS_A_SITE, LOCAL_WEIGHTS // count) // len(terms)
-            ranks = torch.cat([gains[0], gains[1] + 2]).argsort(descending=True, stable=True)
-            columns = ranks[: max(room, sites.own + sites.per_site)]
-            # Among units, how far apart two stand in the list says nothing.
-            factors = own[columns].clamp(0.5 if offsets.shape[1] == 1 else 0, 1)
-            self.local = LocalWeights(count, columns, factors, terms, snapshots)
 
-    def forward(self, batch: Batch) -> Tensor:
+    def inputs(self, batch: Batch) -> tuple[Tensor, tuple[Any, ...]]:
+        """The network's inputs, and what `log_probability` takes beyond its outputs."""
         encoding, sites = self.encoding, self.encoding.sites
         target, context = sites.lift(batch["target"]), sites.lift(batch["context"])
         mask, reference, inputs = None, context[..., :1], []
@@ -77,10 +59,14 @@ class SiteModel(nn.Module):
             )
             inputs = [mask - self.usual]
         features = torch.cat([*encoding.inputs(context, reference, mask), *inputs], -1)
+        seen = None if mask is None else mask[:, : self.near]
+        return features, (target, reference, context[..., : self.near], seen)
+
+    def shared(self, features: Tensor) -> Tensor:
         first = linear(features, self.first.weight * self.gains, self.first.bias)
         hidden, skip = first.split([self.last.in_features, self.last.out_features], -1)
-        outputs = (self.last(silu(self.second(silu(hidden)))) + skip).float()
-        if self.local is not None:
-            outputs = outputs + self.local(features, batch["site"])
-        seen = None if mask is None else mask[:, : self.near]
-        return sites.log_probability(outputs, target, reference, context[..., : self.near], seen)
+        return (self.last(silu(self.second(silu(hidden)))) + skip).float()
+
+    def forward(self, batch: Batch) -> Tensor:
+        features, given = self.inputs(batch)
+        return self.encoding.sites.log_probability(self.shared(features), *given)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from mice.training.device import DeviceLattice
 from mice.training.stream import Batch, Stream, derive_seed, random_integers, scatter
@@ -16,25 +17,33 @@ MOST_UNITS = 256
 """A line of unlike sites may be a list of units, so each sees up to so many of those before it."""
 
 
+def remoteness(offsets: np.ndarray) -> np.ndarray:
+    """How little the site at each offset tells.
+
+    With short-range forces, what matters is the frontier of the visited sites: the row or plane
+    just behind, out to a long way. So distance from the frontier costs more than distance on it.
+    """
+    behind = np.array([tuple(offset[1:]) < (0,) * (len(offset) - 1) for offset in offsets])
+    return np.linalg.norm(offsets, axis=1) + 3.0 * np.abs(-offsets[:, 0] - ~behind)
+
+
 def context_offsets(
     sides: tuple[int, ...], count: int, masks: np.ndarray | None = None
 ) -> np.ndarray:
     """The `count` offsets before a site in raster order that tell most about it, best first.
 
-    With short-range forces, what matters is the frontier of the visited sites: the row or plane
-    just behind, out to a long way. So distance from the frontier costs more than distance on it.
-    Offsets that hardly ever join two sites of the `masks` come last.
+    Given `masks`, the nearest sites come first, and offsets that hardly ever join two come last.
     """
     reach = [min(side - 1, math.ceil((4 * count) ** (1 / len(sides)))) for side in sides]
     grid = itertools.product(*(range(-r, r + 1) for r in reach))
     offsets = np.array([offset for offset in grid if offset < (0,) * len(sides)])
-    behind = np.array([tuple(offset[1:]) < (0,) * (len(sides) - 1) for offset in offsets])
-    depth = -offsets[:, 0] - ~behind
-    cost = np.linalg.norm(offsets, axis=1) + 3.0 * depth
+    cost = remoteness(offsets)
     if masks is not None:
         axes = tuple(range(1, masks.ndim))
         joined = np.fft.ifftn(np.abs(np.fft.fftn(masks, axes=axes)) ** 2, axes=axes).real.sum(0)
-        cost += 1000 * (joined[tuple(offsets.T)] < 0.01 * masks.sum())
+        rare = 1000 * (joined[tuple(offsets.T)] < 0.01 * masks.sum())
+        length = np.linalg.norm(offsets, axis=1) + rare
+        cost = np.where(length < 1.42 * length.min(), length / length.min(), cost + 1) + rare
     return offsets[np.argsort(cost, kind="stable")[: count if len(sides) > 1 else count // 2 + 1]]
 
 
@@ -92,22 +101,26 @@ class ContextDataModule(Stream):
             )
 
     def draw(self, split: str, size: int, index: int) -> Batch:
-        lattice, sides = self.lattice, self.lattice.ensemble.sides
         random = random_integers(derive_seed(self.seed, split, index), 4, size, self.device)
         if split == "train":
             pieces, site = self.pieces(split, size, index, random[0]), random[3] % self.sites
         else:
             pieces, site = self._sweep(split, size, index)
+        return self.at(pieces, site, random[1], random[2])
+
+    def at(self, pieces: Tensor, site: Tensor, move: Tensor, turn: Tensor) -> Batch:
+        """These sites of these pieces, under the symmetries that two random integers draw."""
+        lattice, sides = self.lattice, self.lattice.ensemble.sides
         region = lattice.ensemble.masks is not None
         place = self.places[self.tile[pieces], site] if region else site
-        move = random[1] % lattice.moves
+        move = move % lattice.moves
         sites, rank = pieces[:, None] * lattice.volume, pieces.new_zeros(())
         for axis, side in enumerate(sides):
             along = place // math.prod(sides[axis + 1 :]) % side
             sites = sites + self.tables[axis].index_select(0, move * side + along)
             if self.masked:
                 rank = rank + self.ranks[axis].index_select(0, along)
-        values = lattice.read(sites, random[2])
+        values = lattice.read(sites, turn)
         batch = {"target": values[:, 0], "context": values[:, 1:], "group": self.group[pieces]}
         if self.masked:
             batch["mask"] = rank[:, 1:] < rank[:, :1]
@@ -120,7 +133,7 @@ class ContextDataModule(Stream):
             batch["counts"] = site < self.filled[tile]
         return batch
 
-    def _sweep(self, split: str, size: int, index: int) -> tuple[torch.Tensor, torch.Tensor]:
+    def _sweep(self, split: str, size: int, index: int) -> tuple[Tensor, Tensor]:
         """Every site of every piece once before any twice, spread evenly at any stopping point."""
         members, volume = self.members[split], self.sites
         turn = torch.arange(index * size, (index + 1) * size, device=self.device)

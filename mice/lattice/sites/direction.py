@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 SPHERE = 4 * math.pi
 SLACK = 2e-3
 """How far the length of a unit vector may be from 1."""
+PRODUCTS = 3
 BITS = 24
 """Of each coordinate of the finest bin."""
 
@@ -36,7 +37,7 @@ class Direction(Continuous):
     kind = "direction"
     shape = (3,)
     parameters = 3
-    spare_outputs = 12
+    spare_outputs = 2 * PRODUCTS
     origin = 3**-0.5
 
     @classmethod
@@ -154,15 +155,16 @@ class Direction(Continuous):
 
     def own_inputs(self, reference: Tensor, table: Any) -> Tensor:
         """The whole frame, in which a fixed field is linear."""
-        return torch.cat([each for axis in _frame(reference) for each in axis], -1)
+        return _frame(reference).flatten(0, 1)[..., 0].movedim(0, -1)
 
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
-        change = (window - reference).div_(self.step)
-        across = [_dot(change, [math.sqrt(2) * c for c in axis]) for axis in _frame(reference)[1:]]
-        return [*across, _dot(change, change).mul_(-0.5)]
+        frame = _frame(reference) * (math.sqrt(2) / self.step)
+        frame[:, 0] /= math.sqrt(2) * self.step
+        along, *across = _seen(window, frame)
+        return [*across, along.sub_(1 / self.step**2)]
 
     def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
-        along, *across = (_dot(vector.split(1, -1), axis) for axis in _frame(reference))
+        along, *across = _seen(vector.movedim(-1, 0)[..., None], _frame(reference))
         return torch.cat([along, *(each / self.step for each in across)], -1)
 
     def coupling(self, correlation: float) -> float:
@@ -171,40 +173,50 @@ class Direction(Continuous):
     def couple(
         self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
     ) -> tuple[Tensor, Tensor, Tensor | float]:
-        count = (rest.shape[-1] - 8) // 4
+        count = (rest.shape[-1] - 2 * PRODUCTS + 1) // 4
         # Products of outputs make u quadratic, as spin waves need.
-        first, second, vectors, plain = rest.split(
-            [4, 4, 3 * count, rest.shape[-1] % 4 + count], -1
-        )
-        leads = (shift[..., :1] + strength, shift[..., 1:2], shift[..., 2:])
-        local = [torch.cat(each, -1) for each in zip(leads, vectors.chunk(3, -1), strict=True)]
-        turned = [_dot(local, row) for row in zip(*_frame(reference), strict=True)]
-        lead, vectors = torch.stack(turned, -1).flatten(-2).split([3, 3 * count], -1)
+        sizes = [PRODUCTS, PRODUCTS, 3 * count, rest.shape[-1] - 2 * PRODUCTS - 3 * count]
+        first, second, vectors, plain = rest.split(sizes, -1)
+        local = torch.cat([shift[..., :1] + strength, shift[..., 1:], vectors], -1)
+        frame = _frame(reference)[..., 0].movedim((1, 0), (-2, -1))
+        with torch.autocast("cuda" if local.is_cuda else "cpu", enabled=False):
+            turned = (local.unflatten(-1, (-1, 3)) @ frame).flatten(-2)
+        lead, vectors = turned.split([3, 3 * count], -1)
         return lead, torch.cat([plain, vectors], -1), (first * second).sum(-1, keepdim=True)
 
     def density_outputs(self, near: int) -> int:
-        return super().density_outputs(near) + (0 if self.invariant else 2)
+        return super().density_outputs(near) + near + (0 if self.invariant else 2)
 
     def log_probability(
         self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
     ) -> Tensor:
-        """Without rotation symmetry, the sphere is first stretched along the principal axes."""
-        if self.invariant:
-            return super().log_probability(outputs, target, reference, near, seen)
-        log_stretch = torch.nn.functional.pad(outputs[:, -2:].clamp(-6, 6), (1, 0)).T
-        both = torch.stack([target, reference[..., 0]], -1) * log_stretch.exp()[..., None]
-        length = _dot(both, both).sqrt()
-        both = both / length
-        log_p = super().log_probability(outputs[:, :-2], both[..., 0], both[..., 1:], near, seen)
-        return log_p + log_stretch.sum(0) - 3 * length[:, 0].log()
+        """The field has a part along each near site, whose size no rotation changes.
+
+        Without rotation symmetry, the sphere is first stretched along the principal axes.
+        """
+        usual, count = super().density_outputs(0), near.shape[-1]
+        mixture, pulls, stretch = outputs.tensor_split([usual, usual + count], -1)
+        sites = torch.cat([target[..., None], reference, near], -1)
+        log_slope: Tensor | float = 0.0
+        if not self.invariant:
+            stretch = torch.nn.functional.pad(stretch.clamp(-6, 6), (1, 0)).T
+            sites = sites * stretch.exp()[..., None]
+            length = sites.square().sum(0).sqrt()
+            sites, log_slope = sites / length, stretch.sum(0) - 3 * length[:, 0].log()
+        target, reference, near = sites.split([1, 1, count], -1)
+        field = ((near - reference) * (pulls if seen is None else pulls * seen)).sum(-1, True) / 2
+        along, *across = _seen(field, _frame(reference))
+        change = torch.stack([0 * along, along, *(math.sqrt(2) / self.step * e for e in across)], 1)
+        mixture = (mixture.unflatten(1, (4, -1)) + change).flatten(1)
+        return super().log_probability(mixture, target[..., 0], reference, near, seen) + log_slope
 
     def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
         """Von Mises–Fisher: p ∝ exp(h·s), with the parts of h of order one for any spread."""
-        width, change = self.step / math.sqrt(2), target - reference
+        width = self.step / math.sqrt(2)
         x, y, z = (shape[0] + 1) / width**2, shape[1] / width, shape[2] / width
         size = (x.square() + y.square() + z.square() + 1e-8).sqrt()
         # h·s − |h| as a square, in which nothing large cancels.
-        local = [1 - _dot(change, change) / 2, *(_dot(change, e) for e in _frame(reference)[1:])]
+        local = _seen(target, _frame(reference))
         miss = [each - field / size for each, field in zip(local, (x, y, z), strict=True)]
         return (size / (-2 * math.pi * (-2 * size).expm1())).log() - size * _dot(miss, miss) / 2
 
@@ -215,8 +227,9 @@ def _dot(first: Any, second: Any) -> Any:
 
 def _vector(stored: Any) -> list[Any]:
     """(x, y, z) of an array or a tensor."""
-    scale = 2 / (1 + stored.real**2 + stored.imag**2)
-    return [scale - 1, scale * stored.real, scale * stored.imag]
+    y, z = stored.real, stored.imag
+    scale = 2 / (1 + y * y + z * z)
+    return [scale - 1, scale * y, scale * z]
 
 
 def _stored(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -231,17 +244,29 @@ def _turn(first: Tensor, second: Tensor, angle: Tensor) -> tuple[Tensor, Tensor]
     return first * cos - second * sin, first * sin + second * cos
 
 
-def _frame(pole: Tensor) -> list[list[Tensor]]:
-    """The pole and two axes across it. The frame is smooth but where x changes its sign."""
+def _frame(pole: Tensor) -> Tensor:
+    """(component, axis, ...): the pole and two axes across it, smooth but where x changes sign."""
     x, y, z = pole
     sign = (x >= 0) * 2.0 - 1
     bend = -1 / (sign + x)
     mixed = y * z * bend
-    return [
-        [x, y, z],
-        [-sign * y, 1 + sign * y * y * bend, sign * mixed],
-        [-z, mixed, sign + z * z * bend],
+    rows = [
+        x,
+        -sign * y,
+        -z,
+        y,
+        1 + sign * y * y * bend,
+        mixed,
+        z,
+        sign * mixed,
+        sign + z * z * bend,
     ]
+    return torch.stack(rows).unflatten(0, (3, 3))
+
+
+def _seen(vectors: Tensor, frame: Tensor) -> Tensor:
+    """Their components along the frame's axes."""
+    return (vectors[0] * frame[0]).addcmul_(vectors[1], frame[1]).addcmul_(vectors[2], frame[2])
 
 
 def _cell(stored: np.ndarray) -> np.ndarray:

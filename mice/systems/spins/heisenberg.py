@@ -20,8 +20,8 @@ class Heisenberg(SpinSystem):
 
     temperature: float = 1.0
     field: float = 0.0
-    size: int = 32
-    snapshots: int = 4000
+    size: int = 64
+    snapshots: int = 2000
 
     kind: ClassVar[str] = "direction"
 
