@@ -137,13 +137,13 @@ def heisenberg_chain(count, length, coupling, seed=0):
     return values.astype(np.float32), np.log(4 * np.pi) + bond * (length - 1) / length
 
 
-def integrated_heisenberg(side, temperatures, steps=12_000):
+def integrated_heisenberg(side, temperatures, steps=4500):
     """The torus's entropies, from s = ln 4π + βe − ∫ e dβ. They are good to about 5e-4."""
     nodes, weights = np.polynomial.legendre.leggauss(5)
 
     def energy(beta, steps):
         chain = Heisenberg(1 / beta, 0.0, side).chain(np.random.default_rng(int(1e6 * beta)))
-        chain.advance(300)
+        chain.advance(150)
         return np.mean([chain.step(1) or chain.measure()[0] for _ in range(steps)])
 
     found, low, log_sum = {}, 0.0, np.log(4 * np.pi)

@@ -1,4 +1,4 @@
-"""Small tori, regions, frozen disorder and unit vectors, with nothing declared, against exact values."""
+"""Small tori, regions, frozen disorder and unit vectors, undeclared, against exact values."""
 
 import time
 from functools import cache, partial
@@ -12,7 +12,7 @@ from mice.systems import Heisenberg, Ising
 
 TEMPERATURES = (0.7, 1.0, 2.0)
 FCC = np.indices((8, 8, 8)).sum(axis=0) % 2 == 0
-integrated = cache(partial(known.integrated_heisenberg, 32, TEMPERATURES))
+integrated = cache(partial(known.integrated_heisenberg, Heisenberg.size, TEMPERATURES))
 
 
 def torus(side, temperature, seed):
@@ -21,7 +21,6 @@ def torus(side, temperature, seed):
 
 
 def heisenberg(temperature, seed):
-    """Its correlation length is at most 8, so a side of 32 gives the same entropy."""
     return Heisenberg(temperature).sample(seed).data.values, integrated()[temperature]
 
 
@@ -32,22 +31,30 @@ GROUPS = {
         for t in (2, 2.3, 3)
     },
     "regions": {
-        "Ising on a disc, T = 2.3, 8000 x 156": partial(known.ising_region, 8000, known.disc(14), 2.3),
-        "Gaussian field, a disc of it, 4000 x 448": partial(known.gaussian_region, 4000, known.disc(24), 0.5),
+        "Ising on a disc, T = 2.3, 8000 x 156": partial(
+            known.ising_region, 8000, known.disc(14), 2.3
+        ),
+        "Gaussian field, a disc of it, 4000 x 448": partial(
+            known.gaussian_region, 4000, known.disc(24), 0.5
+        ),
         "Gaussian field, its fcc half, 4000 x 256": partial(known.gaussian_region, 4000, FCC, 0.5),
     },
     "disorder": {
         "±J glass, T = 1.5, 10,000 x 12²": partial(known.spin_glass, 10_000, (12, 12), 1.5),
         "±J glass, T = 0.7, 10,000 x 12²": partial(known.spin_glass, 10_000, (12, 12), 0.7),
         "random fields, T = 2, 8000 x 12²": partial(known.random_field, 8000, (12, 12), 2.0),
-        "Ising with reversed sites, T = 2.3, 8000 x 16²": partial(known.gauged_ising, 8000, 16, 2.3),
+        "Ising with reversed sites, T = 2.3, 8000 x 16²": partial(
+            known.gauged_ising, 8000, 16, 2.3
+        ),
         "coupled units, 20,000 x 15": partial(known.coupled_units, 20_000, 15),
     },
     "chains": {
         f"Heisenberg chain, {count:,} x 64": partial(known.heisenberg_chain, count, 64, 2.0)
         for count in (600, 30_000)
     },
-    "heisenberg": {f"Heisenberg, T = {t}, 2000 x 64²": partial(heisenberg, t) for t in TEMPERATURES},
+    "heisenberg": {
+        f"Heisenberg, T = {t}, 2000 x 64²": partial(heisenberg, t) for t in TEMPERATURES
+    },
 }
 
 if __name__ == "__main__":
@@ -58,7 +65,9 @@ if __name__ == "__main__":
             values, exact = make(options.seed)
             for method in ("ladder", "chain") if group == "heisenberg" else ("auto",):
                 started, settings = time.process_time(), mice.Settings(threads=1)
-                found = mice.estimate_entropy(values, method=method, seed=options.seed, settings=settings)
+                found = mice.estimate_entropy(
+                    values, method=method, seed=options.seed, settings=settings
+                )
                 miss = f"{found.entropy - exact:+.4f} ± {found.error:.4f}"
                 seconds = round(time.process_time() - started)
                 rows.append([name, f"{exact:.4f}", found.method, miss, seconds])

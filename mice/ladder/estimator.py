@@ -101,6 +101,7 @@ class _Climber:
     def train(self, level: Level, tolerance: float, ladder: Ladder) -> Measurement:
         starts = dict(self.below.values())
         critic = self.settings.critic or SeamCritic
+        ladder = replace(ladder, steps=ladder.steps * self.ensemble.sites.effort)
         if level.volume <= 2 and ladder.stop == "schedule":
             ladder = replace(ladder, steps=math.ceil(ladder.steps / 2))  # So few sites learn fast.
         stage = self._stage(level.name, level, critic, ladder, tolerance, starts)

@@ -31,6 +31,7 @@ def estimate_chain(
     splits, box = ensemble.splits, ensemble.box
 
     def stage(name: str, chain: Chain) -> Stage:
+        chain = replace(chain, steps=chain.steps * ensemble.sites.effort)
         stream = ContextDataModule(lattice, _context(lattice, chain.context), seed)
 
         def build() -> ChainModule:
@@ -94,7 +95,7 @@ def estimate_chain(
 
 
 def _context(lattice: DeviceLattice, asked: int) -> int:
-    """Where the chain is the only method, scarce data narrows it: far sites would add only noise."""
+    """Where the chain is the only method, scarce data narrows it: far sites add only noise."""
     sites = lattice.ensemble.sites
     taught = math.sqrt(lattice.training_sites / sites.per_site / sites.density_outputs(0)) / 5
     return asked if lattice.ensemble.is_regular else min(asked, max(12, int(taught)))

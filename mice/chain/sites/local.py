@@ -137,9 +137,7 @@ class LocalModel:
         count = min(len(pieces), MOST_SAMPLES // sites, CHUNK // 16 // size)
         worth = min(1.0, splits.effective / len(splits.group) * len(pieces) / count)
         chosen = pieces[np.linspace(0, len(pieces) - 1, count).astype(int)]
-        variance = self.ties.new_full(
-            (self.inputs, terms), FIRST_VARIANCE
-        ).double()
+        variance = self.ties.new_full((self.inputs, terms), FIRST_VARIANCE).double()
         lot = min(CHUNK // count // (size + 4 * self.ties.shape[1]), CHUNK // 8 // terms // size**2)
         order = scatter(torch.arange(sites, device=device), sites)
         for index, some in enumerate(order.split(int(np.clip(lot, 8, 512)))):

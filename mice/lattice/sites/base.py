@@ -87,6 +87,8 @@ class Sites(ABC):
     """Whether the `product` of a site with itself depends on its value."""
     spare_outputs: ClassVar[int] = 0
     """What `couple` takes beyond `channels` and the critic's rank."""
+    effort: ClassVar[int] = 1
+    """A factor on the steps of training."""
     origin: ClassVar[float] = 0
     """The lifted value that serves as the reference where no site is visible."""
 

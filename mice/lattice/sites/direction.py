@@ -37,7 +37,8 @@ class Direction(Continuous):
     kind = "direction"
     shape = (3,)
     parameters = 3
-    spare_outputs = 2 * PRODUCTS
+    spare_outputs = 2 * PRODUCTS + 3
+    effort = 2
     origin = 3**-0.5
 
     @classmethod
@@ -181,8 +182,10 @@ class Direction(Continuous):
         frame = _frame(reference)[..., 0].movedim((1, 0), (-2, -1))
         with torch.autocast("cuda" if local.is_cuda else "cpu", enabled=False):
             turned = (local.unflatten(-1, (-1, 3)) @ frame).flatten(-2)
-        lead, vectors = turned.split([3, 3 * count], -1)
-        return lead, torch.cat([plain, vectors], -1), (first * second).sum(-1, keepdim=True)
+        lead, arm, vectors = turned.split([3, 3, 3 * count - 3], -1)
+        # A tensor of second rank holds the part of a coupling that is not linear in the cosine.
+        tensor = (arm[..., None] * frame[..., :1, :]).flatten(-2)
+        return lead, torch.cat([tensor, plain, vectors], -1), (first * second).sum(-1, keepdim=True)
 
     def density_outputs(self, near: int) -> int:
         return super().density_outputs(near) + near + (0 if self.invariant else 2)
