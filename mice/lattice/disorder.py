@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from mice.lattice.region import neighbours
+from mice.estimate import Findings
+from mice.lattice.region import MOST_UNITS, neighbours
 from mice.lattice.sites import Coded, spread_sample
 
 RUNS = 8
@@ -40,6 +41,26 @@ def _explained(field: np.ndarray) -> float:
     shared = (patterns @ patterns.conj().T).real[np.triu_indices(RUNS, 1)] / patterns.shape[1]
     beyond_noise = shared.mean() > 6 * shared.std(ddof=1) / np.sqrt(len(shared)) + 1e-9
     return float(shared.mean() / field.var()) if beyond_noise else 0.0
+
+
+def check_order(listed: Coded, mask: np.ndarray, findings: Findings) -> None:
+    """Warn of a line too long to be seen whole, whose far sites correlate much as neighbours do."""
+    if mask.ndim > 1 or mask.size <= MOST_UNITS:
+        return
+    features = listed.sites.features(spread_sample(listed.values, 2**22))
+    halves = [half - half.mean(axis=0) for half in np.array_split(features, 2)]
+
+    def squares(lag: int) -> np.ndarray:
+        """Of the covariances. The two halves' noises are independent, so they add no bias."""
+        first, second = ((each[:, lag:] * each[:, :-lag].conj()).mean(axis=0) for each in halves)
+        return (first * second.conj()).real
+
+    near, far = squares(1), squares(features.shape[1] // 2)
+    if far.mean() > max(near.mean() / 4, 3 * far.std() / np.sqrt(far.size)):
+        findings.warnings.append(
+            f"These may be units with no geometry, but of more than {MOST_UNITS} each is compared "
+            "with only its neighbours in the list, which overestimates the entropy. Give fewer."
+        )
 
 
 def aligned(coded: Coded, mask: np.ndarray, train: np.ndarray) -> Coded:

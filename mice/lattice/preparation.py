@@ -10,7 +10,7 @@ from mice.errors import InputError
 from mice.estimate import Findings
 from mice.lattice.boundaries import possible_boundaries, resolve_boundaries
 from mice.lattice.diagnostics import check_symmetries, conservation_deficit, without_duplicates
-from mice.lattice.disorder import aligned, unevenness
+from mice.lattice.disorder import aligned, check_order, unevenness
 from mice.lattice.ensemble import Box, Ensemble, cut_pieces, cut_region
 from mice.lattice.region import find_mask, neighbours, on_grid
 from mice.lattice.sites import Coded, Sites, code_sites, lattice_shape, spread_sample
@@ -62,6 +62,7 @@ def prepare_lattice(
     splits = make_splits(family, memory, count, size, split, findings)
     conserved = conservation_deficit(listed, findings)
     if local:
+        check_order(listed, mask, findings)
         coded = aligned(coded, mask, splits.train)
         pieces = coded.values
     symmetries = Symmetries.generate(names, pieces.shape[1:], wraps)
@@ -103,7 +104,11 @@ def _checked(
     mask = find_mask(values, lattice, snapshots.mask)
     if not mask.all() and method == "ladder":
         empty = f"{np.mean(~mask):.0%} of the places are empty, and the ladder needs a full grid"
-        if not is_auto(snapshots.mask) or np.any(values[0] != values[0]):
+        if (
+            not is_auto(snapshots.mask)
+            or values.ndim > mask.ndim + 1
+            or np.any(values[0] != values[0])
+        ):
             raise InputError(f"{empty}. Give method=auto or method=chain.")
         findings.warnings.append(f"{empty}, so they count as sites. Give method=chain.")
         mask = np.ones_like(mask)

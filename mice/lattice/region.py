@@ -9,6 +9,9 @@ from mice.checks import is_auto
 from mice.errors import InputError
 from mice.snapshots import as_array, parts
 
+MOST_UNITS = 256
+"""A line of up to so many sites may be a list of units, in any order."""
+
 FEWEST_TO_SEE = 8
 """In fewer snapshots a place may keep its value by chance."""
 
@@ -30,15 +33,13 @@ def find_mask(values: np.ndarray, lattice: tuple[int, ...], declared: Any) -> np
 
 
 def _empty_places(values: np.ndarray) -> np.ndarray:
-    """Of (n, places, components): NaN throughout, or fixed at what no varying place takes."""
-    empty = np.zeros(values.shape[1], bool)
-    if values.dtype.kind == "f":
-        empty = np.isnan(values[0]).any(axis=1)
+    """Of (n, places, components): void throughout, or fixed at what no varying place takes."""
+    empty = _is_void(values[0]) if values.dtype.kind == "f" else np.zeros(values.shape[1], bool)
     fixed = ~empty & (len(values) >= FEWEST_TO_SEE)
     for part in parts(values):
         fixed[fixed] = (values[part, fixed] == values[0, fixed]).all(axis=(0, 2))
         if empty.any():
-            empty[empty] = np.isnan(values[part, empty]).any(axis=2).all(axis=0)
+            empty[empty] = _is_void(values[part, empty]).all(axis=0)
     varying = ~fixed & ~empty
     if not (fixed.any() and varying.any()):
         return empty
@@ -47,6 +48,12 @@ def _empty_places(values: np.ndarray) -> np.ndarray:
         if len(unseen):
             unseen = unseen[~np.isin(unseen, _entries(values[part, varying]))]
     return empty | (fixed & np.isin(_entries(values[0]), unseen))
+
+
+def _is_void(values: np.ndarray) -> np.ndarray:
+    """NaN, or a vector of no length."""
+    void = np.isnan(values).any(axis=-1)
+    return void | ~values.any(axis=-1) if values.shape[-1] > 1 else void
 
 
 def _entries(values: np.ndarray) -> np.ndarray:
@@ -69,7 +76,7 @@ def neighbours(mask: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     No step crosses an edge of the grid.
     """
     index = np.where(mask, np.arange(mask.size).reshape(mask.shape), -1)
-    listed = mask.ndim == 1 and mask.size <= 256
+    listed = mask.ndim == 1 and mask.size <= MOST_UNITS
     reach = [min(side - 1, 8 if listed else 2) for side in mask.shape]
     grid = itertools.product(*(range(-r, r + 1) for r in reach))
     steps = sorted((s for s in grid if s > (0,) * mask.ndim), key=lambda s: np.dot(s, s))

@@ -22,6 +22,8 @@ def estimate_lattice(
 ) -> Estimate:
     if method == "surrogate":
         raise InputError("The surrogate is for particles. Use method=ladder or method=chain.")
+    if method == "auto" and settings.ladder.only is not None:
+        method = "ladder"
     # A chain that began by taking every place for a like site, as the ladder does, goes on so.
     begun = workspace.load("chain") if method == "chain" else None
     view = "ladder" if begun and not begun.get("hyper_parameters") else method
@@ -30,8 +32,6 @@ def estimate_lattice(
         method = "ladder" if ensemble.is_regular else "chain"
         if not ensemble.is_regular:
             need = "a full grid" if ensemble.homogeneous else "sites that are all alike"
-            if settings.ladder.only is not None:
-                raise InputError(f"ladder.only needs {need}. Leave it out, or give method=ladder.")
             workspace.fall_back()
             findings.notes.append(f"The chain gives the result, since the ladder needs {need}.")
     return estimate_ensemble(ensemble, method, settings, seed, workspace)

@@ -31,6 +31,8 @@ def _write(path: Path, sample: Sample) -> None:
     arrays: dict[str, Any]
     if isinstance(data, Snapshots):
         arrays = {"values": data.values}
+        if np.ndim(data.mask):
+            arrays["mask"] = data.mask
     else:
         arrays = {"positions": np.concatenate(data.positions), "box": data.box}
         arrays["counts"] = np.array([len(frame) for frame in data.positions])
@@ -54,6 +56,7 @@ def read_sample(path: Path) -> Sample:
             declared = header["declared"]
             data: Snapshots | Particles
             if "values" in stored:
+                declared |= {"mask": stored["mask"]} if "mask" in stored else {}
                 data = Snapshots(stored["values"], **declared)
             else:
                 ends = np.cumsum(stored["counts"])[:-1]

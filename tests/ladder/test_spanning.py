@@ -91,5 +91,6 @@ def test_a_run_that_began_with_doublings_goes_on_with_them():
     estimate(data, "ladder", 0, quick(largest=1), kept)
     del kept["site"]["span"]
     found = estimate(data, "ladder", 0, quick(largest="auto"), kept)
-    assert [row.shape for row in found.levels] == [(1, 1), (2, 1)]
+    assert [row.shape for row in found.levels if row.status == "counted"] == [(1, 1), (2, 1)]
+    assert found.error_parts["extrapolation"] > 0
     assert found.entropy == compose(read_climb(kept)).entropy < math.log(2)

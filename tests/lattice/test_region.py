@@ -13,6 +13,7 @@ from mice.chain.sites.stream import ContextDataModule
 from mice.estimate import Findings
 from mice.lattice.preparation import prepare_lattice
 from mice.lattice.region import find_mask, neighbours
+from mice.runs.cache import cached_sample
 from mice.training.device import DeviceLattice
 
 DISC = known.disc(12)
@@ -104,3 +105,19 @@ def test_the_ladder_says_that_it_counts_empty_places():
 def test_what_cannot_be_honoured_is_refused(values, options, message):
     with pytest.raises(ValueError, match=message):
         mice.estimate_entropy(values, **options)
+
+
+def test_one_field_of_vectors_on_a_disc_is_cut_into_tiles():
+    mask = known.disc(60)
+    vectors = np.random.default_rng(0).normal(size=(1, 60, 60, 3)) * [1, 1, 0.2]
+    vectors *= mask[..., None] / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    found = mice.estimate_entropy(vectors, settings=quick())
+    # A normal vector's direction has the density 1 / (4π σx σy σz |s / σ|³).
+    lengths = np.linalg.norm(vectors[0, mask] / [1, 1, 0.2], axis=1)
+    exact = math.log(4 * math.pi * 0.2) + 3 * np.log(lengths).mean()
+    assert abs(found.entropy - exact) < 2 * found.error < 2 * (math.log(4 * math.pi) - exact)
+
+
+def test_the_cache_keeps_a_mask(tmp_path):
+    for make in (lambda: mice.Sample(mice.Snapshots(SPINS, mask=DISC)), None):
+        assert np.array_equal(cached_sample(tmp_path / "a.npz", make, print).data.mask, DISC)

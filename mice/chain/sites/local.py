@@ -16,6 +16,7 @@ from torch.nn.functional import pad
 
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule, remoteness
+from mice.lattice.region import MOST_UNITS
 from mice.training.stream import Batch, scatter
 
 FIRST_VARIANCE = 0.1
@@ -95,7 +96,7 @@ class LocalModel:
         terms, context = len(self.ties), len(offsets) * sites.per_site
         self.features, self.said = context + sites.own, terms if terms <= 8 else 0
         # On a line, which may be a list of units, the far sites may matter as much as the near.
-        wanted = 256 if offsets.shape[1] == 1 else NEAREST * min(sites.per_site, 2)
+        wanted = MOST_UNITS if offsets.shape[1] == 1 else NEAREST * min(sites.per_site, 2)
         wanted = min(wanted, context, int(256 / terms**0.5), MOST_WEIGHTS // stream.sites // terms)
         self.plain = wanted + sites.own + self.said + 1
         spins = not sites.continuous and sites.per_site == 1 and offsets.shape[1] > 1

@@ -7,14 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mice.lattice.region import MOST_UNITS
 from mice.training.device import DeviceLattice
 from mice.training.stream import Batch, Stream, derive_seed, random_integers, scatter
 
 LARGE = 3000
 """A periodic box of this many sites is read as an infinite lattice."""
-
-MOST_UNITS = 256
-"""A line of unlike sites may be a list of units, so each sees up to so many of those before it."""
 
 
 def remoteness(offsets: np.ndarray) -> np.ndarray:
@@ -64,7 +62,7 @@ class ContextDataModule(Stream):
         super().__init__(ensemble.splits, seed, lattice.device)
         self.lattice, sides, wraps = lattice, ensemble.sides, ensemble.wraps
         units = len(sides) == 1 and not ensemble.homogeneous
-        if units and sides[0] <= MOST_UNITS + 1:
+        if units and sides[0] <= MOST_UNITS:
             count, wraps = 2 * MOST_UNITS, (False,)  # All the earlier sites, so nothing wraps.
         past = context_offsets(sides, count, ensemble.masks)
         fits = np.all(2 * np.abs(past).max(axis=0) < sides)

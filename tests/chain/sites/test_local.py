@@ -106,3 +106,11 @@ def test_a_run_turns_away_before_any_stage_unless_it_began_without_local_weights
     estimate(data, "chain", 0, settings, log)
     log.stored = {**log.saved, "hyper_parameters": {}}
     assert "not translation-invariant" in estimate(data, "chain", 0, settings, log).warnings[0]
+
+
+def test_more_units_than_a_site_can_see_draw_a_warning():
+    rng = np.random.default_rng(0)
+    drive = rng.normal(size=(1000, 3)) @ rng.normal(size=(3, 300))
+    assert "no geometry" in prepared(drive + rng.normal(size=(1000, 300)) > 0)[1].warnings[-1]
+    line = known.gaussian_field(1000, (300,), 0.5)[0] + rng.normal(size=300)
+    assert not prepared(line)[1].warnings
