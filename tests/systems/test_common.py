@@ -23,7 +23,7 @@ CONFIGS = Path(__file__).parents[2] / "conf" / "system"
 
 
 @pytest.mark.parametrize(
-    "name", ["ising", "triangular", "xy", "disks", "hard_disks", "lennard_jones"]
+    "name", ["ising", "triangular", "xy", "disks", "hard_disks", "lennard_jones", "heisenberg"]
 )
 def test_each_config_lists_its_systems_defaults(name):
     config = OmegaConf.to_container(OmegaConf.load(CONFIGS / f"{name}.yaml"))

@@ -2,11 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
 from mice.statistics.measurement import Measurement, group_mean
 from mice.training.controls import Controls
@@ -19,13 +22,18 @@ BATCH, FEWEST_SITES, MOST_SITES = 2048, 2**16, 2**25
 class ChainModule(BoundModule):
     """Raises ⟨ln p(site | context)⟩, which is at most minus the entropy per site."""
 
+    network: SiteModel
+
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
         bound = self.network(batch).mean()
         return -bound, bound
 
+    def description(self) -> dict[str, Any]:
+        return {"inputs": self.network.first.in_features}
+
 
 def measure_chain(
-    module: ChainModule, stream: ContextDataModule, split: str, tolerance: float
+    model: Callable[[Batch], Tensor], stream: ContextDataModule, split: str, tolerance: float
 ) -> Measurement:
     """⟨ln p⟩ over the box. Its `details` hold the same mean over the inner sites alone."""
     positions = np.array([0 * stream.offsets[0], *stream.offsets[: stream.near + 1]])
@@ -39,8 +47,8 @@ def measure_chain(
         return torch.cat([batch["target"][:, None], batch["context"][:, : len(positions) - 1]], 1)
 
     pilot = stream.draw("validation", 4 * BATCH, 0)
-    spread = controls.fit(nearest(pilot), module.network(pilot))
-    available = len(stream.members[split]) * stream.lattice.volume
+    spread = controls.fit(nearest(pilot), model(pilot))
+    available = len(stream.members[split]) * stream.sites
     count = int(np.clip((spread / tolerance) ** 2, FEWEST_SITES, MOST_SITES))
     count = (
         count if count < available else available * min(stream.lattice.moves, count // available)
@@ -48,8 +56,9 @@ def measure_chain(
     sums = torch.zeros(4, stream.splits.groups, dtype=torch.float64, device=stream.device)
     for index in range(math.ceil(count / BATCH)):
         batch = stream.draw(split, BATCH, index)
-        log_p = module.network(batch) - controls.predict(nearest(batch))
+        log_p = model(batch) - controls.predict(nearest(batch))
         used = (torch.arange(BATCH, device=stream.device) < count - index * BATCH).float()
+        used = used * batch["counts"] if "counts" in batch else used
         inner = used * batch["inner"] if "inner" in batch else used
         terms = torch.stack([log_p * used, used, log_p * inner, inner])
         sums.index_add_(1, batch["group"], terms.double())

@@ -1,5 +1,7 @@
 """The probability of a site given its context."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -42,20 +44,29 @@ class SiteModel(nn.Module):
             persistent=False,
         )
 
-    def forward(self, batch: Batch) -> Tensor:
+    def inputs(self, batch: Batch) -> tuple[Tensor, tuple[Any, ...]]:
+        """The network's inputs, and what `log_probability` takes beyond its outputs."""
         encoding, sites = self.encoding, self.encoding.sites
         target, context = sites.lift(batch["target"]), sites.lift(batch["context"])
-        mask, reference, inputs = None, context[:, :1], []
+        mask, reference, inputs = None, context[..., :1], []
         if "mask" in batch:
             mask = batch["mask"].float()
             # With nothing visible, the reference is a fixed value.
             nearest = mask.argmax(1, keepdim=True)
             visible = batch["mask"].gather(1, nearest)
-            reference = torch.where(visible, context.gather(1, nearest), sites.origin)
+            reference = torch.where(
+                visible, context.gather(-1, nearest.expand_as(reference)), sites.origin
+            )
             inputs = [mask - self.usual]
         features = torch.cat([*encoding.inputs(context, reference, mask), *inputs], -1)
+        seen = None if mask is None else mask[:, : self.near]
+        return features, (target, reference, context[..., : self.near], seen)
+
+    def shared(self, features: Tensor) -> Tensor:
         first = linear(features, self.first.weight * self.gains, self.first.bias)
         hidden, skip = first.split([self.last.in_features, self.last.out_features], -1)
-        outputs = (self.last(silu(self.second(silu(hidden)))) + skip).float()
-        seen = None if mask is None else mask[:, : self.near]
-        return sites.log_probability(outputs, target, reference, context[:, : self.near], seen)
+        return (self.last(silu(self.second(silu(hidden)))) + skip).float()
+
+    def forward(self, batch: Batch) -> Tensor:
+        features, given = self.inputs(batch)
+        return self.encoding.sites.log_probability(self.shared(features), *given)
