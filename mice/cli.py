@@ -21,11 +21,11 @@ Units are nats, with k_B = |J| = 1. Settings are given as key=value, after any f
   mice-report outputs                           tables, figures and a page
 
 What to measure
-  system=ising|triangular|xy|heisenberg    system.temperature .field .size .snapshots
+  system=ising|triangular|xy    (or heisenberg) system.temperature .field .size .snapshots
   system=disks|hard_disks       system.packing_fraction .box .resolution .snapshots
   system=lennard_jones          system.temperature .density .dimension .start=fluid|crystal
   system=file                   system.path .key .shape .columns .temperature
-                                system.kind=discrete|angle|real|direction  .periodic .mask .homogeneous
+                                system.kind=discrete|angle|real|direction  .periodic=true|false
                                 system.symmetries=[flip,rotation,mirror,half_turn,transpose]
   system=particle_file          system.path .topology .select .frames .box .phase=fluid|solid
                                 system.temperature .masses .length_unit   for the absolute entropy

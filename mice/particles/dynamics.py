@@ -99,12 +99,13 @@ def _advance(
 ) -> None:
     positions, velocities, species, rng = state
     count, triplets, done = len(positions), potential.weights.size > 0, 0
+    half, full = np.bool_(True), np.bool_(False)  # Literals would each be compiled anew.
     everyone, total = np.arange(count), np.empty((count, 3))
     while True:
         grid = build_grid(positions, *box, potential.cutoff + SKIN)
         points, owner, home = grid.points, grid.owner, grid.home
-        starts, found = neighbour_list(grid, everyone, potential.cutoff + SKIN, True)
-        near = neighbour_list(grid, everyone[: count * triplets], potential.arm + SKIN, False)
+        starts, found = neighbour_list(grid, everyone, potential.cutoff + SKIN, half)
+        near = neighbour_list(grid, everyone[: count * triplets], potential.arm + SKIN, full)
         if len(found) > 12 * count * (potential.cutoff + SKIN) ** dim:
             return
         kinds, listed, forces = species[owner], points.copy(), np.empty_like(points)

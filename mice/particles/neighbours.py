@@ -168,9 +168,8 @@ def _fill_list(
         if first + len(points) > len(found):
             return False
         own = grid.home[i]
-        count = points_near(
-            grid, points[own, 0], points[own, 1], points[own, 2], radius, found[first:]
-        )
+        x, y, z = np.float64(points[own, 0]), np.float64(points[own, 1]), np.float64(points[own, 2])
+        count = points_near(grid, x, y, z, radius, found[first:])
         for k in range(first, first + count):
             n = found[np.uint64(total)] = found[np.uint64(k)]
             total += (owner[n] > i) | ((owner[n] < i) & (not half))

@@ -7,7 +7,7 @@ import numpy as np
 from mice.checks import require_positive
 from mice.estimate import Estimate
 from mice.lattice.sites import lattice_shape
-from mice.snapshots import Particles, Snapshots
+from mice.snapshots import Particles, Snapshots, as_array
 
 GAS_CONSTANT = 8.314462618
 """In J/(mol K)."""
@@ -20,7 +20,7 @@ def dimension_of(data: Snapshots | Particles) -> int | None:
 def about_data(data: Snapshots | Particles, found: Estimate, temperature: Any) -> dict[str, Any]:
     """`shape` is a lattice's sides, or the mean lengths of a cell's vectors."""
     if isinstance(data, Snapshots):
-        return {"shape": list(lattice_shape(data.values, data.kind))}
+        return {"shape": list(lattice_shape(as_array(data.values, "snapshots"), data.kind))}
     sides = np.broadcast_to(data.box, dimension_of(data) or 1) if np.ndim(data.box) < 2 else None
     shape = np.linalg.norm(data.cells, axis=2).mean(0) if sides is None else sides
     composition, absolute = found.details.get("composition"), None

@@ -136,7 +136,7 @@ def _describe(
     units, lengths, shell = np.empty((64, 3)), np.empty(64), np.empty(64, np.int64)
     for i in range(len(own)):
         row, count = rows[i], 0
-        row[own[i]], lengths[:NEAREST] = 1, ARM
+        row[own[i]], row[kinds:radial] = 1, ARM
         for n in range(starts[i], starts[i + 1]):
             r = math.sqrt(vectors[n, 0] ** 2 + vectors[n, 1] ** 2 + vectors[n, 2] ** 2) + 1e-6
             place = min(r / REACH, 0.9999) * SHELLS
@@ -148,7 +148,8 @@ def _describe(
                     units[count, a] = vectors[n, a] / r
                 lengths[count], shell[count] = r, max(0, int((r - ARM) * 4.5 + ARM_SHELLS))
                 count += 1
-        row[kinds:radial] = np.sort(lengths[: max(count, NEAREST)])[:NEAREST]
+                for rank in range(kinds, radial):  # An insertion into the nearest distances.
+                    row[rank], r = min(row[rank], r), max(row[rank], r)
         for j in range(count):
             for k in range(j):
                 low, high = min(shell[j], shell[k]), max(shell[j], shell[k])

@@ -154,8 +154,9 @@ def triplet_terms(
     for place, i in enumerate(centres):
         first, count = starts[place], min(starts[place + 1] - starts[place], MOST_ARMS)
         for j in range(count):
-            lengths[j] = math.sqrt(np.sum(vectors[first + j] ** 2)) + 1e-6
-            units[j] = vectors[first + j] / lengths[j]
+            x, y, z = vectors[first + j, 0], vectors[first + j, 1], vectors[first + j, 2]
+            r = lengths[j] = math.sqrt(x * x + y * y + z * z) + 1e-6
+            units[j, 0], units[j, 1], units[j, 2] = x / r, y / r, z / r
             offsets[j] = BUMPS * species[index[first + j]] if width > BUMPS else 0
             arm_bumps(basis, lengths[j], bumps[j])
         for j in range(count):
