@@ -13,8 +13,20 @@ def without_duplicates(values: np.ndarray, coded: Coded, findings: Findings) -> 
     discrete = not coded.sites.continuous
     if discrete and values[0].size < 100:
         return coded
-    keep = first_occurrences(values, findings, lambda each: discrete and _is_plain(each))
-    return coded if keep.all() else Coded(coded.values[keep], coded.sites, coded.log_jacobian[keep])
+    found = Findings()
+    keep = first_occurrences(values, found, lambda each: discrete and _is_plain(each))
+    if keep.all() or (discrete and _are_likely(coded.values, np.flatnonzero(~keep))):
+        return coded
+    findings.warnings += found.warnings
+    return Coded(coded.values[keep], coded.sites, coded.log_jacobian[keep])
+
+
+def _are_likely(values: np.ndarray, repeats: np.ndarray) -> bool:
+    """Whether most repeats also occur with a site or two changed, as a glass's low states do."""
+    others = values[:: max(1, values.size >> 22)].reshape(-1, values[0].size)
+    chosen = repeats[:: max(1, len(repeats) // 32)]
+    changes = (np.count_nonzero(others != values[index].ravel(), axis=1) for index in chosen)
+    return bool(np.mean([np.isin(each, (1, 2)).any() for each in changes]) > 0.5)
 
 
 def _is_plain(snapshot: np.ndarray) -> bool:

@@ -114,3 +114,9 @@ def test_more_units_than_a_site_can_see_draw_a_warning():
     assert "no geometry" in prepared(drive + rng.normal(size=(1000, 300)) > 0)[1].warnings[-1]
     line = known.gaussian_field(1000, (300,), 0.5)[0] + rng.normal(size=300)
     assert not prepared(line)[1].warnings
+
+
+def test_a_cold_glass_repeats_by_chance_and_a_warm_one_does_not():
+    cold, warm = (known.spin_glass(2000, (12, 12), each)[0] for each in (0.5, 3.0))
+    assert len(np.unique(cold, axis=0)) < len(prepared(cold)[0].values) == 2000
+    assert len(prepared(np.concatenate([warm, warm[:500]]))[0].values) == 2000
