@@ -92,7 +92,9 @@ def _reversals(first: np.ndarray, second: np.ndarray, bonds: np.ndarray, count: 
     # A root that is weakly tied to every place joins the parts of the region in one tree.
     ends = np.r_[first, np.arange(count)], np.r_[second, np.full(count, count)]
     costs = np.r_[1 / (1 + np.abs(bonds, dtype=float)), np.full(count, 2.0)]
-    tree = minimum_spanning_tree(coo_array((costs, ends), shape=(count + 1,) * 2))
+    tree = minimum_spanning_tree(
+        coo_array((costs, np.array(ends, np.int32)), shape=(count + 1,) * 2)
+    )
     order, parent = breadth_first_order(tree, count, directed=False)
     negative = set(zip(first[bonds < 0].tolist(), second[bonds < 0].tolist(), strict=True))
     turn = np.zeros(count + 1, bool)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.lattice.sites import lattice_shape
 from mice.readers.frames.cells import Box
 from mice.readers.frames.census import Select
 from mice.readers.frames.sequence import Frames
@@ -151,6 +150,8 @@ class File:
         kind = snapshots.kind if self.kind == "auto" else self.kind
         mask: Any = "auto"
         if self.mask is not None and str(self.mask) != "auto":
+            from mice.lattice.sites import lattice_shape  # It loads SciPy.
+
             lattice = lattice_shape(snapshots.values, kind)
             mask = read_mask(str(self.mask), find_files(self.path)[0], lattice)
         declared = replace(

@@ -32,6 +32,9 @@ TRIPLET_GAIN = 0.005
 MISMATCH = 0.1
 """The most by which ⟨U⟩/N of the model's own samples may differ from the data's, beyond noise."""
 
+WORST_JUMP = 0.015
+"""The most that a step in an integrand may add to the entropy."""
+
 WORST_AUDIT = 0.25
 """A model whose neighbourhoods diverge more than this from the data's is given up."""
 
@@ -161,9 +164,12 @@ def _audited(
 
 
 def _check_integrands(integrands: list[np.ndarray]) -> None:
-    """d⟨U₁ − U₀⟩/dλ is minus a variance, so the mean can only rise as λ falls."""
-    for _, _, means, errors in integrands:
-        if not np.all(np.diff(means) > -0.05 - 6 * np.hypot(errors[1:], errors[:-1])):
+    """d⟨U₁ − U₀⟩/dλ is minus a variance, so the mean can only rise as λ falls. A collapse at the
+    top node would pass that test, and shows as a rise far steeper than the next."""
+    for couplings, weights, means, errors in integrands:
+        rises, steps = np.diff(means), np.diff(couplings)
+        jump = weights[0] * (rises[0] - 2 * rises[1] * steps[0] / steps[1])
+        if jump > WORST_JUMP or not np.all(rises > -0.05 - 6 * np.hypot(errors[1:], errors[:-1])):
             raise UnsuitedError("The surrogate collapsed or changed phase as it was weakened.")
 
 

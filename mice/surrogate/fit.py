@@ -23,6 +23,10 @@ CORE_PAIRS = 30
 WALL = 50.0
 """The least slope of the wall that stands there."""
 
+TRIPLET_WALL = 1500.0
+"""With triplets it also rises as this times the square of the depth, since they may be anything
+there, and would otherwise draw particles in."""
+
 SMOOTHING, RIDGE = 100.0, 1e-7
 """Each is about what one pair, or one part in 10⁷ of the data, would weigh."""
 
@@ -73,7 +77,9 @@ class Model:
         energy, slope = pair_curve(self.basis, self.weights, a, b, np.maximum(r, core))
         steep, x = max(WALL, -slope[0]), np.minimum(r / core, 1)
         rise = steep * core * np.where(x > 0.5, 1 - x, 0.75 - x**2)
-        return np.array([energy + rise, np.where(x < 1, -steep * np.minimum(2 * x, 1), slope)])
+        slope = np.where(x < 1, -steep * np.minimum(2 * x, 1), slope)
+        stiff = TRIPLET_WALL * self.has_triplets * core * (1 - x**2)
+        return np.array([energy + rise + stiff * core * (1 - x**2) / 4, slope - stiff * x])
 
 
 def fit_models(pieces: Pieces, settings: Surrogate, threads: int | str = "auto") -> list[Model]:

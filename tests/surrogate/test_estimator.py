@@ -13,7 +13,9 @@ from mice.particles.checking import checked_particles
 from mice.particles.frames import Frames
 from mice.particles.pieces import deal
 from mice.surrogate.audit import audit
-from mice.surrogate.free_energy import at_unit_density, smaller_box
+from mice.surrogate.estimator import _check_integrands
+from mice.surrogate.fit import Model
+from mice.surrogate.free_energy import Leg, at_unit_density, smaller_box
 from mice.systems import HardDisks, LennardJones
 from mice.training.workspace import Workspace
 
@@ -91,3 +93,13 @@ def test_a_large_fluid_is_cut_to_a_box_of_the_same_composition():
     box = at_unit_density(smaller_box(frames[0], frames.shares, 3), 3)
     assert len(box) == pytest.approx(np.linalg.det(box.cell)) == pytest.approx(1000, abs=2)
     assert box.species.mean() == pytest.approx(frames.shares[1], abs=1e-3)
+
+
+@pytest.mark.parametrize("node", [0, 4])
+def test_a_collapse_at_any_node_is_caught(node):
+    couplings, weights = Leg(Model(None, None, 0, 0), None, 8).rule()
+    rows = np.array([couplings, weights, -18 - 1.5 * couplings, np.full(8, 0.01)])
+    _check_integrands([rows])
+    rows[2, node] -= 1.5
+    with pytest.raises(ValueError, match="collapsed"):
+        _check_integrands([rows])

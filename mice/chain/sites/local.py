@@ -65,7 +65,9 @@ class _Regressions:
         for _ in range(16):
             value, weights, gradient, fisher = best
             slope = gradient - precision * weights
-            step = torch.linalg.solve(fisher + precision.diag_embed(), slope)
+            step = torch.cholesky_solve(slope.double()[..., None], _root(fisher, precision))[
+                ..., 0
+            ].to(slope)
             step *= length[:, None, None]
             if (step * slope).sum((1, 2)).mean() < 0.1:
                 break
@@ -175,9 +177,17 @@ class LocalModel:
         return _Regressions(torch.stack(design), log_p, worth)
 
 
+def _root(fisher: Tensor, precision: Tensor) -> Tensor:
+    """Cholesky's factor of the posterior precision. MKL's batched LU fails on several threads."""
+    # The first term outweighs the rounding of a Fisher matrix that was summed in single precision.
+    return torch.linalg.cholesky(
+        fisher.double() + (1e-6 * fisher.diagonal(0, -2, -1) + precision).diag_embed()
+    )
+
+
 def _posterior(fisher: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
     """The weights' covariance, and γ: how far the data and not the prior settles each one."""
-    covariance = torch.linalg.inv(fisher + variance.reciprocal().diag_embed())
+    covariance = torch.cholesky_inverse(_root(fisher, variance.reciprocal())).to(fisher)
     return covariance, (1 - covariance.diagonal(dim1=-2, dim2=-1) / variance).clamp(min=0)
 
 

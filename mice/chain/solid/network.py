@@ -38,11 +38,13 @@ class Gaussian:
                 * (len(stream.tables[0][1]) if stream.augments else 1)
             )
             ridge = 1e-6 + size / seen / 4
-            slopes = torch.linalg.solve(
-                moments[:, :size, :size] + ridge * eye, moments[:, :size, size:]
-            )
+            # Not `solve`: MKL's batched LU fails on several threads.
+            factor = torch.linalg.cholesky(moments[:, :size, :size] + ridge * eye)
+            slopes = torch.cholesky_solve(moments[:, :size, size:], factor)
             residual = moments[:, size:, size:] - moments[:, size:, :size] @ slopes
-            whitening = torch.linalg.cholesky(torch.linalg.inv(residual))
+            whitening = torch.linalg.cholesky(
+                torch.cholesky_inverse(torch.linalg.cholesky(residual))
+            )
             fits.append(cls(slopes.float(), whitening.float()))
         plain, augmented = (
             float(sum(fit.log_density(batch).mean() for batch in stream.validation)) for fit in fits
