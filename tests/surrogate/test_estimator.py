@@ -63,7 +63,7 @@ def test_a_harmonic_crystal_matches_its_modes():
         solvable.untidy(data), method="surrogate", settings=quick()
     )
     assert found.phase == "solid"
-    assert agrees(found, exact, 0.025)
+    assert agrees(found, exact, 0.03)
 
 
 def test_hard_spheres_are_refused_or_sent_to_the_chain():

@@ -23,7 +23,7 @@ def surrogate_plates(rows: list[Row]) -> Iterator[Plate]:
         )
         r = spacing * np.array(details["r"])
         figure, (left, middle, right) = panels(
-            ("r", "g(r)"), ("r", "u(r) / kT"), ("λ", "⟨U₁ − U₀⟩ / N, less its value at λ = 1")
+            ("r", "g(r)"), ("r", "u(r) / kT"), ("λ", "⟨U₁ − U₀⟩ / N, less its least value")
         )
         for number, (name, pair) in enumerate(list(details["pairs"].items())[:MOST_PAIRS]):
             left.plot(
