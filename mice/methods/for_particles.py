@@ -23,6 +23,9 @@ from mice.training.workspace import Workspace
 if TYPE_CHECKING:
     from mice.chain.solid.estimator import SolidChain
 
+UNCOUPLED = 0.02
+"""A crystal that is held by its own forces gains ten times this over independent sites."""
+
 
 @dataclass(frozen=True)
 class Treatment:
@@ -165,18 +168,25 @@ class _Choice:
     def _surrogate(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
         from mice.surrogate.estimator import estimate_surrogate
 
+        bound, error = math.inf, 0.0
+        if anchors and not pieces.by_slab:
+            bound, error = self._solid.gaussian_bound()
+            if (
+                self.automatic
+                and self._solid.stream.is_crystal
+                and bound > self._solid.independent_sites() - UNCOUPLED
+            ):
+                raise UnsuitedError("The particles hardly feel each other, as if held in traps.")
         result = estimate_surrogate(
             pieces, bool(anchors), self.settings, self.seed, self.workspace, self.findings
         )
-        if anchors and not pieces.by_slab:
-            bound, error = self._solid.gaussian_bound()
-            noise = math.hypot(error, *(result.error_parts[k] for k in ("integration", "sampling")))
-            # The chain can only improve on that bound, so auto loses nothing by turning early.
-            if result.entropy - bound > (1 if self.automatic else 4) * noise:
-                raise UnsuitedError(
-                    f"The surrogate gives {result.entropy:.3f}, above the {bound:.3f} of Gaussian "
-                    "displacements, so no interaction between the particles describes this solid."
-                )
+        noise = math.hypot(error, *(result.error_parts[k] for k in ("integration", "sampling")))
+        # The chain can only improve on that bound, so auto loses nothing by turning early.
+        if result.entropy - bound > (1 if self.automatic else 4) * noise:
+            raise UnsuitedError(
+                f"The surrogate gives {result.entropy:.3f}, above the {bound:.3f} of Gaussian "
+                "displacements, so no interaction between the particles describes this solid."
+            )
         return result
 
     def _chain(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
