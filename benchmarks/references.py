@@ -9,6 +9,7 @@ import argparse
 import json
 import math
 import os
+import re
 import subprocess
 import tempfile
 from dataclasses import dataclass
@@ -150,16 +151,27 @@ def averaged(name, values, steps):
     )
 
 
+def lammps(lines, folder):
+    """What it prints."""
+    done = subprocess.run(
+        ["lmp", "-log", "none"], input="\n".join([*lines, ""]), text=True, cwd=folder,
+        capture_output=True,
+    )  # fmt: skip
+    if done.returncode:
+        raise RuntimeError(done.stdout[-600:])
+    return done.stdout
+
+
 def run(lines, *names):
     """The block means in each named file, (blocks, values)."""
     with tempfile.TemporaryDirectory() as folder:
-        done = subprocess.run(
-            ["lmp", "-log", "none"], input="\n".join([*lines, ""]), text=True, cwd=folder,
-            capture_output=True,
-        )  # fmt: skip
-        if done.returncode:
-            raise RuntimeError(done.stdout[-600:])
+        lammps(lines, folder)
         return [np.loadtxt(Path(folder, name), ndmin=2)[:, 1:] for name in names]
+
+
+def loop_times(lines):
+    """The seconds of each `run`."""
+    return [float(each) for each in re.findall(r"Loop time of (\S+)", lammps(lines, None))]
 
 
 def mean_and_error(blocks):

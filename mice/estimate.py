@@ -17,6 +17,7 @@ class LevelEstimate:
         status: "counted", "trained", "extrapolated", or "unresolved" for a level that was
             trained but is left out of the entropy.
         entropy: The running entropy: that of the joined pair, in the units of the estimate.
+        other: The shape of the second block, where it is thinner than the first.
     """
 
     shape: tuple[int, ...]
@@ -25,6 +26,7 @@ class LevelEstimate:
     error: float
     status: str
     entropy: float
+    other: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -45,16 +45,34 @@ def donsker_varadhan(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[T
     return joint.mean(), total - marginal.count_nonzero().clamp(min=1).log()
 
 
+class _Sums(torch.autograd.Function):
+    """Σ e^(f − top) over the marginal pairings of each row, and of each column.
+
+    With its gradient written out, it takes half the passes over the scores that autograd would.
+    """
+
+    @staticmethod
+    def forward(context: Any, scores: Tensor, marginal: Tensor, top: Tensor) -> tuple[Tensor, ...]:
+        # One shift serves all rows, so one exponential does. The clamp keeps it a normal float.
+        weights = (scores - top).clamp_(-60, 60).exp_().mul_(marginal.view(torch.uint8))
+        context.save_for_backward(weights)
+        return weights.sum(2).flatten(), weights.sum(1).flatten()
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
+        (weights,) = context.saved_tensors
+        rows, columns = (each.view(len(weights), -1, 1) for each in gradients)
+        return (rows + columns.mT).mul_(weights), None, None
+
+
 def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
     """The InfoNCE bound over rows and columns, and the DV bound from the same sums.
 
     InfoNCE is ⟨ln[e^f(A,B) / mean over B' of e^f(A,B')]⟩, with B itself among the B'.
     """
     top = joint.detach().mean()
-    # One shift serves all rows, so one exponential does. The clamp keeps it a normal float.
-    weights = (scores - top).clamp(-60, 60).exp() * marginal
     own = (joint - top).clamp(-60, 60)
-    rows, columns = weights.sum(2).flatten(), weights.sum(1).flatten()
+    rows, columns = _Sums.apply(scores, marginal, top)
     pairs = marginal.count_nonzero()
     normaliser = ((rows + own.exp()).log() + (columns + own.exp()).log()) / 2
     bound = (own - normaliser).mean() + (1 + pairs / len(joint)).log()

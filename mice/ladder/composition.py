@@ -116,8 +116,9 @@ def _rows(climb: Climb) -> Iterator[LevelEstimate]:
     def row(level: Level, pair: np.ndarray, measured: Measurement) -> LevelEstimate:
         error = sampling_error(np.array(measured.influence), climb.widen)
         running = box.report(resolved.value(pair) / math.prod(level.pair))
+        other = level.other if level.uneven else None
         return LevelEstimate(
-            level.block, level.axis, measured.value, error, measured.status, running
+            level.block, level.axis, measured.value, error, measured.status, running, other
         )
 
     for level, measured in resolved.rungs:

@@ -11,7 +11,7 @@ from mice.ladder.levels import Level, single_level
 from mice.lattice.preparation import prepare_lattice
 from mice.settings import Split
 from mice.snapshots import Snapshots
-from mice.training.device import DeviceLattice
+from mice.training.device import DeviceLattice, take
 from mice.training.fit import choose_device
 from mice.training.stream import Batch, Stream, derive_seed, random_integers
 
@@ -65,7 +65,7 @@ class CropDataModule(Stream):
             side = ensemble.sides[axis]
             room = side if ensemble.wraps[axis] else side - level.pair[axis] + 1
             along = random[3 + axis, :, None] % room + self.steps_along[axis]
-            offsets = lattice.offsets[axis].take(move * (2 * side) + along)
+            offsets = take(lattice.offsets[axis], move * (2 * side) + along)
             sites = (sites[:, :, None] + offsets[:, None, :]).flatten(1)
         pairs = lattice.read(sites, random[2]).view(size, 2, *level.crop)
         family = self.family[pieces].view(pools, -1, 1)

@@ -8,7 +8,6 @@ import numpy as np
 from mice.ladder.crops import CropDataModule
 from mice.training.module import BoundModule
 
-FEWEST_CROPS = 4096
 MOST_WORK = 500
 """Crops × tolerance × √cost stays below this, or the first levels could take tens of millions."""
 
@@ -28,12 +27,14 @@ def plan_effort(
     tolerance: float,
     residual: float,
     spread: float,
+    least: int,
 ) -> Effort:
     """Enough for each term of the bound to be known to about `tolerance`.
 
     Args:
         residual: The standard deviation of the joint scores, less their control variates.
         spread: That of the joint scores themselves.
+        least: The fewest crops.
     """
     level, lattice = crops.level, crops.lattice
     separable = hasattr(module.network, "embed")
@@ -47,7 +48,7 @@ def plan_effort(
     for_joint = (residual / tolerance) ** 2
     available = 4 * len(crops.members[split]) * lattice.volume * lattice.moves
     affordable = MOST_WORK / tolerance / math.sqrt(cost)
-    count = max(FEWEST_CROPS, min(max(for_joint, for_marginal), available, affordable))
+    count = max(least, min(max(for_joint, for_marginal), available, affordable))
 
     pool = 64
     if separable:

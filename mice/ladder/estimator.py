@@ -13,9 +13,9 @@ from mice.ladder.checkpoints import level_header
 from mice.ladder.climb import Climb
 from mice.ladder.composition import box_weights, compose, probe
 from mice.ladder.counted import count_first_block, count_levels, count_whole_box
-from mice.ladder.critics import SeamCritic
+from mice.ladder.critics import SeamCritic, is_light
 from mice.ladder.crops import CropDataModule
-from mice.ladder.evaluation import measure_level
+from mice.ladder.evaluation import Plans, measure_level
 from mice.ladder.extrapolation import bulk_weights, information_weights
 from mice.ladder.levels import Level, first_block, plan_levels, plan_span, single_level
 from mice.ladder.module import LevelModule
@@ -26,6 +26,8 @@ from mice.training.device import DeviceLattice
 from mice.training.fit import choose_device
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
+
+FEWEST_STEPS = 32
 
 
 def estimate_ladder(
@@ -97,6 +99,7 @@ class _Climber:
         self.seed, self.workspace = seed, workspace
         self.lattice = DeviceLattice(ensemble, choose_device(settings.device))
         self.below: dict[int, tuple[str, Weights]] = {}
+        self.longest = 0
 
     def train(self, level: Level, tolerance: float, ladder: Ladder) -> Measurement:
         starts = dict(self.below.values())
@@ -108,6 +111,7 @@ class _Climber:
         measured, weights = run_stage(stage, self.settings, self.workspace)
         if any(order[0] for order, _ in self.ensemble.symmetries.moves):
             self.below.clear()  # The axes are alike, so the last level is the best start.
+        self.longest = max(self.longest, measured.details["steps"])
         self.below[level.axis] = level.name, weights
         return measured
 
@@ -116,6 +120,13 @@ class _Climber:
         standard = Ladder(steps=self.settings.ladder.audit_steps)
         stage = self._stage("audit", level, partial(SeamCritic, width=48), standard, tolerance, {})
         return run_stage(stage, self.settings, self.workspace)[0]
+
+    def _fewest_steps(self, name: str, level: Level, steps: int, cold: bool) -> float:
+        """Data that was slow to learn below is slow here too, in gains too small to be seen."""
+        trial = max(FEWEST_STEPS, self.ensemble.sites.trial * steps)
+        if name == "audit":
+            return trial
+        return max(trial * (2 if cold or level.volume <= 2 else 1), self.longest / 2)
 
     def _stage(
         self,
@@ -129,14 +140,25 @@ class _Climber:
         ensemble, crops = self.ensemble, CropDataModule(self.lattice, level, seed=self.seed)
         spacing = ensemble.sites.spacing or 1
         seen = ladder.steps * ladder.batch_size * level.seam * spacing
+        reuse, plans = seen / self.lattice.training_sites, Plans()
+
+        def build() -> LevelModule:
+            module = LevelModule(level, ensemble.sites, critic, ladder)
+            module.tie(ensemble.symmetries)
+            if is_light(critic, ensemble.sites) and ladder.only is None and reuse <= 1:
+                module.fewest = self._fewest_steps(name, level, ladder.steps, cold=not starts)
+                # The audit looks only for a large loss, which shows soon.
+                module.enough = tolerance * (5 if name == "audit" else 1)
+            return module
+
         return Stage(
             name,
-            lambda: LevelModule(level, ensemble.sites, critic, ladder),
+            build,
             crops,
             measure=lambda module, split, effort: measure_level(
-                module, crops, split, tolerance / effort
+                module, crops, split, tolerance, effort, plans
             ),
             starts=starts,
-            reuse=seen / self.lattice.training_sites,
+            reuse=reuse,
             header=level_header(level),
         )

@@ -11,11 +11,15 @@ from torch.nn.functional import one_hot
 
 from mice.ladder.bounds import pair_scores
 from mice.ladder.crops import CropDataModule
-from mice.ladder.effort import plan_effort
+from mice.ladder.effort import Effort, plan_effort
 from mice.statistics.measurement import Measurement, group_mean
 from mice.training.controls import Controls
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
+
+Plans = dict[tuple[str, float], Effort]
+
+FEWEST_CROPS = 4096
 
 FEWEST_CARRIERS = 30
 """A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩."""
@@ -25,16 +29,27 @@ CLOSEST = 0.9997
 
 
 def measure_level(
-    module: BoundModule, crops: CropDataModule, split: str, tolerance: float
+    module: BoundModule,
+    crops: CropDataModule,
+    split: str,
+    tolerance: float,
+    effort: float = 1.0,
+    plans: Plans | None = None,
 ) -> Measurement:
-    """M on a split, from enough crops that drawing them adds about `tolerance` to its error."""
+    """M on a split, from enough crops that drawing them adds about `tolerance` to its error.
+
+    An `effort` below 1 is that share of the precision, for comparing two critics. They see the
+    same crops if they share their `plans`.
+    """
+    tolerance, least = tolerance / effort, FEWEST_CROPS if effort == 1 else FEWEST_CROPS // 2
     critic, controls = module.network, _seam_controls(crops)
-    pilot = crops.draw("validation", 2048, 0, pools=16)
+    pilot = crops.draw("validation", 2048 if effort == 1 else 512, 0, pools=16)
     joint = pair_scores(critic, pilot, 0)[0]
     # min(f, ceiling) is a critic too, so the bound holds, and no stray score can spoil it.
     ceiling = joint.max() + 1 + joint.std()
     spread = controls.fit(_seam_layers(pilot), joint)
-    batches, pools, pool = plan_effort(module, crops, split, tolerance, spread, float(joint.std()))
+    plan = plan_effort(module, crops, split, tolerance, spread, float(joint.std()), least)
+    batches, pools, pool = plan if plans is None else plans.setdefault((split, effort), plan)
 
     sums = torch.zeros(4, crops.splits.groups, dtype=torch.float64, device=crops.device)
     triples = torch.zeros_like(sums[:2]) if _is_rebalanced(module, crops, pool) else None

@@ -15,21 +15,23 @@ from torch import Tensor, nn
 from mice.errors import InputError
 from mice.ladder.bounds import donsker_varadhan, infonce, pair_scores
 from mice.ladder.critics import SeamCritic
+from mice.ladder.critics.ties import Ties
 from mice.ladder.crops import CropDataModule
 from mice.ladder.evaluation import measure_level
 from mice.ladder.levels import Level
 from mice.lattice.sites import Sites, stored_sites
+from mice.lattice.symmetry import Symmetries
 from mice.settings import Ladder
 from mice.statistics.splits import sampling_error
 from mice.targets import Target, describe
-from mice.training.module import BoundModule
+from mice.training.averaged import AveragedModule
 from mice.training.stream import Batch
 
 DENOMINATOR_RATE = 0.01
 _SEAM = describe(SeamCritic)
 
 
-class LevelModule(BoundModule):
+class LevelModule(AveragedModule):
     """Trains the critic of one level. The curves are in nats of M.
 
     Args:
@@ -40,6 +42,7 @@ class LevelModule(BoundModule):
 
     settings: Ladder
     log_denominator: Tensor
+    momentum, warm_rate = 0.75, 0.75
 
     def __init__(
         self,
@@ -53,7 +56,27 @@ class LevelModule(BoundModule):
         self.level, self.sites, self.critic = level, sites, critic
         self.register_buffer("log_denominator", torch.zeros(()))
         self.shuffles = 1 if settings.objective == "dv" else 3
+        self.ties: Ties | None = None
         self.float()
+
+    def tie(self, symmetries: Symmetries) -> None:
+        """Keep the same weights wherever a declared reflection says that they should be."""
+        if isinstance(self.network, SeamCritic) and not self.sites.spacing:
+            self.ties = Ties(self.network, self.level, symmetries)
+
+    def on_train_start(self) -> None:
+        super().on_train_start()
+        if self.ties and not self.ties.hold():
+            self.ties = None  # The weights come from training without them.
+
+    def on_after_backward(self) -> None:
+        if self.ties:
+            self.ties.pool_gradients()
+
+    def optimizer_step(self, *arguments: Any, **keywords: Any) -> None:
+        super().optimizer_step(*arguments, **keywords)
+        if self.ties:
+            self.ties.restore()
 
     def forward(self, left: Tensor, right: Tensor) -> Tensor:
         """The score f of each pair of blocks, (N, *level.crop) each."""

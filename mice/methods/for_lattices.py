@@ -45,10 +45,12 @@ def estimate_ensemble(
         result = baseline(ensemble if ensemble.masks is None else along_curve(ensemble), seed)
     else:
         from mice.chain.sites.estimator import estimate_chain
+        from mice.ladder.critics import is_light
         from mice.ladder.estimator import estimate_ladder
         from mice.training.fit import torch_state
 
-        with torch_state(settings.threads):
+        heavy = method == "ladder" and not is_light(settings.critic, ensemble.sites)
+        with torch_state(settings.threads, heavy):
             estimator = estimate_ladder if method == "ladder" else estimate_chain
             result = estimator(ensemble, settings, seed, workspace)
     return replace(result, method=method, effective_snapshots=ensemble.splits.effective)

@@ -1,6 +1,7 @@
 """The estimators of particles, and the choice among them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ from mice.methods.for_lattices import estimate_ensemble
 from mice.particles.anchors import Anchors
 from mice.particles.checking import checked_particles, number_density
 from mice.particles.frames import Frames
-from mice.particles.phase import check_fluid, crystalline_order, find_phase
+from mice.particles.phase import FRAMES, check_fluid, crystalline_order, find_phase
 from mice.particles.pieces import Pieces, deal
 from mice.particles.raster import automatic_resolution, blurred, obstacle_to_pixels, prepare_raster
 from mice.particles.structure import check_rounding, refuse_bonds, refuse_molecules
@@ -97,7 +98,7 @@ class _Choice:
         pieces, anchors = self._frames
         from mice.training.fit import torch_state
 
-        with torch_state(self.settings.threads):
+        with torch_state(self.settings.threads, heavy=method == "chain" and not anchors):
             result = (
                 self._surrogate(pieces, anchors)
                 if method == "surrogate"
@@ -106,7 +107,7 @@ class _Choice:
         shares = zip(pieces.frames.names, pieces.frames.shares.tolist(), strict=True)
         details = {**result.details, "composition": dict(shares)}
         if anchors and not pieces.by_slab:
-            details["independent_sites"] = self._solid.independent_sites()
+            details["independent_sites"] = self._solid.independent_sites
         return replace(
             result,
             method=method,
@@ -129,13 +130,8 @@ class _Choice:
         if obstacle := obstacle_to_pixels(self.particles):
             raise UnsuitedError(obstacle, "Use method=surrogate or method=chain.")
         particles = self._seen(apart=self.treatment.species is True)
-        pooled = replace(
-            particles,
-            species=None,
-            names=(),
-            positions=[p for p in particles.positions if len(p) > 1],
-        )
-        frames = Frames.of(replace(pooled, ids=None))
+        filled = [frame for frame in particles.positions if len(frame) > 1]
+        frames = Frames.of(Particles(filled, particles.box, periodic=particles.periodic), FRAMES)
         check_fluid(frames, self.findings, crystal=crystalline_order(frames).mean() > 1)
         pixels = self.treatment.pixels or automatic_resolution(particles)
         ensemble = prepare_raster(particles, pixels, self.settings.split, self.findings)
@@ -168,18 +164,19 @@ class _Choice:
     def _surrogate(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
         from mice.surrogate.estimator import estimate_surrogate
 
-        bound, error = math.inf, 0.0
-        if anchors and not pieces.by_slab:
-            bound, error = self._solid.gaussian_bound()
-            if (
-                self.automatic
-                and self._solid.stream.is_crystal
-                and bound > self._solid.independent_sites() - UNCOUPLED
-            ):
-                raise UnsuitedError("The particles hardly feel each other, as if held in traps.")
-        result = estimate_surrogate(
-            pieces, bool(anchors), self.settings, self.seed, self.workspace, self.findings
-        )
+        def estimate() -> Estimate:
+            given = self.settings, self.seed, self.workspace, self.findings
+            return estimate_surrogate(pieces, bool(anchors), *given)
+
+        return self._below_gaussian(estimate) if anchors and not pieces.by_slab else estimate()
+
+    def _below_gaussian(self, estimate: Callable[[], Estimate]) -> Estimate:
+        """A solid's estimate, unless its Gaussian displacements show that to be in vain."""
+        solid, (bound, error) = self._solid, self._solid.gaussian_bound()
+        uncoupled = solid.stream.is_crystal and bound > solid.independent_sites - UNCOUPLED
+        if self.automatic and uncoupled:
+            raise UnsuitedError("The particles hardly feel each other, as if held in traps.")
+        result = estimate()
         noise = math.hypot(error, *(result.error_parts[k] for k in ("integration", "sampling")))
         # The chain can only improve on that bound, so auto loses nothing by turning early.
         if result.entropy - bound > (1 if self.automatic else 4) * noise:

@@ -9,12 +9,23 @@ import numpy as np
 from mice.kernels import bits, kernel, stream
 from mice.particles.frames import Frame
 from mice.particles.neighbours import build_grid, neighbour_list
-from mice.particles.potential import STEPS, Potential, pair_energies, pair_forces, triplet_forces
+from mice.particles.potential import (
+    STEPS,
+    Potential,
+    force_table,
+    pair_energies,
+    pair_forces,
+    triplet_forces,
+)
 from mice.threads import stop_if_cancelled
 
-SKIN = 0.3
-"""Lists reach this far beyond the cut-off, and last until a particle has moved as far. A pair that
-slips in meanwhile is at the cut-off, where its energy and force vanish."""
+SKIN, TRAVEL = 0.3, 0.45
+"""Lists reach the first beyond the cut-off, and last until the fastest particle has moved by the
+second. The rare pair that slips in meanwhile is at the cut-off, where energy and force vanish.
+Triplets change faster there, so with them a list lasts for the first distance alone."""
+
+MARGIN = SKIN + 2 * TRAVEL
+"""No listed pair is further beyond the cut-off."""
 
 FRICTION = 0.04
 """Per step."""
@@ -74,12 +85,15 @@ class Langevin:
         chunk, energies = max(1, UPDATES_PER_CALL // STRIDE // len(frame)), np.full(count, np.nan)
         box = (frame.cell, np.linalg.inv(frame.cell), frame.periodic)
         state = (frame.positions, self.velocities, frame.species.astype(np.uint8), self.rng)
+        model = (
+            potential,
+            force_table(potential, potential.cutoff + MARGIN),
+            measured or potential,
+        )
         for first in range(0, count, chunk):
             stop_if_cancelled()
             part = energies[first : first + chunk]
-            _advance(
-                state, box, potential, measured or potential, springs, hold, step, self.dim, part
-            )
+            _advance(state, box, model, springs, hold, step, self.dim, part)
             if np.isnan(part[-1]):
                 break
         return energies
@@ -89,36 +103,39 @@ class Langevin:
 def _advance(
     state: tuple[np.ndarray, ...],
     box: tuple[np.ndarray, np.ndarray, np.ndarray],
-    potential: Potential,
-    measured: Potential,
+    model: tuple[Potential, np.ndarray, Potential],
     springs: Springs,
     hold: float,
     step: float,
     dim: int,
     energies: np.ndarray,
 ) -> None:
-    positions, velocities, species, rng = state
+    (positions, velocities, species, rng), (potential, table, measured) = state, model
+    reach = potential.cutoff + MARGIN
     count, triplets, done = len(positions), potential.weights.size > 0, 0
     half, full = np.bool_(True), np.bool_(False)  # Literals would each be compiled anew.
     everyone, total = np.arange(count), np.empty((count, 3))
     while True:
         grid = build_grid(positions, *box, potential.cutoff + SKIN)
-        points, owner, home = grid.points, grid.owner, grid.home
+        listed, owner, home = grid.points, grid.owner, grid.home
         starts, found = neighbour_list(grid, everyone, potential.cutoff + SKIN, half)
         near = neighbour_list(grid, everyone[: count * triplets], potential.arm + SKIN, full)
         if len(found) > 12 * count * (potential.cutoff + SKIN) ** dim:
             return
-        kinds, listed, forces = species[owner], points.copy(), np.empty_like(points)
-        moved, furthest = np.zeros((count, 3), np.float32), 0.0
-        while furthest < SKIN**2:
+        kinds, points = species[owner], np.empty((len(owner), 4), np.float32)
+        for n in range(len(points)):
+            points[n, 3] = math.sqrt(kinds[n]) * reach
+        forces, moved, furthest = np.empty_like(points), np.zeros((count, 3), np.float32), 0.0
+        while furthest < (SKIN if triplets else TRAVEL) ** 2:
+            forces.fill(0)
             for n in range(len(points)):
                 for a in range(3):
-                    points[n, a], forces[n, a] = listed[n, a] + moved[np.uint32(owner[n]), a], 0
+                    points[n, a] = listed[n, a] + moved[np.uint32(owner[n]), a]
             if done and done % STRIDE == 0:
                 energy = pair_energies(measured, points, kinds, home, starts, found).sum()
                 if triplets:
                     energy += triplet_forces(measured, points, kinds, home, *near, forces).sum()
-                    forces[:] = 0
+                    forces.fill(0)
                 for i in range(count):
                     for a in range(3):
                         energy -= (
@@ -127,7 +144,7 @@ def _advance(
                 energies[done // STRIDE - 1] = energy / count
                 if done == STRIDE * len(energies):
                     return
-            pair_forces(potential, points, kinds, home, starts, found, forces)
+            pair_forces(table, reach, points, kinds, home, starts, found, forces)
             if triplets:
                 triplet_forces(potential, points, kinds, home, *near, forces)
             for i in range(count):

@@ -68,8 +68,8 @@ class Frames:
     tracked: bool = False
 
     @classmethod
-    def of(cls, particles: Particles) -> "Frames":
-        """From checked particles."""
+    def of(cls, particles: Particles, most: int = MOST_PARTICLES) -> "Frames":
+        """From checked particles: at most so many frames, evenly through the run."""
         dim, names = particles.cells.shape[1], tuple(particles.names) or ("all",)
         if len(names) > MAX_SPECIES:
             raise InputError(
@@ -77,7 +77,7 @@ class Frames:
                 "Keep some with select, or pool them with species=false."
             )
         total, scale = sum(map(len, particles.positions)), number_density(particles) ** (1 / dim)
-        count = min(len(particles), max(20, len(particles) * MOST_PARTICLES // total))
+        count = min(len(particles), most, max(20, len(particles) * MOST_PARTICLES // total))
         periodic, frames = np.zeros(3, bool), []
         periodic[:dim] = particles.periodic
         for index in np.linspace(0, len(particles) - 1, count).round().astype(int):

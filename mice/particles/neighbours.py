@@ -7,6 +7,9 @@ import numpy as np
 
 from mice.kernels import kernel, leaf
 
+LEVEL = np.float32(0.00137)
+"""A half list gives a pair to its lower particle or, if they are this level, to the earlier."""
+
 
 class Grid(NamedTuple):
     """Particles and their images, sorted into bins that are four times shorter along x.
@@ -114,6 +117,14 @@ def build_grid(
 @leaf
 def points_near(grid: Grid, x: float, y: float, z: float, radius: float, out: np.ndarray) -> int:
     """Lists the points within the radius in `out`, which has room for all. Returns how many."""
+    return _points_above(grid, x, y, z, radius, radius, out)
+
+
+@leaf
+def _points_above(
+    grid: Grid, x: float, y: float, z: float, radius: float, depth: float, out: np.ndarray
+) -> int:
+    """The same, less the layers of bins that lie over `depth` below z."""
     points, starts, shape, scale = grid.points, grid.starts, grid.shape, 1 / grid.width
     u, v, w = (
         (x - grid.corner[0]) * scale,
@@ -122,7 +133,7 @@ def points_near(grid: Grid, x: float, y: float, z: float, radius: float, out: np
     )
     x32, y32, z32, limit = np.float32(x), np.float32(y), np.float32(z), np.float32(radius**2)
     reach, count = radius * scale, 0
-    for layer in range(max(0, int(w - reach)), min(shape[2], int(w + reach) + 1)):
+    for layer in range(max(0, int(w - depth * scale)), min(shape[2], int(w + reach) + 1)):
         for row in range(max(0, int(v - reach)), min(shape[1], int(v + reach) + 1)):
             left = reach**2 - max(abs(w - layer - 0.5) - 0.5, 0) ** 2
             left -= max(abs(v - row - 0.5) - 0.5, 0) ** 2
@@ -169,10 +180,12 @@ def _fill_list(
             return False
         own = grid.home[i]
         x, y, z = np.float64(points[own, 0]), np.float64(points[own, 1]), np.float64(points[own, 2])
-        count = points_near(grid, x, y, z, radius, found[first:])
+        count = _points_above(grid, x, y, z, radius, LEVEL if half else radius, found[first:])
         for k in range(first, first + count):
             n = found[np.uint64(total)] = found[np.uint64(k)]
-            total += (owner[n] > i) | ((owner[n] < i) & (not half))
+            rise = points[n, 2] - points[own, 2]
+            leads = (rise > LEVEL) | ((rise >= -LEVEL) & (owner[n] > i))
+            total += (owner[n] != i) & (leads | (not half))
         starts[row + 1] = total
     return True
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mice.kernels import kernel, leaf
+from mice.particles.lanes import push_apart
 
-STEPS = 1024
-"""Of each table."""
+STEPS, SQUARES = 1024, 16384
+"""Of each table in r, and of that in r²."""
 
 BUMPS, POWERS = 5, 6
 """A triplet's energy is Σ w B_n(r₁) B_m(r₂) cos^l θ, over so many bumps B and powers l."""
@@ -53,6 +54,10 @@ def tabulate(
     return Potential(table(energy), table(-slope / r), float(cutoff), bumps, none, 1.0)
 
 
+def scaled(potential: Potential, factor: float) -> Potential:
+    return blend(potential, 0, potential, factor)
+
+
 def blend(first: Potential, weight: float, second: Potential, other: float) -> Potential:
     """weight × first + other × second. Only the second may have triplets."""
     a, b = np.float32(weight), np.float32(other)
@@ -63,9 +68,21 @@ def blend(first: Potential, weight: float, second: Potential, other: float) -> P
     )
 
 
+def force_table(potential: Potential, reach: float) -> np.ndarray:
+    """−u'(r)/r at even steps of r² up to reach², (species, species × SQUARES).
+
+    They are so fine that the nearest serves, with no square root.
+    """
+    place = np.sqrt((np.arange(SQUARES) + 0.5) / SQUARES) * reach * STEPS / potential.cutoff
+    rest, step = np.modf(np.minimum(place, STEPS).astype(np.float32))
+    value, rise = (potential.forces[..., k].take(step.astype(int), -1) for k in (0, 1))
+    return (value + rest * rise).reshape(len(value), -1)
+
+
 @leaf
 def pair_forces(
-    potential: Potential,
+    table: np.ndarray,
+    reach: float,
     points: np.ndarray,
     kinds: np.ndarray,
     home: np.ndarray,
@@ -73,30 +90,15 @@ def pair_forces(
     found: np.ndarray,
     forces: np.ndarray,
 ) -> None:
-    """Adds the forces of a half list to the `forces` on its points."""
-    scale, last = np.float32(STEPS / potential.cutoff), np.float32(STEPS)
+    """Adds the forces of a half list, whose pairs lie within the table's reach, to `forces`.
+
+    A point has a fourth coordinate, √species × reach, which leads to its part of the table.
+    """
+    scale = SQUARES / reach**2
     for i in range(len(home)):
-        own = np.uint32(home[i])
-        x, y, z, table = (
-            points[own, 0],
-            points[own, 1],
-            points[own, 2],
-            potential.forces[kinds[own]],
-        )
-        fx = fy = fz = np.float32(0)
-        for k in range(starts[i], starts[i + 1]):
-            n = found[np.uint64(k)]
-            dx, dy, dz = x - points[n, 0], y - points[n, 1], z - points[n, 2]
-            place = min(np.sqrt(dx * dx + dy * dy + dz * dz) * scale, last)
-            step = np.uint32(place)
-            push = table[kinds[n], step, 0] + table[kinds[n], step, 1] * (place - np.float32(step))
-            fx, fy, fz = fx + push * dx, fy + push * dy, fz + push * dz
-            forces[n, 0] -= push * dx
-            forces[n, 1] -= push * dy
-            forces[n, 2] -= push * dz
-        forces[own, 0] += fx
-        forces[own, 1] += fy
-        forces[own, 2] += fz
+        own, others = home[i], found[starts[i] : starts[i + 1]]
+        row = table[kinds[own]]
+        push_apart(points, forces, row, scale, own, others)  # type: ignore[call-arg]
 
 
 @kernel

@@ -111,6 +111,12 @@ def labels_for(rows: Sequence[Row], ignore: str = "") -> list[str]:
     return [label(row, shown) for row in rows]
 
 
+def a_few(rows: Sequence[Row], most: int) -> list[tuple[Row, str]]:
+    """Runs spread over a sweep, with their labels."""
+    labels, chosen = labels_for(rows), np.linspace(0, len(rows) - 1, min(len(rows), most))
+    return [(rows[index], labels[index]) for index in np.unique(chosen.astype(int))]
+
+
 def _setting(row: Row, key: str) -> str:
     value: Any = row.settings[key]
     if key == "critic._target_":

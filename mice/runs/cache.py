@@ -1,6 +1,10 @@
 """Simulated snapshots on disk, shared by all the jobs that need them."""
 
 import json
+import multiprocessing
+import os
+import sys
+import threading
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -26,6 +30,28 @@ def cached_sample(path: Path, make: Callable[[], Sample], say: Callable[[str], N
         sample = make()
         _write(path, sample)
         return sample
+
+
+def sample_ahead(path: Path, make: Callable[[], Sample]) -> bool:
+    """Start to fill the cache in another process, so that this one can load torch meanwhile.
+
+    Returns whether it did. If that process fails, `cached_sample` tries again, and says why.
+    """
+    forkable = sys.platform == "linux" and threading.active_count() == 1
+    if path.exists() or "torch" in sys.modules or not forkable:
+        return False
+
+    def work() -> None:
+        parent: Any = multiprocessing.parent_process()
+        threading.Thread(target=lambda: (parent.join(), os._exit(1)), daemon=True).start()
+        try:
+            os.nice(3)  # Its threads then leave a core to the loading.
+            cached_sample(path, make, lambda _: None)
+        finally:
+            os._exit(0)
+
+    multiprocessing.get_context("fork").Process(target=work, daemon=True).start()
+    return True
 
 
 def _write(path: Path, sample: Sample) -> None:

@@ -78,9 +78,9 @@ def _level_table(levels: list[dict[str, Any]]) -> Table:
     for heading in ("blocks", "M", "", "running entropy"):
         table.add_column(heading, justify="right" if heading else "left")
     for level in levels:
-        shape = "x".join(map(str, level["shape"]))
+        shapes = level["shape"], level.get("other") or level["shape"]
         table.add_row(
-            f"{shape} | {shape}",
+            " | ".join("x".join(map(str, shape)) for shape in shapes),
             f"{level['information']:.5f} ± {level['error']:.5f}",
             level["status"],
             "" if level["entropy"] is None else f"{level['entropy']:.5f}",

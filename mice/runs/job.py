@@ -7,7 +7,8 @@ import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from omegaconf import OmegaConf
 
 from mice.errors import MiceError, RunError
 from mice.runs.assembly import TREATMENT, build_settings, build_source, source_settings
-from mice.runs.cache import cached_sample
+from mice.runs.cache import cached_sample, sample_ahead
 from mice.runs.console import Display
 from mice.runs.dashboard import has_logger, job_logger
 from mice.runs.facts import about_data, dimension_of
@@ -103,6 +104,7 @@ class _Job:
 
     def run(self) -> float:
         (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
+        ahead = self._sample_ahead()
         with self._locked(), self._logging_failure(), ExitStack() as stack:
             result = self._stored_result()
             if result is None:
@@ -113,12 +115,23 @@ class _Job:
             summarise = stack.enter_context(job_logger(self.config, self.workspace, sweep))
             if result is None:
                 with self.display.running():
+                    if ahead:
+                        self.display.progress("sampling", 0, None)
+                        import_module("mice.training.fit")
                     result = self._compute()
             summarise(result)
         title = self.folder.name.rpartition("_")[0].replace("_", " ")
         self.display.show(title, result)
         alone = result["entropy"] is None
         return float(-result["levels"][0]["information"] if alone else result["entropy"])
+
+    def _sample_ahead(self) -> bool:
+        """For a system of ours, whose sampler is known to bear a fork, and a method that trains."""
+        wanted = "split" in self.identity and not (self.folder / "result.json").exists()
+        ours = type(self.source).__module__.startswith("mice.systems.")
+        if self.cache is None or not (wanted and ours) or self.settings.threads == 1:
+            return False
+        return sample_ahead(self.cache, partial(self.source.sample, self.config["seed"]))
 
     @contextmanager
     def _locked(self) -> Iterator[None]:

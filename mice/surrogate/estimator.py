@@ -8,7 +8,7 @@ import numpy as np
 from mice.errors import UnsuitedError
 from mice.estimate import Estimate, Findings
 from mice.particles.dynamics import particle_energies
-from mice.particles.frames import Frames
+from mice.particles.frames import Frame, Frames
 from mice.particles.pieces import Pieces
 from mice.particles.structure import (
     has_hard_cores,
@@ -122,7 +122,8 @@ def _checked_model(
     failures = []
     for model in order:
         name = "triplets" if model.has_triplets else "pairs"
-        samples, (energy, error) = simulation.samples(name, model), _held_out_energy(model, pieces)
+        samples = simulation.samples(name, model)
+        energy, error = _held_out_energy(model, pieces, simulation.start)
         difference = abs(samples.energy - energy)
         if difference < MISMATCH + 3 * error:
             return model, samples, energy, error
@@ -133,18 +134,24 @@ def _checked_model(
     raise UnsuitedError(f"The surrogate's own samples are unlike the data: {'; '.join(failures)}.")
 
 
-def _held_out_energy(model: Model, pieces: Pieces) -> tuple[float, float]:
-    """At unit density, to which a straight line carries the frames of a changing box."""
-    potential, groups, rows = model.potential(), pieces.splits.groups, []
-    for frame, centres, group in pieces.particles("test", most=500_000):
-        energies = particle_energies(potential, frame, centres)
-        rows.append((energies, np.log(len(frame) / np.linalg.det(frame.cell)), group))
-    means, densities = np.array([(energies.mean(), density) for energies, density, _ in rows]).T
-    varies = len(rows) > 8 and np.ptp(densities) > 1e-6
-    slope = np.polyfit(densities, means, 1)[0] if varies else 0.0
-    sums = sum(np.bincount(group, each - slope * density, groups) for each, density, group in rows)
-    counts = sum(np.bincount(group, minlength=groups) for _, _, group in rows)
-    energy, influence = group_mean(np.asarray(sums), np.asarray(counts))
+def _held_out_energy(model: Model, pieces: Pieces, simulated: Frame) -> tuple[float, float]:
+    """At the simulated density and composition, to which straight lines carry other frames."""
+
+    def state(frame: Frame) -> np.ndarray:
+        shares = np.bincount(frame.species, minlength=pieces.frames.kinds)[1:] / len(frame)
+        return np.array([np.log(len(frame) / np.linalg.det(frame.cell)), *shares])
+
+    rows, groups = list(pieces.particles("test", most=500_000)), pieces.splits.groups
+    energies = [particle_energies(model.potential, frame, centres) for frame, centres, _ in rows]
+    states = np.array([state(frame) for frame, _, _ in rows]) - state(simulated)
+    states, shifts = states[:, np.ptp(states, axis=0) > 1e-6], np.zeros(len(rows))
+    if len(rows) > 4 + 4 * states.shape[1]:
+        design = np.c_[states, np.ones(len(rows))]
+        shifts = states @ np.linalg.lstsq(design, [each.mean() for each in energies])[0][:-1]
+    group = np.concatenate([each for _, _, each in rows])
+    shifted = np.concatenate([each - shift for each, shift in zip(energies, shifts, strict=True)])
+    sums, counts = np.bincount(group, shifted, groups), np.bincount(group, minlength=groups)
+    energy, influence = group_mean(sums, counts)
     return energy, sampling_error(influence, pieces.splits.widen)
 
 
@@ -183,7 +190,7 @@ def _structure(frames: Frames, model: Model, samples: Samples, solid: bool) -> d
     """For the report, in spacings: g(r) and u(r)/kT of each pair of species, and a baseline."""
     own = Frames([frame for chain in samples.chains for frame in chain], frames.dim, frames.names)
     (r, data, _), (own_r, fitted, _) = pair_correlations(frames), pair_correlations(own)
-    table = model.potential().energies[..., 0]
+    table = model.potential.energies[..., 0]
     grid = np.linspace(0, model.basis.cutoff, table.shape[-1])
     pairs = {
         f"{frames.names[a]}–{frames.names[b]}": {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ class Model:
     def has_triplets(self) -> bool:
         return len(self.weights) > int(self.basis.triplet.min())
 
+    @cached_property
     def potential(self) -> Potential:
         basis, kinds = self.basis, len(self.basis.core)
 

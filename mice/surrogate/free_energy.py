@@ -7,7 +7,7 @@ import numpy as np
 
 from mice.particles.dynamics import Langevin, Springs, time_step
 from mice.particles.frames import Frame
-from mice.particles.potential import Potential, blend
+from mice.particles.potential import Potential, blend, scaled
 from mice.statistics.series import standard_error
 from mice.surrogate.fit import Model
 
@@ -41,13 +41,22 @@ class Leg:
             return np.sin(np.pi * x / 2) ** 2, np.pi / 2 * np.sin(np.pi * x) * weights
         return x, weights
 
+    @property
+    def shares(self) -> list[float]:
+        """Of the steps, for each run of four nodes from the top.
+
+        Towards the ideal gas the noise is greatest in the middle, where cores begin to overlap,
+        and the last nodes weigh next to nothing.
+        """
+        return [0.35, 0.6, 0.05] if self.start is None else [4 / self.nodes] * (self.nodes // 4)
+
     def measure(self, dynamics: Langevin, coupling: float, steps: int) -> tuple[float, float]:
         """⟨U₁ − U₀⟩ per particle at one λ, and its error."""
-        start, end = self.start, self.end.potential()
+        start, end = self.start, self.end.potential
         springs = start if isinstance(start, Springs) else None
-        first, curvature = blend(end, 0, end, 0), 0.0
+        first, curvature = scaled(end, 0), 0.0
         if isinstance(start, Model):
-            first, curvature = start.potential(), start.curvature
+            first, curvature = start.potential, start.curvature
         elif springs:
             curvature = float(springs.stiffness.max())
         potential = blend(first, 1 - coupling, end, coupling)

@@ -12,7 +12,7 @@ import torch
 from mice.particles.dynamics import STRIDE, Langevin, time_step
 from mice.particles.frames import Frame
 from mice.particles.pieces import Pieces
-from mice.particles.potential import blend
+from mice.particles.potential import scaled
 from mice.settings import Settings
 from mice.statistics.series import standard_error
 from mice.surrogate.fit import Model
@@ -24,7 +24,7 @@ from mice.training.workspace import Workspace
 CHAINS = 4
 """Fixed, so that the result does not depend on the number of cores."""
 
-SAMPLING, INTEGRATING = 6e6, 22e6
+SAMPLING, INTEGRATING = 4e6, 24e6
 """Particle-steps at an effort of 1. A model with triplets takes a third as many."""
 
 
@@ -62,7 +62,7 @@ class Simulation:
         )
 
     def samples(self, name: str, model: Model) -> Samples:
-        potential, steps = model.potential(), self._steps(SAMPLING / CHAINS, model)
+        potential, steps = model.potential, self._steps(SAMPLING / CHAINS, model)
         step, count = (
             time_step(potential, model.curvature),
             int(np.clip(30_000 / len(self.start), 8, 200)),
@@ -74,7 +74,7 @@ class Simulation:
                 # Short steps, and pairs alone, part the overlaps at the new faces.
                 pairs = potential._replace(weights=potential.weights[:0])
                 for share in np.geomspace(1e-3, 1, 10):
-                    dynamics.run(blend(pairs, 0, pairs, share), step / 2, 10 * STRIDE)
+                    dynamics.run(scaled(pairs, share), step / 2, 10 * STRIDE)
             dynamics.run(potential, step, SETTLE * (1 + 3 * self.cut))
             for _ in range(count):
                 energies.append(dynamics.run(potential, step, max(steps // count, 3 * STRIDE)))
@@ -100,17 +100,22 @@ class Simulation:
         budget = INTEGRATING * float(np.clip(2 * samples.capacity, 0.1, 1))
 
         def node(
-            leg: Leg, start: Frame, coupling: float, generator: np.random.Generator
+            leg: Leg, share: float, start: Frame, coupling: float, generator: np.random.Generator
         ) -> list[np.ndarray]:
             dynamics = Langevin(start, self.dim, generator)
-            measured = leg.measure(dynamics, coupling, self._steps(budget / leg.nodes, leg.end))
+            measured = leg.measure(
+                dynamics, coupling, self._steps(budget * share / CHAINS, leg.end)
+            )
             return [dynamics.snapshot().positions, np.array(measured)]
 
         for number, leg in enumerate(legs):
             couplings, weights = leg.rule()
             means = []
             for turn, part in enumerate(couplings.reshape(-1, CHAINS)):
-                tasks = [partial(node, leg, *each) for each in zip(frames, part, strict=True)]
+                tasks = [
+                    partial(node, leg, leg.shares[turn], *each)
+                    for each in zip(frames, part, strict=True)
+                ]
                 progress = "integrating", turn, leg.nodes // CHAINS
                 positions, measured = self._stage(f"integral_{number}_{turn}", tasks, *progress)
                 frames = [replace(self.start, positions=each) for each in positions]

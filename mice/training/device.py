@@ -9,6 +9,11 @@ from torch import Tensor
 from mice.lattice.ensemble import Ensemble
 
 
+def take(values: Tensor, index: Tensor) -> Tensor:
+    """As `Tensor.take`, which is several times slower on a CPU."""
+    return values.flatten().index_select(0, index.flatten()).view(index.shape)
+
+
 class DeviceLattice:
     """The snapshots as one flat tensor, and the tables that turn coordinates into its indices."""
 
@@ -50,7 +55,7 @@ class DeviceLattice:
         """The sites at `index` (N, K), each row after its own random flip and rotation."""
         declared = self.ensemble.symmetries
         return self.ensemble.sites.shuffled(
-            self.values.take(index), random[:, None], declared.flip, declared.rotation
+            take(self.values, index), random[:, None], declared.flip, declared.rotation
         )
 
     def mean_product(self, split: str, offset: tuple[int, ...]) -> np.ndarray:

@@ -41,10 +41,14 @@ def choose_device(name: str) -> torch.device:
 
 
 @contextmanager
-def torch_state(threads: int | str = "auto") -> Iterator[None]:
-    """Single precision and so many threads. The caller's settings and random state come back."""
+def torch_state(threads: int | str = "auto", heavy: bool = False) -> Iterator[None]:
+    """Single precision and so many threads. The caller's settings and random state come back.
+
+    "auto" is one unless the network is `heavy`: threads that meet after each small product gain
+    little on an idle machine, and lose much on a busy one.
+    """
     before, dtype = torch.get_num_threads(), torch.get_default_dtype()
-    torch.set_num_threads(min(before, 4) if threads == "auto" else int(threads))
+    torch.set_num_threads(min(before, 4 if heavy else 1) if threads == "auto" else int(threads))
     torch.set_default_dtype(torch.float32)
     try:
         with torch.random.fork_rng(devices=[]), torch.inference_mode(False):

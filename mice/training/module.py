@@ -21,6 +21,9 @@ AVERAGE_RATE = 1e-3
 PROGRESS = ("steps", "peak_rate", "stopped", "curve", "kept", "kept_step")
 VALIDATIONS, LONGEST_EPOCH = 8, 500
 
+SLACK = 6
+"""The scores of two good sets of weights on n samples differ by about this over n."""
+
 PATIENCE = 2000
 """Steps without a new high of that average that make a plateau."""
 
@@ -34,6 +37,10 @@ class BoundModule(pl.LightningModule):
     """
 
     average: Tensor
+    momentum = 0.9
+    """Of SOAP."""
+    warm_rate = 0.5
+    """The factor on the peak rate after a warm start, so that less is unlearnt."""
 
     def __init__(self, network: nn.Module, training: Training, steps: int) -> None:
         super().__init__()
@@ -77,7 +84,7 @@ class BoundModule(pl.LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         kind: Any = (
-            Soap
+            partial(Soap, momentum=self.momentum)
             if self.settings.optimizer == "soap"
             else partial(torch.optim.Adam, betas=(0.9, 0.99), fused=True)
         )
@@ -100,14 +107,17 @@ class BoundModule(pl.LightningModule):
         self.latest = bound.detach().float()
         self.average.lerp_(self.latest, AVERAGE_RATE)
         if self.settings.stop == "schedule":
-            progress = (self.done + 0.5) / self.steps
-            rate = self.peak_rate * max(0, min(progress / 0.05, (1 - progress) / 0.95))
-            self.optimizer.param_groups[0]["lr"] = rate
+            self.optimizer.param_groups[0]["lr"] = self.peak_rate * self.rate_share()
         self.done += 1
-        self._average_midway()
+        self.remember()
         return loss
 
-    def _average_midway(self) -> None:
+    def rate_share(self) -> float:
+        """Of the peak: a short rise, and a fall to zero."""
+        progress = (self.done + 0.5) / self.steps
+        return max(0, min(progress / 0.05, (1 - progress) / 0.95))
+
+    def remember(self) -> None:
         """Average the weights over a stretch halfway through, to judge later progress against.
 
         Those of any one step would differ from the last mainly by the jitter of a high rate.
@@ -145,7 +155,7 @@ class BoundModule(pl.LightningModule):
         (scores, sizes), self._scores = zip(*self._scores, strict=True), []
         point = {"validation": self.pooled(list(scores))}
         if self.trainer.state.fn == "fit" and not self.trainer.sanity_checking:
-            point = self._record(point["validation"], sum(sizes))
+            point = self.record(point["validation"], sum(sizes))
         curves = {f"{self.stage}/{name}": float(value) for name, value in point.items()}
         self.log_dict({**curves, "step": float(self.done)})
         plain = {name: value for name, value in point.items() if name != "step"}
@@ -154,7 +164,7 @@ class BoundModule(pl.LightningModule):
     def on_train_epoch_end(self) -> None:
         self.trainer.should_stop |= self.finished
 
-    def _record(self, score: float, samples: int) -> dict[str, float]:
+    def record(self, score: float, samples: int) -> dict[str, float]:
         """Add a point to the curves, keep the best weights, and apply the plateau rule."""
         point = {
             "step": self.done,
@@ -167,8 +177,8 @@ class BoundModule(pl.LightningModule):
                 f"Training diverged by step {self.done}: the loss is not finite. Lower "
                 f"{type(self.settings).__name__.lower()}.learning_rate."
             )
-        # Annealed weights are the better ones, unless validation shows otherwise beyond its noise.
-        slack = 6 / samples if self.settings.stop == "schedule" else 0.0
+        # Later weights are the better ones, unless validation shows otherwise beyond its noise.
+        slack = SLACK / samples if self.settings.stop == "schedule" else 0.0
         if all(score > earlier["validation"] - slack for earlier in self.curve):
             self.kept_step = self.done
             self.kept["best"] = copy.deepcopy(self.network.state_dict())

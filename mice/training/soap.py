@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-MOMENTUM, SCALE_MEMORY, BASIS_MEMORY = 0.9, 0.99, 0.96
+SCALE_MEMORY, BASIS_MEMORY = 0.99, 0.96
 LARGEST_BASIS = 256
 REFRESH = 20
 
@@ -17,8 +17,15 @@ REFRESH = 20
 class Soap(torch.optim.Optimizer):
     """The last two axes of a parameter are its matrix. Sides that are too long stay unrotated."""
 
-    def __init__(self, parameters: Iterable[Tensor], lr: float, weight_decay: float = 0.0) -> None:
+    def __init__(
+        self,
+        parameters: Iterable[Tensor],
+        lr: float,
+        weight_decay: float = 0.0,
+        momentum: float = 0.9,
+    ) -> None:
         super().__init__(parameters, {"lr": lr, "weight_decay": weight_decay})
+        self.momentum = momentum
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None
@@ -28,14 +35,14 @@ class Soap(torch.optim.Optimizer):
                     if parameter.grad is None:
                         continue
                     with torch.autocast("cuda" if parameter.is_cuda else "cpu", enabled=False):
-                        direction = _direction(parameter.grad, self.state[parameter])
+                        direction = _direction(parameter.grad, self.state[parameter], self.momentum)
                     if group["weight_decay"]:
                         parameter.mul_(1 - group["lr"] * group["weight_decay"])
                     parameter.sub_(direction.view_as(parameter), alpha=group["lr"])
         return loss
 
 
-def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
+def _direction(gradient: Tensor, state: dict[str, Any], momentum: float) -> Tensor:
     if gradient.ndim > 3:
         gradient = gradient.flatten(1)
     if not state:
@@ -54,14 +61,14 @@ def _direction(gradient: Tensor, state: dict[str, Any]) -> Tensor:
             if count <= 3 or count % (REFRESH if count > 60 else REFRESH // 2) == 0:
                 _refresh(state, side, axis)
 
-    state["mean"].lerp_(gradient, 1 - MOMENTUM)
+    state["mean"].lerp_(gradient, 1 - momentum)
     both = torch.stack([gradient, state["mean"]])
     if "rows" in state:
         both = state["rows"].mT @ both
     if "columns" in state:
         both = both @ state["columns"]
     state["square"].lerp_(both[0].square(), 1 - SCALE_MEMORY)
-    correction = (1 - SCALE_MEMORY**count) ** 0.5 / (1 - MOMENTUM**count)
+    correction = (1 - SCALE_MEMORY**count) ** 0.5 / (1 - momentum**count)
     direction = (both[1] * correction / (state["square"].sqrt() + 1e-8)).clamp_(-3, 3)
     if "rows" in state:
         direction = state["rows"] @ direction

@@ -21,9 +21,6 @@ Weights = dict[str, Tensor]
 PRIOR = 60
 """The inverse variance of the prior on the weights, which tells once data is seen repeatedly."""
 
-WARM_RATE = 0.5
-"""The factor on the peak learning rate after a warm start, so that less is unlearnt."""
-
 
 @dataclass(frozen=True)
 class Stage:
@@ -98,7 +95,7 @@ def _start(
     if hotter:
         module.adopt(hotter[1]["weights"])
         module.steps = math.ceil(module.steps * module.settings.transfer_fraction)
-        module.peak_rate *= WARM_RATE
+        module.peak_rate *= module.warm_rate
         return hotter[0]
     if settings.transfer == "none" or not stage.starts:
         return "scratch"
@@ -110,7 +107,7 @@ def _start(
             scores[name] = module.pooled([*map(module.eval().score, batches)]) if batches else 0.0
     best = max(scores, key=lambda name: scores[name])
     module.train().adopt(stage.starts[best])
-    module.peak_rate *= WARM_RATE
+    module.peak_rate *= module.warm_rate
     return best
 
 

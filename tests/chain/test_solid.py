@@ -60,3 +60,14 @@ def test_traps_that_form_no_lattice(liquid):
     )
     exact = solvable.excess(np.full(3 * 255, 0.05**2), liquid.cells[0], np.zeros(256, int))
     assert abs(found.entropy - exact) < 3 * found.error < 0.12
+
+
+def test_the_network_learns_what_no_gaussian_can():
+    """Each particle sits in one of two wells, which a Gaussian would overrate by 0.75."""
+    rng, sites = np.random.default_rng(0), np.indices((7, 7, 7)).reshape(3, -1).T
+    moves = 0.02 * rng.standard_normal((60, len(sites), 3))
+    moves[..., 0] += rng.choice([-0.08, 0.08], moves.shape[:2])
+    found = mice.estimate_excess_entropy(sites + moves, 7, method="chain", settings=quick())
+    exact = 1.5 * np.log(2 * np.pi * np.e * 0.02**2) + np.log(2) - 1
+    assert exact < found.entropy < exact + 0.55 < found.details["independent_sites"]
+    assert found.entropy - exact < 3 * found.error

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from mice.particles.dynamics import Langevin, Springs
 from mice.particles.frames import Frame
+from mice.particles.neighbours import neighbour_list
 from mice.particles.potential import tabulate
 
 
@@ -30,6 +31,11 @@ def test_neighbours_match_brute_force_in_any_cell(seed, reach, periodic):
         np.testing.assert_allclose(
             np.sort(found.distances[found.centre == i]), np.sort(r[r < reach]), atol=1e-5
         )
+    grid = frame.grid(reach)
+    starts, half = neighbour_list(grid, np.arange(15), reach, True)
+    ends = np.repeat(np.arange(15), np.diff(starts)), grid.owner[half]
+    both = [*zip(*ends, strict=True), *zip(*ends[::-1], strict=True)]
+    assert sorted(both) == sorted(zip(found.centre, found.others, strict=True))
 
 
 @pytest.mark.parametrize("dim", [2, 3])

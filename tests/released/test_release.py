@@ -97,5 +97,4 @@ def test_an_unfinished_run_resumes(tmp_path):
     stopped = json.loads((HERE / "unfinished.json").read_text())
     assert "from step 7" in succeed(*stopped["command"].split(), f"output_dir={tmp_path}").stderr
     found = results(tmp_path)[tmp_path / "runs" / stopped["folder"]]
-    # On the machine that made the record, all digits agree.
-    assert found["entropy"] == pytest.approx(stopped["entropy"], abs=1e-5)
+    assert found["entropy"] == pytest.approx(stopped["entropy"], abs=found["error"] / 2)

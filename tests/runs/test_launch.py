@@ -118,3 +118,19 @@ def test_a_key_that_nothing_reads_is_named(tmp_path):
     shown = succeed(*words, "+laddr.steps=3", f"output_dir={tmp_path}").stderr
     assert "Nothing reads laddr.steps. Did you mean ladder.steps?" in shown
     assert shown.count("Nothing reads") == 1
+
+
+def test_snapshots_sampled_while_torch_loads_are_the_same(tmp_path):
+    script = """
+import sys, time
+from pathlib import Path
+from mice.runs.cache import read_sample, sample_ahead
+from mice.systems import Ising
+path, system = Path(sys.argv[1]), Ising(size=8, snapshots=50)
+assert sample_ahead(path, lambda: system.sample(0))
+while not path.exists():
+    time.sleep(0.05)
+assert (read_sample(path).data.values == system.sample(0).data.values).all()
+assert not sample_ahead(path, None)
+"""
+    succeed("-c", script, tmp_path / "cache.npz", program="python", timeout=120)

@@ -9,7 +9,7 @@ import pytest
 from mice.particles.dynamics import particle_energies
 from mice.particles.frames import Frame
 from mice.particles.neighbours import neighbour_list
-from mice.particles.potential import BUMPS, POWERS, pair_forces, triplet_forces
+from mice.particles.potential import BUMPS, POWERS, force_table, pair_forces, triplet_forces
 from mice.surrogate.basis import arm_bumps, make_basis, pair_curve
 from mice.surrogate.fit import Model, term_gradients
 
@@ -74,14 +74,17 @@ def test_gradients_laplacians_energies_and_forces_agree(dim, kinds):
     np.testing.assert_allclose(found, gradient, atol=2e-3)
     assert terms @ model.weights == pytest.approx(laplacian, rel=1e-3)
 
-    potential, grid = model.potential(), frame.grid(2.0)
+    potential, grid = model.potential, frame.grid(2.0)
     assert particle_energies(potential, frame, everyone).sum() == pytest.approx(energy, abs=0.01)
-    points, forces = (
-        (grid.points, frame.species.astype(np.uint8)[grid.owner], grid.home),
-        np.zeros_like(grid.points),
+    kinds = frame.species.astype(np.uint8)[grid.owner]
+    points = (
+        np.c_[grid.points, 2.2 * np.sqrt(kinds, dtype=float)].astype(np.float32),
+        kinds,
+        grid.home,
     )
-    pair_forces(potential, *points, *neighbour_list(grid, everyone, 2.0, True), forces)
+    forces, half = np.zeros_like(points[0]), neighbour_list(grid, everyone, 2.0, True)
+    pair_forces(force_table(potential, 2.2), 2.2, *points, *half, forces)
     triplet_forces(potential, *points, *neighbour_list(grid, everyone, 2.0, False), forces)
     total = np.zeros((12, 3))
-    np.add.at(total, grid.owner, forces)
+    np.add.at(total, grid.owner, forces[:, :3])
     np.testing.assert_allclose(total, -gradient, atol=0.02)

@@ -54,9 +54,12 @@ def take_steps(module, stream):
     module.prior = 0.1
     with OnlyMeta():
         for step in range(3):
+            module.on_train_batch_start(None, step)
             module.training_step(stream.draw("train", 16, step)).backward()
+            module.on_after_backward()
             module.on_before_optimizer_step(optimizer)
             optimizer.step()
+            module.on_train_batch_end(None, None, step)
     assert module.done == 3
     assert all(parameter.grad.is_meta for parameter in module.parameters())
 

@@ -93,6 +93,11 @@ def describe_pairs(
             )
 
 
+@inline
+def _offset(grid: Grid, n: int, place: np.ndarray) -> tuple[float, float, float]:
+    return grid.points[n, 0] - place[0], grid.points[n, 1] - place[1], grid.points[n, 2] - place[2]
+
+
 @leaf
 def _chance(
     slab: Slab,
@@ -106,11 +111,7 @@ def _chance(
     chance = 1.0
     for k in range(points_near(grid, place[0], place[1], place[2], CORE_REACH, near)):
         n = near[k]
-        x, y, z = (
-            grid.points[n, 0] - place[0],
-            grid.points[n, 1] - place[1],
-            grid.points[n, 2] - place[2],
-        )
+        x, y, z = _offset(grid, n, place)
         if x * way[0] + y * way[1] + z * way[2] < -1e-9:
             step = int(math.sqrt(x * x + y * y + z * z) * (CORE_BINS / CORE_REACH))
             chance *= slab.chance[kind, species[grid.owner[n]], min(step, CORE_BINS - 1)]
@@ -142,11 +143,7 @@ def _describe(
         )
     ):
         n = near[k]
-        x, y, z = (
-            grid.points[n, 0] - place[0],
-            grid.points[n, 1] - place[1],
-            grid.points[n, 2] - place[2],
-        )
+        x, y, z = _offset(grid, n, place)
         depth, square = -(x * wx + y * wy + z * wz), x * x + y * y + z * z
         work[count, 0], work[count, 1], work[count, 2] = (
             square,
@@ -208,13 +205,7 @@ def _describe(
                     row[first + 2 + 2 * order] += imaginary
                     real, imaginary = real * c - imaginary * s, real * s + imaginary * c
     # The box's own axes, for a fluid that is not isotropic.
-    row[-6], row[-5], row[-4], row[-3], row[-2], row[-1] = (
-        wx * wx,
-        wy * wy,
-        wz * wz,
-        wx * wy,
-        wx * wz,
-        wy * wz,
-    )
+    row[-6], row[-5], row[-4] = wx * wx, wy * wy, wz * wz
+    row[-3], row[-2], row[-1] = wx * wy, wx * wz, wy * wz
     if mixed:
         row[nearest + NEAREST * (5 + mixed) + kind] = 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -61,6 +62,7 @@ class SolidChain:
         sampling = sampling_error(np.array(found.influence), self.pieces.splits.widen)
         return self.excess(-found.value), math.hypot(sampling, error_model.MEAN_SITES * self.lost)
 
+    @cached_property
     def independent_sites(self) -> float:
         """A baseline: the excess entropy of independent Gaussians about the sites."""
         squares = np.square(self.anchors.displacements).sum(-1).mean(0) / self.dim
@@ -88,7 +90,7 @@ class SolidChain:
         result, shortfall = run_audited(stage, self.settings, workspace)
         entropy, warnings = self.excess(-result.value), []
         sampling = sampling_error(np.array(result.influence), self.pieces.splits.widen)
-        found = max(0.0, self.independent_sites() - entropy)
+        found = max(0.0, self.independent_sites - entropy)
         gap = (error_model.CRYSTAL_GAP if stream.is_crystal else error_model.GLASS_GAP) * found
         if error_model.noticeable(gap, sampling, particles=True) and not stream.is_crystal:
             warnings.append(

@@ -81,6 +81,9 @@ class DisplacementModel(nn.Module):
 
         self.first = weights(inputs, 2 * width, 1.0)
         self.second, self.last = weights(2 * width, width, 1.0), weights(width, outputs, 0.1)
+        # Components that start alike would hardly part, even for a site with two wells.
+        means = self.last.data[:, -1].view(classes, COMPONENTS, -1)[..., 1 : 1 + self.dim]
+        means += 0.5 * torch.linspace(-1, 1, COMPONENTS)[:, None]
 
     def forward(self, batch: Batch) -> Tensor:
         """ln p of each row, (classes, rows)."""

@@ -68,6 +68,10 @@ class SeamCritic(nn.Module):
         self.first = weights(width, (inputs, 1.0), (self.windows.places.shape[-1], 0.5))
         self.second = weights(width, (width, 1.4), (width, 0.2), (1, 0.1))
         self.last = weights(outputs, (width, 0.1), (self.skips, 0.05))
+        if not sites.spacing:
+            self.last.data[..., sites.channels : -1] *= (
+                3  # A product of two small ones hardly grows.
+            )
 
     def embed(self, left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:
         if self.two_seams:

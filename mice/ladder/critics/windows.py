@@ -49,6 +49,7 @@ class LatticeWindows(nn.Module):
 
     Attributes:
         inputs, outputs: The network's sizes at one seam site.
+        offsets: Of a window's sites from its seam site.
         rows: Which of those inputs a block of this size has.
         gains: The factor on each one's weights. Far sites matter less, so theirs start smaller
             and pick up less noise.
@@ -66,7 +67,7 @@ class LatticeWindows(nn.Module):
     ) -> None:
         super().__init__()
         wraps = [level.wraps[axis] for axis in level.order[1:]]
-        offsets = _window(len(level.block), reach, depth, arm)
+        self.offsets = offsets = _window(len(level.block), reach, depth, arm)
         index, mask = window_table(level.crop, wraps, offsets)
         self.register_buffer(
             "places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Angle(Continuous):
         return np.cos(first - second)
 
     def features(self, values: np.ndarray) -> np.ndarray:
-        return np.exp(1j * values).astype(np.complex64)
+        return (np.cos(values) + 1j * np.sin(values)).astype(np.complex64, copy=False)
 
     def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.sin(values), np.cos(values)
@@ -120,12 +121,12 @@ class Angle(Continuous):
     def couple(
         self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
     ) -> tuple[Tensor, Tensor, Tensor | float]:
-        lead = _turn(shift[..., :1] + strength, shift[..., 1:], reference)
-        once, twice = rest.shape[-1] // 4, rest.shape[-1] // 8
-        sizes = [once, once, twice, twice]
-        x1, y1, x2, y2, plain = rest.split([*sizes, rest.shape[-1] - sum(sizes)], -1)
-        rest = torch.cat([_turn(x2, y2, 2 * reference), plain, _turn(x1, y1, reference)], -1)
-        return lead, rest, 0.0
+        pulled = torch.cat([shift[..., :1] + strength, shift[..., 1:], rest], -1)
+        same, across, multiples = _rotation(rest.shape[-1], rest.device)
+        angles = reference * multiples
+        with torch.autocast("cuda" if rest.is_cuda else "cpu", enabled=False):
+            turned = torch.addcmul(pulled @ same * angles.cos(), pulled @ across, angles.sin_())
+        return turned[..., :2], turned[..., 2:], 0.0
 
     def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
         """Von Mises: p ∝ exp(h·e(θ)), with the parts of h of order one for any spread."""
@@ -135,9 +136,20 @@ class Angle(Continuous):
         return field - size - (2 * math.pi * torch.special.i0e(size)).log()
 
 
-def _turn(x: Tensor, y: Tensor, angle: Tensor) -> Tensor:
-    cos, sin = angle.cos(), angle.sin()
-    return torch.cat([x * cos - y * sin, x * sin + y * cos], -1)
+@cache
+def _rotation(rank: int, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
+    """A, B and m, such that v A cos mθ + v B sin mθ is the outputs v, turned by θ.
+
+    The leading vector and half of the rest turn once, a quarter turn twice, and the others stay.
+    """
+    once, twice = rank // 4, rank // 8
+    sizes = [1, 1, once, once, twice, twice, rank - 2 * (once + twice)]
+    with torch.inference_mode(False):
+        x, y, x1, y1, x2, y2, plain = torch.eye(rank + 2, device=device).split(sizes, 1)
+        order: list[Any] = [(x, -y, 1), (y, x, 1), (x2, -y2, 2), (y2, x2, 2), (plain, plain, 0)]
+        order += [(x1, -y1, 1), (y1, x1, 1)]
+        same, across = (torch.cat([each[k] for each in order], 1).float() for k in (0, 1))
+        return same, across, torch.cat([m * each.sum(0) for each, _, m in order]).float()
 
 
 def detect_angle_unit(values: np.ndarray) -> str:

@@ -89,6 +89,8 @@ class Sites(ABC):
     """What `couple` takes beyond `channels` and the critic's rank."""
     effort: ClassVar[int] = 1
     """A factor on the steps of training."""
+    trial: ClassVar[float] = 0.4
+    """The share of them after which a level may stop, if that is at most a half."""
     origin: ClassVar[float] = 0
     """The lifted value that serves as the reference where no site is visible."""
 

@@ -23,6 +23,15 @@ def discrete_sites(states: int, **known: Any) -> Discrete:
     return (Binary if states <= 2 else Discrete)(states, **known)
 
 
+def _ranks(labels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The place of each value among the sorted labels, and whether it is none of them."""
+    if len(labels) == 2:  # Ten times faster than a search.
+        second = values == labels[1]
+        return second, ~second & (values != labels[0])
+    index = np.searchsorted(labels, values).clip(max=len(labels) - 1)
+    return index, labels[index] != values
+
+
 @dataclass(frozen=True)
 class Discrete(Sites):
     """States 0, 1, ... as uint8. A network sees a vector for each, and whether it equals the
@@ -53,12 +62,10 @@ class Discrete(Sites):
         codes = np.empty(values.shape, np.uint8)
         while len(labels) <= MAX_STATES:
             for part in parts(values):
-                index = np.searchsorted(labels, values[part]).clip(max=len(labels) - 1)
-                missed = labels[index] != values[part]
+                codes[part], missed = _ranks(labels, values[part])
                 if missed.any():
                     labels = np.union1d(labels, values[part][missed])
                     break
-                codes[part] = index
             else:
                 names = declared.symmetries
                 invariant = "rotation" in names or ("flip" in names and len(labels) == 2)
@@ -149,6 +156,7 @@ class Binary(Discrete):
     """Two states, which a network sees as ±1 times the reference."""
 
     origin = 1
+    trial = 0.15
 
     def opposite(self, values: np.ndarray) -> np.ndarray | None:
         return self.flipped(values)
@@ -184,8 +192,8 @@ class Binary(Discrete):
     def couple(
         self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
     ) -> tuple[Tensor, Tensor, Tensor | float]:
-        odd = torch.arange(rest.shape[-1], device=rest.device) % 2 == 0
-        return (shift + strength) * reference, rest * torch.where(odd, reference, 1.0), 0.0
+        odd = 1.0 - torch.arange(rest.shape[-1], device=rest.device) % 2
+        return (shift + strength) * reference, rest * torch.addcmul(1 - odd, odd, reference), 0.0
 
     def density_outputs(self, near: int) -> int:
         return 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mice.report.collect import Row
-from mice.report.curves import labels_for
+from mice.report.curves import a_few
 from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels
 
 MOST_RUNS, MOST_PAIRS = 4, 6
@@ -14,12 +14,11 @@ MOST_RUNS, MOST_PAIRS = 4, 6
 def surrogate_plates(rows: list[Row]) -> Iterator[Plate]:
     """A few runs, spread over a sweep. Every run's curves are in its own result.json."""
     rows = [row for row in rows if "pairs" in row.estimate.details]
-    labels = labels_for(rows)
-    for index in np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_RUNS)).astype(int)):
-        estimate = rows[index].estimate
+    for row, label in a_few(rows, MOST_RUNS):
+        estimate = row.estimate
         details, spacing = (
             estimate.details,
-            (estimate.volume_per_particle or 1) ** (1 / len(rows[index].result["shape"])),
+            (estimate.volume_per_particle or 1) ** (1 / len(row.result["shape"])),
         )
         r = spacing * np.array(details["r"])
         figure, (left, middle, right) = panels(
@@ -55,7 +54,7 @@ def surrogate_plates(rows: list[Row]) -> Iterator[Plate]:
         legend(figure)
         baseline = details.get("pair_entropy", details.get("independent_sites"))
         caption = (
-            f"The {estimate.phase} and its surrogate ({labels[index]}): g(r), the fitted pair "
+            f"The {estimate.phase} and its surrogate ({label}): g(r), the fitted pair "
             "potential, and the integrand of ln Z (squares: switching the triplets on). ⟨U⟩/N is "
             f"{details['energy']:.3f} in the data and {details['model_energy']:.3f} in the model. "
             f"The excess entropy is {estimate.entropy:.3f} ± {estimate.error:.3f}"

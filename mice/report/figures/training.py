@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mice.report.collect import Row
-from mice.report.curves import Curve, curves_along, labels_for
+from mice.report.curves import Curve, a_few, curves_along
 from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, shades, spread_out
 
 MOST_RUNS = 3
@@ -14,11 +14,8 @@ MOST_RUNS = 3
 def curve_plates(rows: list[Row]) -> Iterator[Plate]:
     """A few runs, spread over the sweep. Every run's curves are in its own curves.csv."""
     rows = [row for row in rows if any(not name.startswith("audit") for name in row.stages)]
-    labels = labels_for(rows)
-    for index in np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_RUNS)).astype(int)):
-        stages = {
-            name: each for name, each in rows[index].stages.items() if not name.startswith("audit")
-        }
+    for row, label in a_few(rows, MOST_RUNS):
+        stages = {name: each for name, each in row.stages.items() if not name.startswith("audit")}
         figure, (left, right) = panels(
             ("step", "bound in training (nats)"), ("step", "validation score, less its best (nats)")
         )
@@ -34,7 +31,7 @@ def curve_plates(rows: list[Row]) -> Iterator[Plate]:
             right.plot(column["step"], score - score.max(), ".-", color=colour, markersize=3)
         legend(figure)
         caption = (
-            f"Training ({labels[index]}). Dots on the left are single batches, and lines their "
+            f"Training ({label}). Dots on the left are single batches, and lines their "
             "exponential average."
         )
         yield Plate("training", caption, figure)

@@ -10,7 +10,7 @@ from mice.checks import require_choice, require_number
 from mice.errors import InputError
 from mice.particles.dynamics import Langevin, time_step
 from mice.particles.frames import Frame
-from mice.particles.potential import Potential, blend, tabulate
+from mice.particles.potential import Potential, scaled, tabulate
 from mice.snapshots import Particles, Sample
 from mice.statistics.series import standard_error
 from mice.systems.bounds import check_particles, require_count, store
@@ -28,6 +28,16 @@ CUTOFF, CORE = 2.8, 0.6
 
 MELT, SETTLE, SPACING = 1000, 3000, 150
 """Steps."""
+
+
+def _shape(x: Any) -> tuple[Any, Any, Any]:
+    """u, r u' and r² u'' at x = r/σ, for ε = 1."""
+    repulsion, attraction = 4 * x**-12, 4 * x**-6
+    return (
+        repulsion - attraction,
+        6 * attraction - 12 * repulsion,
+        156 * repulsion - 42 * attraction,
+    )
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,7 @@ class LennardJones:
         def chain(number: int) -> tuple[list[np.ndarray], np.ndarray]:
             dynamics, frames, energies = Langevin(start, dim, streams[number]), [], []
             if self.start == "fluid":
-                hot = blend(potential, 0, potential, min(1, self.temperature / 10))
+                hot = scaled(potential, min(1, self.temperature / 10))
                 dynamics.run(hot, time_step(hot, 0) / 2, MELT)
             for steps in (SETTLE // 10, SETTLE):
                 dynamics.run(
@@ -104,21 +114,23 @@ class LennardJones:
 
     def _pressure(self, data: Particles, start: Frame) -> float:
         """From the virial, over the last frames."""
-        epsilon, sigma = (np.array(each, float) for each in MIXTURES[self.mixture][2:])
         virials, dim = [], self.dimension
         for positions in data.positions[-40:]:
             padded = np.pad(positions / self._spacing, [(0, 0), (0, 3 - dim)])
-            pair, r = self._pairs(replace(start, positions=padded))
-            x = (sigma[pair] / r / self._spacing) ** 6
-            virials.append(
-                np.sum(12 * epsilon[pair] * (2 * x**2 - x) * (x > CUTOFF**-6)) / len(start)
-            )
+            epsilon, x, _ = self._pairs(replace(start, positions=padded))
+            virials.append(-np.sum(epsilon * _shape(x)[1] * (x < CUTOFF)) / 2 / len(start))
         return self.density * (self.temperature + float(np.mean(virials)) / dim)
 
-    def _pairs(self, frame: Frame) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-        """The species and the distance of each pair within the cut-off, from both its ends."""
+    def _pairs(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """ε, r/σ and r in spacings of each pair within the cut-off, from both its ends."""
         found = frame.neighbours(CUTOFF / self._spacing)
-        return (frame.species[found.centre], frame.species[found.others]), found.distances
+        epsilon, sigma = self._table[:, frame.species[found.centre], frame.species[found.others]]
+        return epsilon, found.distances * self._spacing / sigma, found.distances
+
+    @property
+    def _table(self) -> np.ndarray:
+        """ε and σ, (2, species, species)."""
+        return np.array(MIXTURES[self.mixture][2:], float)
 
     @property
     def _spacing(self) -> float:
@@ -126,25 +138,23 @@ class LennardJones:
 
     def _potential(self) -> Potential:
         """In spacings and kT."""
-        epsilon, sigma = (np.array(each, float)[..., None] for each in MIXTURES[self.mixture][2:])
+        epsilon, sigma = self._table[..., None]
 
         def pairs(r: np.ndarray) -> Any:
             x = r * self._spacing / sigma
-            outer, scale = np.clip(x, CORE, CUTOFF), 4 * epsilon / self.temperature
-            slope = (6 * outer**-7 - 12 * outer**-13) * (x < CUTOFF)
-            energy = outer**-12 - outer**-6 - CUTOFF**-12 + CUTOFF**-6
-            inner = np.minimum(x / CORE, 1)
-            energy += slope * CORE * (inner**2 - 1) / 2
+            outer, inner = np.clip(x, CORE, CUTOFF), np.minimum(x / CORE, 1)
+            energy, virial, _ = _shape(outer)
+            slope, scale = virial / outer * (x < CUTOFF), epsilon / self.temperature
+            energy += slope * CORE * (inner**2 - 1) / 2 - _shape(CUTOFF)[0]
             return scale * energy, scale * slope * inner * self._spacing / sigma
 
         return tabulate(pairs, CUTOFF / self._spacing)
 
     def _curvature(self, frame: Frame) -> float:
         """The mean of ∂²U/∂x² in a frame."""
-        epsilon, sigma = (np.array(each, float) for each in MIXTURES[self.mixture][2:])
-        (pair, r), dim = self._pairs(frame), self.dimension
-        x = np.maximum(r * self._spacing / sigma[pair], 0.8)
-        laplacian = 4 * epsilon[pair] * (12 * (14 - dim) * x**-12 - 6 * (8 - dim) * x**-6) / r**2
+        (epsilon, x, r), dim = self._pairs(frame), self.dimension
+        _, virial, bend = _shape(np.maximum(x, 0.8))
+        laplacian = epsilon * (bend + (dim - 1) * virial) / r**2
         return float(laplacian.sum() / len(frame) / dim / self.temperature)
 
     def _lattice(self, generator: np.random.Generator) -> Frame:

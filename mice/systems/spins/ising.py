@@ -10,8 +10,7 @@ from mice import theory
 from mice.errors import InputError
 from mice.kernels import index, inline, kernel, thresholds, uniform, word
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import SQUARE, SpinChain, SpinSystem
-from mice.threads import stop_if_cancelled
+from mice.systems.spins.torus import SQUARE, ClusterChain, SpinSystem
 
 # A sweep that proposed every flip would be deterministic wherever ΔE ≤ 0, and so not ergodic.
 _PROPOSAL = 0.8
@@ -55,7 +54,7 @@ class Ising(SpinSystem):
         return "Set system.update=cluster." if self.update == "metropolis" else super().remedy()
 
 
-class _IsingChain(SpinChain):
+class _IsingChain(ClusterChain):
     system: Ising
     longest_spacing = 2000
 
@@ -71,16 +70,7 @@ class _IsingChain(SpinChain):
     def prepare(self) -> None:
         self.advance(32)
         if self.system.update == "cluster":
-            # The clusters of a step should cover the lattice about once. Their number is fixed
-            # here, because stopping when they have covered it would favour ordered states.
-            self.clusters = 1
-            for _ in range(8):
-                stop_if_cancelled()
-                mean_size = self._run(8) / (8 * self.clusters)
-                self.clusters = min(math.ceil(self.count / mean_size), 1 + self.count // 32)
-
-    def step(self, steps: int) -> None:
-        self._run(steps)
+            self.tune_clusters(cover=1, rounds=8)
 
     def measure(self) -> tuple[float, ...]:
         bonds, total = _sums(self.spins, self.neighbours)
@@ -89,7 +79,7 @@ class _IsingChain(SpinChain):
     def snapshot(self) -> np.ndarray:
         return self.spins.reshape(self.system.size, -1)
 
-    def _run(self, steps: int) -> int:
+    def run(self, steps: int) -> int:
         temperature, field = self.system.temperature, self.system.field
         return _steps(
             self.spins,

@@ -1,5 +1,6 @@
 """What the spin systems share: their settings, their neighbours and their observables."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from mice.snapshots import MAX_SITES, Sample, Snapshots
 from mice.statistics.series import autocorrelation_time, standard_error
 from mice.systems.bounds import require_count, store
 from mice.systems.chains import Chain, run_chains
+from mice.threads import stop_if_cancelled
 
 SQUARE = ((1, 0), (0, 1))
 TRIANGULAR = ((1, 0), (0, 1), (1, 1))
@@ -120,3 +122,27 @@ class SpinChain(Chain):
     ) -> None:
         self.system, self.generator, self.rng = system, generator, stream(generator)
         self.count, self.neighbours = system.size**2, neighbour_table(system.size, bonds)
+
+
+class ClusterChain(SpinChain):
+    """One whose step holds so many Wolff `clusters`."""
+
+    clusters: int
+
+    @abstractmethod
+    def run(self, steps: int) -> int:
+        """Returns the sites that clusters reached."""
+
+    def step(self, steps: int) -> None:
+        self.run(steps)
+
+    def tune_clusters(self, cover: float, rounds: int) -> None:
+        """Make those of a step cover about this share of the lattice.
+
+        Their number is then fixed, because stopping when they have done so would favour order.
+        """
+        self.clusters = 1
+        for _ in range(rounds):
+            stop_if_cancelled()
+            mean_size = self.run(8) / (8 * self.clusters)
+            self.clusters = min(math.ceil(cover * self.count / mean_size), 1 + self.count // 32)

@@ -9,8 +9,7 @@ import numpy as np
 from mice import theory
 from mice.kernels import index, inline, kernel, uniform
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import SQUARE, SpinChain, SpinSystem
-from mice.threads import stop_if_cancelled
+from mice.systems.spins.torus import SQUARE, ClusterChain, SpinSystem
 
 _BELOW_PI = np.nextafter(np.float32(np.pi), np.float32(0))  # float32(π) exceeds π.
 _TABLE_SIZE = 32  # On a smaller torus the entropy departs from the table's by over 0.002.
@@ -39,7 +38,7 @@ class XY(SpinSystem):
         return theory.xy_entropy(self.temperature, self.field) if self.size >= _TABLE_SIZE else None
 
 
-class _XYChain(SpinChain):
+class _XYChain(ClusterChain):
     """Holds each spin as the complex number exp(iθ), so that no move needs trigonometry."""
 
     longest_spacing = 100
@@ -52,15 +51,7 @@ class _XYChain(SpinChain):
 
     def prepare(self) -> None:
         self.advance(16)
-        # The clusters of a step should cover about half the lattice. Their number is fixed here,
-        # because stopping when they have covered it would favour ordered states.
-        for _ in range(6):
-            stop_if_cancelled()
-            mean_size = self._run(8) / (8 * self.clusters)
-            self.clusters = min(math.ceil(self.count / 2 / mean_size), 1 + self.count // 32)
-
-    def step(self, steps: int) -> None:
-        self._run(steps)
+        self.tune_clusters(cover=0.5, rounds=6)
 
     def measure(self) -> tuple[float, ...]:
         bonds, total = _sums(self.spins, self.neighbours)
@@ -71,7 +62,7 @@ class _XYChain(SpinChain):
         angles = np.angle(self.spins * turn).astype(np.float32)
         return angles.clip(-_BELOW_PI, _BELOW_PI).reshape(self.system.size, -1)
 
-    def _run(self, steps: int) -> int:
+    def run(self, steps: int) -> int:
         temperature, field = self.system.temperature, self.system.field
         return _steps(
             self.spins, self.neighbours, temperature, field, self.clusters, steps, self.rng

@@ -1,0 +1,68 @@
+"""The innermost loop of the dynamics, with a point's four coordinates in one vector register.
+
+numba does not vectorise across coordinates, so the loop is given to it as LLVM instructions. They
+suit any processor, and take under half the time.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANE, POINT = ir.IntType(32), ir.VectorType(ir.FloatType(), 4)
+
+
+@intrinsic
+def push_apart(
+    _: Any, points: Any, forces: Any, table: Any, scale: Any, own: Any, others: Any
+) -> Any:
+    """Does this, with no check of any index:
+
+    for n in others:
+        d = points[own] * (1, 1, 1, 0) - points[n]
+        push = d * table[min(int(scale * d @ d), len(table) - 1)]
+        forces[own] += push
+        forces[n] -= push
+
+    The arrays are contiguous; `points` and `forces` are float32 (n, 4), and `others` is uint32.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        points, forces, table, others = (
+            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 1, 2, 5)
+        )
+        scale, own = values[3:5]
+        fast = ("contract", "nnan")
+
+        def row(array: Any, index: Any) -> Any:
+            return builder.gep(builder.bitcast(array.data, POINT.as_pointer()), [index])
+
+        def lanes(vector: Any, *order: int) -> Any:
+            return builder.shuffle_vector(vector, vector, ir.VectorType(LANE, 4)(list(order)))
+
+        centre = builder.load(row(points, own), align=4)
+        centre = builder.insert_element(centre, ir.FloatType()(0), LANE(3))
+        last = builder.sub(builder.trunc(table.nitems, LANE), LANE(1))
+        total = cgutils.alloca_once(builder, POINT)
+        builder.store(POINT([0.0] * 4), total)
+        with cgutils.for_range(builder, others.nitems) as loop:
+            n = builder.zext(builder.load(builder.gep(others.data, [loop.index])), own.type)
+            d = builder.fsub(centre, builder.load(row(points, n), align=4))
+            square = builder.fmul(d, d)
+            square = builder.fadd(square, lanes(square, 2, 3, 0, 1))
+            square = builder.fadd(square, lanes(square, 1, 0, 3, 2))
+            step = builder.fptosi(
+                builder.fmul(builder.extract_element(square, LANE(0)), scale), LANE
+            )
+            step = builder.select(builder.icmp_unsigned("<", step, last), step, last)
+            size = builder.load(builder.gep(table.data, [builder.zext(step, own.type)]))
+            size = lanes(builder.insert_element(POINT(ir.Undefined), size, LANE(0)), 0, 0, 0, 0)
+            push, other = builder.fmul(d, size, flags=fast), row(forces, n)
+            builder.store(builder.fadd(builder.load(total), push, flags=fast), total)
+            builder.store(builder.fsub(builder.load(other, align=4), push, flags=fast), other, 4)
+        mine = row(forces, own)
+        builder.store(builder.fadd(builder.load(mine, align=4), builder.load(total)), mine, 4)
+
+    return types.void(points, forces, table, types.float32, types.intp, others), emit
