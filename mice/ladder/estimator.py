@@ -126,7 +126,7 @@ class _Climber:
         trial = max(FEWEST_STEPS, self.ensemble.sites.trial * steps)
         if name == "audit":
             return trial
-        return max(trial * (2 if cold or level.volume <= 2 else 1), self.longest / 2)
+        return max(trial * (2 if cold or level.volume <= 2 else 1), self.longest / 3)
 
     def _stage(
         self,
@@ -148,7 +148,7 @@ class _Climber:
             if is_light(critic, ensemble.sites) and ladder.only is None and reuse <= 1:
                 module.fewest = self._fewest_steps(name, level, ladder.steps, cold=not starts)
                 # The audit looks only for a large loss, which shows soon.
-                module.enough = tolerance * (5 if name == "audit" else 1)
+                module.enough = tolerance * (10 if name == "audit" else 1)
             return module
 
         return Stage(

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-UNFINISHED = 2
-"""A shortfall that goes as 1/√steps is about twice what the second half of training gained."""
+UNFINISHED, UNFINISHED_AVERAGE = 2, 1.5
+"""A shortfall that goes as 1/√steps is about twice what the second half of training gained. That
+of a running average falls faster."""
 
 OVERFIT = 0.5
 """Fitting noise raises the training bound and lowers the held-out one about equally."""

@@ -4,6 +4,7 @@ import copy
 import math
 from typing import Any
 
+from mice.statistics import error_model
 from mice.training.module import SLACK, BoundModule
 
 RISE = 5
@@ -19,6 +20,7 @@ class AveragedModule(BoundModule):
     """
 
     fewest, enough = math.inf, 0.0
+    unfinished = error_model.UNFINISHED_AVERAGE
 
     @property
     def _averages(self) -> bool:

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from mice.errors import RunError
 from mice.settings import Training
+from mice.statistics import error_model
 from mice.training.soap import Soap
 from mice.training.stream import Batch
 
@@ -41,6 +42,7 @@ class BoundModule(pl.LightningModule):
     """Of SOAP."""
     warm_rate = 0.5
     """The factor on the peak rate after a warm start, so that less is unlearnt."""
+    unfinished: float = error_model.UNFINISHED
 
     def __init__(self, network: nn.Module, training: Training, steps: int) -> None:
         super().__init__()

@@ -124,4 +124,4 @@ def _measure(module: BoundModule, stage: Stage) -> Measurement:
     if stage.reuse > 0.5:
         overfit = error_model.OVERFIT * paired_gain(stage.measure(module, "train", 0.5), result)
     gain = max(0.0, final.value - midway.value) * (module.kept_step > 0.6 * module.steps)
-    return replace(result, unfinished=error_model.UNFINISHED * gain, overfit=overfit)
+    return replace(result, unfinished=module.unfinished * gain, overfit=overfit)
