@@ -17,7 +17,7 @@ _REMEDIES = {
     "A network trains on one device: set device, and sweep with a launcher to use several.": (
         "accelerator devices num_nodes strategy sync_batchnorm plugins"
     ),
-    "Validation comes after each eighth of ladder.steps, on split.validation.": (
+    "The epochs follow from ladder.steps, and validation from split.validation.": (
         "val_check_interval check_val_every_n_epoch limit_val_batches num_sanity_val_steps "
         "inference_mode"
     ),
@@ -39,13 +39,13 @@ class Training:
     """How one network is trained.
 
     Attributes:
-        steps: Optimiser steps from a cold start.
+        steps: The most optimiser steps. A level stops sooner once it gains less than `noise`.
         batch_size: Samples in a step.
         learning_rate: The peak rate.
         weight_decay: Decoupled for SOAP, and added to the gradient for Adam.
         optimizer: "soap" or "adam".
-        stop: "schedule" anneals the rate to zero over `steps`. "plateau" is the paper's rule:
-            a constant rate, until the exponential average of the bound stops rising.
+        stop: "schedule" lowers the rate over `steps`. "plateau" is the paper's rule: a constant
+            rate, until the exponential average of the bound stops rising.
         transfer_fraction: The share of `steps` that follows a start from a hotter run.
         audit_steps: Steps of the independent network that checks for a weak one; 0 for none.
         noise: Evaluation goes on until it adds less than this to the error of the entropy.
@@ -186,7 +186,8 @@ class Settings:
             stored run, failing that a level below) or "none".
         device: "auto", "cpu", "cuda" or "cuda:N".
         precision: "32-true", or "bf16-mixed" for training in mixed precision.
-        threads: Of torch, or "auto" for its own number up to four, past which they do not help.
+        threads: Of torch and the surrogate. With "auto" a small network gets one, a large one up
+            to four, and the surrogate every core.
         trainer: Arguments of Lightning's Trainer, such as {"gradient_clip_val": 1}.
         callbacks: Lightning callbacks. Each network starts from their first `state_dict`.
         logger: A Lightning logger, or several.

@@ -10,7 +10,8 @@ from mice.runs.assembly import callback_configs
 from mice.settings import OWNED
 
 REVISION = 1
-"""Raised when the same settings come to give another result, so that no stale one is reused."""
+"""Raised when the same settings come to give a result beyond the old one's error bar, so that no
+stale one is reused."""
 
 ADDED = {
     **dict.fromkeys(

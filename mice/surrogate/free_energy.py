@@ -48,7 +48,7 @@ class Leg:
         Towards the ideal gas the noise is greatest in the middle, where cores begin to overlap,
         and the last nodes weigh next to nothing.
         """
-        return [0.35, 0.6, 0.05] if self.start is None else [4 / self.nodes] * (self.nodes // 4)
+        return [0.3, 0.64, 0.06] if self.start is None else [4 / self.nodes] * (self.nodes // 4)
 
     def measure(self, dynamics: Langevin, coupling: float, steps: int) -> tuple[float, float]:
         """⟨U₁ − U₀⟩ per particle at one λ, and its error."""

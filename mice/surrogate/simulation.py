@@ -24,7 +24,7 @@ from mice.training.workspace import Workspace
 CHAINS = 4
 """Fixed, so that the result does not depend on the number of cores."""
 
-SAMPLING, INTEGRATING = 4e6, 24e6
+SAMPLING, INTEGRATING = 4e6, 36e6
 """Particle-steps at an effort of 1. A model with triplets takes a third as many."""
 
 
