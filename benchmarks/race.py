@@ -15,7 +15,8 @@ OURS = {
     "compression": ["method=compression"],
 }
 
-options = arguments(__doc__, cap=1200.0, figure="docs/figures/race.png")
+options = arguments(__doc__, cap=1200.0, figure="docs/figures/race.png", only="")
+POINTS = {name: point for name, point in POINTS.items() if options.only in name}
 
 
 def race(point):
@@ -40,8 +41,9 @@ def race(point):
 with ThreadPoolExecutor(options.jobs) as pool:
     results = dict(zip(POINTS, pool.map(race, POINTS.values()), strict=True))
 
-figure = Figure(figsize=(7.4, 3.1), layout="constrained")
-for axes, (name, runs) in zip(figure.subplots(1, 2, sharey=True), results.items(), strict=True):
+figure = Figure(figsize=(1.6 + 2.9 * len(POINTS), 3.1), layout="constrained")
+panels = figure.subplots(1, len(POINTS), sharey=True, squeeze=False)[0]
+for axes, (name, runs) in zip(panels, results.items(), strict=True):
     for method, found in runs.items():
         axes.loglog(*zip(*(each[:2] for each in found), strict=True), "o-", ms=4, label=method)
     axes.set(title=name, xlabel="wall time on one core (s)", ylabel="|error in s| (nats)")

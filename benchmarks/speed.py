@@ -1,5 +1,7 @@
 """Wall time and memory of whole commands, start-up and sampling included. Needs an idle machine."""
 
+import subprocess
+import sys
 import tempfile
 
 from harness import arguments, mice, table, timed
@@ -13,6 +15,7 @@ GROUPS = {
         "system=disks_paper system.snapshots=16 system.packing_fraction=0.86",
     ],
     "options": ["threads=1", "precision=bf16-mixed", "experiment=precise"],
+    "busy": [],
 }
 
 options = arguments(__doc__, groups=",".join(GROUPS))
@@ -29,4 +32,14 @@ for command in (each for group in options.groups.split(",") for each in GROUPS[g
             miss,
         ]
     )
+if "busy" in options.groups:
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(2)]
+    try:
+        for command in ("threads=auto", "threads=1"):
+            with tempfile.TemporaryDirectory() as fresh:
+                wall = mice(command, fresh)["wall"]
+            rows.append([f"`mice {command}`, beside two busy processes", f"{wall:.0f}", "", ""])
+    finally:
+        for process in others:
+            process.kill()
 table(["command", "seconds", "GB", "error"], rows)
