@@ -22,12 +22,11 @@ from mice.ladder.module import LevelModule
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Ladder, Settings
 from mice.statistics.measurement import Measurement
+from mice.training.averaged import FEWEST_STEPS
 from mice.training.device import DeviceLattice
 from mice.training.fit import choose_device
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
-
-FEWEST_STEPS = 32
 
 
 def estimate_ladder(

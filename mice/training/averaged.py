@@ -7,6 +7,8 @@ from typing import Any
 from mice.statistics import error_model
 from mice.training.module import SLACK, BoundModule
 
+FEWEST_STEPS = 32
+
 RISE = 5
 """Steps in which the rate reaches its peak."""
 
@@ -29,6 +31,18 @@ class AveragedModule(BoundModule):
     @property
     def _may_stop(self) -> bool:
         return self._averages and 2 * self.fewest <= self.steps
+
+    def shorten(self, share: float) -> None:
+        super().shorten(share)
+        self.fewest = max(FEWEST_STEPS, self.fewest * share)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["fewest"] = self.fewest
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self.fewest = checkpoint.get("fewest", math.inf)
 
     def rate_share(self) -> float:
         return min((self.done + 1) / RISE, 1 - 0.7 * self.done / self.steps)

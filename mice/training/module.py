@@ -84,6 +84,9 @@ class BoundModule(pl.LightningModule):
                 common = tuple(map(slice, map(min, source.shape, target.shape)))
                 target.zero_()[common] = source[common].to(target.device)
 
+    def shorten(self, share: float) -> None:
+        self.steps = math.ceil(self.steps * share)
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         kind: Any = (
             partial(Soap, momentum=self.momentum)

@@ -94,7 +94,7 @@ def _start(
     hotter = workspace.warm_start(stage.name) if settings.transfer == "temperature" else None
     if hotter:
         module.adopt(hotter[1]["weights"])
-        module.steps = math.ceil(module.steps * module.settings.transfer_fraction)
+        module.shorten(module.settings.transfer_fraction)
         module.peak_rate *= module.warm_rate
         return hotter[0]
     if settings.transfer == "none" or not stage.starts:

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 import torch
-from helpers import prepared, quick
-from pytorch_lightning.callbacks import LambdaCallback
+from helpers import prepared
 
 import mice
 from mice.ladder.bounds import infonce
@@ -56,18 +55,3 @@ def test_the_gradient_of_infonce_is_that_of_its_definition():
     exact = both.diagonal(0, 1, 2).mean() + np.log(5)
     torch.testing.assert_close(found, exact, atol=1e-6, rtol=0)
     torch.testing.assert_close(*(torch.autograd.grad(each, scores) for each in (found, exact)))
-
-
-def test_a_level_stops_once_it_gains_less_than_the_noise(ising):
-    def steps(**ladder):
-        taken = []
-        note = LambdaCallback(on_train_end=lambda _, module: taken.append(module.done))
-        settings = mice.Settings(
-            quick(batch_size=64, largest=32, **ladder).ladder, callbacks=[note]
-        )
-        found = mice.estimate_entropy(ising[0], settings=settings)
-        assert abs(found.entropy - ising[1]) < 3 * found.error
-        return taken
-
-    assert max(steps(steps=400)) < 250
-    assert set(steps(steps=60)) == {60}

@@ -69,9 +69,8 @@ class SeamCritic(nn.Module):
         self.second = weights(width, (width, 1.4), (width, 0.2), (1, 0.1))
         self.last = weights(outputs, (width, 0.1), (self.skips, 0.05))
         if not sites.spacing:
-            self.last.data[..., sites.channels : -1] *= (
-                3  # A product of two small ones hardly grows.
-            )
+            # These meet in products, which hardly grow from a small start.
+            self.last.data[..., sites.channels : -1] *= 3
 
     def embed(self, left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:
         if self.two_seams:
