@@ -135,8 +135,8 @@ def as_array(data: Any, name: str) -> np.ndarray:
 
 
 def parts(values: np.ndarray) -> list[slice]:
-    """Runs along the first axis of about a million entries, whose temporaries hardly matter."""
-    size = max(1, (len(values) << 20) // max(1, values.size))
+    """Runs along the first axis so short that their temporaries stay in the cache."""
+    size = max(1, (len(values) << 17) // max(1, values.size))
     return [slice(start, start + size) for start in range(0, len(values), size)]
 
 

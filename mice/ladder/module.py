@@ -66,8 +66,10 @@ class LevelModule(AveragedModule):
 
     def on_train_start(self) -> None:
         super().on_train_start()
-        if self.ties and not self.ties.hold():
-            self.ties = None  # The weights come from training without them.
+        if self.ties:
+            self.ties.to(self.device)
+            if not self.ties.hold():
+                self.ties = None  # The weights come from training without them.
 
     def on_after_backward(self) -> None:
         if self.ties:

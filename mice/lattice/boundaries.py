@@ -7,6 +7,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.estimate import Findings
 from mice.lattice.sites import Coded
+from mice.snapshots import parts
 
 
 def declared_boundaries(periodic: object, axes: int) -> tuple[bool, ...]:
@@ -61,15 +62,20 @@ def possible_boundaries(
 
 def _edges(coded: Coded, axis: int) -> str:
     """Compare opposite edges with neighbouring layers, and with layers half the box apart."""
-    values, likeness = coded.values, coded.sites.likeness
+    values = coded.values
     side = values.shape[axis + 1]
     lines = np.moveaxis(values[:: max(1, values.size // 2**23)], axis + 1, -1).reshape(-1, side)
     if side < 4 or len(lines) < 16:
         return "undecided"
-    lag = min(side // 2 | 1, side - 1)  # Odd, as the lags 1 and side − 1 are in a checkerboard.
-    edge = likeness(lines[:, 0], lines[:, -1])
-    near = likeness(lines[:, 1:], lines[:, :-1]).mean(axis=1)
-    far = likeness(lines[:, lag:], lines[:, :-lag]).mean(axis=1)
+
+    def likeness(lag: int) -> np.ndarray:
+        means = [
+            coded.sites.likeness(lines[p, lag:], lines[p, :-lag]).mean(1) for p in parts(lines)
+        ]
+        return np.concatenate(means)
+
+    # Odd, as the lags 1 and side − 1 are in a checkerboard.
+    edge, near, far = likeness(side - 1), likeness(1), likeness(min(side // 2 | 1, side - 1))
     runs = [run.mean(dtype=np.float64) for run in np.array_split(edge - near, min(32, len(lines)))]
     error = max(np.std(runs, ddof=1) / np.sqrt(len(runs)), 1 / len(lines))
     from_near = abs(np.mean(runs)) / error

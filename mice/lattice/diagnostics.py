@@ -5,6 +5,7 @@ import numpy as np
 from mice.estimate import Findings
 from mice.lattice.sites import Coded, Sites, spread_sample
 from mice.lattice.symmetry import Move, apply_move
+from mice.snapshots import parts
 from mice.statistics.memory import first_occurrences
 
 
@@ -76,9 +77,13 @@ def check_symmetries(coded: Coded, mask: np.ndarray, names: set[str], findings: 
     ]
     if len(values) < 8 or not images:
         return
-    original, broken = _averages(values, sites), {}
+
+    def averages(each: np.ndarray) -> np.ndarray:
+        return np.concatenate([_averages(each[part], sites) for part in parts(each)])
+
+    original, broken = averages(values), {}
     for name, image in images:
-        runs = np.array_split(_averages(image, sites) - original, min(16, len(values)))
+        runs = np.array_split(averages(image) - original, min(16, len(values)))
         change = np.array([run.mean(axis=0) for run in runs])
         error = change.std(axis=0, ddof=1) / np.sqrt(len(change))
         if np.any(np.abs(change.mean(axis=0)) > 7 * error + 0.003):

@@ -25,22 +25,31 @@ def unevenness(coded: Coded, mask: np.ndarray) -> float:
         return 0.0
     mask, sites = mask[tuple(map(slice, sample.shape[1:]))], coded.sites
     flat = sample.reshape(len(sample), -1)
+    pairs = neighbours(mask)
 
-    def fields() -> Iterator[np.ndarray]:
-        yield sites.features(flat if mask.all() else flat[:, mask.ravel()])
-        for first, second in neighbours(mask):
-            yield sites.likeness(flat.take(first, axis=1), flat.take(second, axis=1))
+    def fields(run: np.ndarray) -> Iterator[np.ndarray]:
+        yield sites.features(run if mask.all() else run[:, mask.ravel()])
+        for first, second in pairs:
+            yield sites.likeness(run.take(first, axis=1), run.take(second, axis=1))
 
-    share = sum(_explained(field) for field in fields() if field.shape[1] > 1)
-    return min(share, 1.0) if share > NOTICEABLE else 0.0
+    means = [[field.mean(axis=0) for field in fields(run)] for run in np.array_split(flat, RUNS)]
+    shared = [_shared_variance(np.array(each)) for each in zip(*means, strict=True)]
+    if not any(shared):
+        return 0.0
+    share = sum(
+        each / field.var() for each, field in zip(shared, fields(flat), strict=True) if each
+    )
+    return min(float(share), 1.0) if share > NOTICEABLE else 0.0
 
 
-def _explained(field: np.ndarray) -> float:
-    means = np.array([run.mean(axis=0) for run in np.array_split(field, RUNS)])
+def _shared_variance(means: np.ndarray) -> float:
+    """Of the pattern that is common to the runs' means, if it is beyond their noise."""
+    if means.shape[1] < 2:
+        return 0.0
     patterns = (means - means.mean(axis=1, keepdims=True)).reshape(RUNS, -1)
     shared = (patterns @ patterns.conj().T).real[np.triu_indices(RUNS, 1)] / patterns.shape[1]
     beyond_noise = shared.mean() > 6 * shared.std(ddof=1) / np.sqrt(len(shared)) + 1e-9
-    return float(shared.mean() / field.var()) if beyond_noise else 0.0
+    return float(shared.mean()) if beyond_noise else 0.0
 
 
 def check_order(listed: Coded, mask: np.ndarray, findings: Findings) -> None:

@@ -1,7 +1,6 @@
 """The estimators of particles, and the choice among them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -164,19 +163,15 @@ class _Choice:
     def _surrogate(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
         from mice.surrogate.estimator import estimate_surrogate
 
-        def estimate() -> Estimate:
-            given = self.settings, self.seed, self.workspace, self.findings
-            return estimate_surrogate(pieces, bool(anchors), *given)
-
-        return self._below_gaussian(estimate) if anchors and not pieces.by_slab else estimate()
-
-    def _below_gaussian(self, estimate: Callable[[], Estimate]) -> Estimate:
-        """A solid's estimate, unless its Gaussian displacements show that to be in vain."""
+        given = pieces, bool(anchors), self.settings, self.seed, self.workspace, self.findings
+        if not anchors or pieces.by_slab:
+            return estimate_surrogate(*given)
+        # A solid's Gaussian displacements give a bound that the surrogate has to beat.
         solid, (bound, error) = self._solid, self._solid.gaussian_bound()
         uncoupled = solid.stream.is_crystal and bound > solid.independent_sites - UNCOUPLED
         if self.automatic and uncoupled:
             raise UnsuitedError("The particles hardly feel each other, as if held in traps.")
-        result = estimate()
+        result = estimate_surrogate(*given)
         noise = math.hypot(error, *(result.error_parts[k] for k in ("integration", "sampling")))
         # The chain can only improve on that bound, so auto loses nothing by turning early.
         if result.entropy - bound > (1 if self.automatic else 4) * noise:

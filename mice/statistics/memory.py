@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mice.estimate import Findings
+from mice.snapshots import parts
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ def _autocorrelation(series: np.ndarray) -> np.ndarray:
     count = len(series)
     centred = series[:, : max(1, 2**20 // count)]
     centred = centred - centred.mean(axis=0)
-    power = (np.abs(np.fft.fft(centred, 2 * count, axis=0)) ** 2).sum(axis=1)
+    spectra = (np.fft.fft(centred.T[part], 2 * count) for part in parts(centred.T))
+    power = sum((np.abs(each) ** 2).sum(axis=0) for each in spectra)
     curve = np.fft.ifft(power).real[: count // 2]
     return curve / curve[0] if curve[0] > 1e-12 * centred.size else np.zeros(2)
 

@@ -11,6 +11,9 @@ from mice.particles.potential import Potential, blend, scaled
 from mice.statistics.series import standard_error
 from mice.surrogate.fit import Model
 
+CHAINS = 4
+"""Fixed, so that the result does not depend on the number of cores."""
+
 SETTLE = 400
 """Steps at each node before it is measured."""
 
@@ -43,12 +46,13 @@ class Leg:
 
     @property
     def shares(self) -> list[float]:
-        """Of the steps, for each run of four nodes from the top.
+        """Of the steps, for each run of CHAINS nodes from the top.
 
         Towards the ideal gas the noise is greatest in the middle, where cores begin to overlap,
         and the last nodes weigh next to nothing.
         """
-        return [0.3, 0.64, 0.06] if self.start is None else [4 / self.nodes] * (self.nodes // 4)
+        runs = self.nodes // CHAINS
+        return [0.3, 0.64, 0.06] if self.start is None else [1 / runs] * runs
 
     def measure(self, dynamics: Langevin, coupling: float, steps: int) -> tuple[float, float]:
         """⟨U₁ − U₀⟩ per particle at one λ, and its error."""

@@ -16,13 +16,17 @@ from mice.particles.potential import scaled
 from mice.settings import Settings
 from mice.statistics.series import standard_error
 from mice.surrogate.fit import Model
-from mice.surrogate.free_energy import LARGEST_BOX, SETTLE, Leg, at_unit_density, smaller_box
+from mice.surrogate.free_energy import (
+    CHAINS,
+    LARGEST_BOX,
+    SETTLE,
+    Leg,
+    at_unit_density,
+    smaller_box,
+)
 from mice.threads import generators, in_threads
 from mice.training.stream import derive_seed
 from mice.training.workspace import Workspace
-
-CHAINS = 4
-"""Fixed, so that the result does not depend on the number of cores."""
 
 SAMPLING, INTEGRATING = 4e6, 36e6
 """Particle-steps at an effort of 1. A model with triplets takes a third as many."""

@@ -2,7 +2,7 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import pad, silu
 
 from mice.checks import require_integer
 from mice.ladder.critics.raster import PairPotential, RasterWindows
@@ -80,7 +80,9 @@ class SeamCritic(nn.Module):
         windows, width = self.windows, self.second.shape[-1]
         near, place = self.first.split([windows.inputs, windows.places.shape[-1]], 1)
         middle, pooled, bias = self.second.split([width, width, 1], 1)
-        last, skip = self.last.split([width, self.skips], 1)
+        # MKL takes four times as long over a product of under 12 columns.
+        idle = max(0, 12 - self.last.shape[-1])
+        last, skip = pad(self.last, (0, idle)).split([width, self.skips], 1)
 
         inputs, reference = windows(torch.stack([left, right]))
         shape, inputs = (*inputs.shape[:3], -1), inputs.flatten(1, 2)
@@ -91,7 +93,7 @@ class SeamCritic(nn.Module):
         outputs = hidden.flatten(1, 2).bmm(last)
         if self.skips:
             outputs = outputs.baddbmm(inputs, windows.gains * skip.index_select(1, windows.rows))
-        outputs, alone = outputs.view(shape).float().split([self.windows.outputs, 1], -1)
+        outputs, alone, _ = outputs.view(shape).float().split([windows.outputs, 1, idle], -1)
 
         local, extra = self.windows.couple(outputs, reference)
         alone = (alone + extra).sum(2)

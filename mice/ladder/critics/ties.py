@@ -42,10 +42,12 @@ class Ties:
         for weight, used in zip(self.weights, self.used, strict=True):
             weight.data.mul_(used)
 
-    def hold(self) -> bool:
-        """Whether the weights are tied now. The tables follow them to their device."""
+    def to(self, device: torch.device) -> None:
         for tables in (self.orbits, self.leaders, self.used):
-            tables[:] = [each.to(self.weights[0].device) for each in tables]
+            tables[:] = [each.to(device) for each in tables]
+
+    def hold(self) -> bool:
+        """Whether the weights are tied now."""
         pairs = zip(self.weights, self.leaders, strict=True)
         return all(torch.equal(weight, take(weight, leaders)) for weight, leaders in pairs)
 

@@ -122,11 +122,13 @@ class Angle(Continuous):
         self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
     ) -> tuple[Tensor, Tensor, Tensor | float]:
         pulled = torch.cat([shift[..., :1] + strength, shift[..., 1:], rest], -1)
-        same, across, multiples = _rotation(rest.shape[-1], rest.device)
+        matrix, multiples = _rotation(rest.shape[-1], rest.device)
         angles = reference * multiples
         with torch.autocast("cuda" if rest.is_cuda else "cpu", enabled=False):
-            turned = torch.addcmul(pulled @ same * angles.cos(), pulled @ across, angles.sin_())
-        return turned[..., :2], turned[..., 2:], 0.0
+            same, across = (pulled @ matrix).chunk(2, -1)
+            turned = torch.addcmul(same * angles.cos(), across, angles.sin_())
+        lead, rest = turned.split([2, rest.shape[-1]], -1)
+        return lead, rest, 0.0
 
     def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
         """Von Mises: p ∝ exp(h·e(θ)), with the parts of h of order one for any spread."""
@@ -137,8 +139,8 @@ class Angle(Continuous):
 
 
 @cache
-def _rotation(rank: int, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
-    """A, B and m, such that v A cos mθ + v B sin mθ is the outputs v, turned by θ.
+def _rotation(rank: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    """[A B] and m, such that v A cos mθ + v B sin mθ is the outputs v, turned by θ.
 
     The leading vector and half of the rest turn once, a quarter turn twice, and the others stay.
     """
@@ -148,8 +150,8 @@ def _rotation(rank: int, device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
         x, y, x1, y1, x2, y2, plain = torch.eye(rank + 2, device=device).split(sizes, 1)
         order: list[Any] = [(x, -y, 1), (y, x, 1), (x2, -y2, 2), (y2, x2, 2), (plain, plain, 0)]
         order += [(x1, -y1, 1), (y1, x1, 1)]
-        same, across = (torch.cat([each[k] for each in order], 1).float() for k in (0, 1))
-        return same, across, torch.cat([m * each.sum(0) for each, _, m in order]).float()
+        matrix = torch.cat([each[k] for k in (0, 1) for each in order], 1)
+        return matrix.float(), torch.cat([m * each.sum(0) for each, _, m in order]).float()
 
 
 def detect_angle_unit(values: np.ndarray) -> str:
