@@ -2,8 +2,12 @@
 
 import itertools
 import json
+import multiprocessing
+import os
+import runpy
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +17,19 @@ from mice.estimate import Findings
 from mice.lattice.preparation import prepare_lattice
 
 BIN = Path(sys.executable).parent
+STOPPER = Path(__file__).with_name("stopper.py")
+FORKS = multiprocessing.get_context("forkserver")
+FORKS.set_forkserver_preload(["mice.runs.launch", "mice.runs.job", "mice.ladder.estimator"])
 TINY = [
     "system.size=8",
     "system.snapshots=2000",
     "ladder.steps=40",
-    "ladder.batch_size=64",
     "ladder.largest=16",
     "ladder.audit_steps=0",
     "ladder.noise=1e-3",
     "chain.steps=60",
     "chain.audit_steps=0",
+    "chain.noise=2e-3",
 ]
 
 
@@ -55,10 +62,32 @@ def block_entropy(states, weights, shape):
     return -p @ np.log(p)
 
 
-def command(*words, program="mice", **options):
-    return subprocess.run(
-        [BIN / program, *map(str, words)], capture_output=True, text=True, **options
-    )
+def command(*words, program="mice", fresh=False, **options):
+    """Runs a script in a process of its own. Unless that is to be `fresh`, it is forked from one
+    that has loaded the libraries, which saves some seconds."""
+    words = [str(BIN / program), *map(str, words)]
+    if fresh:
+        return subprocess.run(words, capture_output=True, text=True, **options)
+    with tempfile.TemporaryDirectory() as folder:
+        streams = [Path(folder) / name for name in ("stdout", "stderr")]
+        options = {"cwd": os.getcwd(), "env": dict(os.environ), **options}
+        process = FORKS.Process(target=_run_script, args=(words, streams), kwargs=options)
+        process.start()
+        process.join()
+        return subprocess.CompletedProcess(
+            words, process.exitcode, *(each.read_text(encoding="utf-8") for each in streams)
+        )
+
+
+def _run_script(words, streams, cwd, env):
+    for number, path in enumerate(streams, start=1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(env)
+    sys.path += env.get("PYTHONPATH", "").split(os.pathsep)
+    sys.argv = words
+    runpy.run_path(words[0], run_name="__main__")
 
 
 def succeed(*words, **options):

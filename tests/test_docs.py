@@ -52,7 +52,7 @@ def test_the_callback_the_logger_and_the_search(tmp_path):
 
 def test_one_level_with_a_trainer_of_ones_own(tmp_path):
     saved_page("lightning.md", tmp_path)
-    output = succeed("one_level.py", program="python", cwd=tmp_path).stdout
+    output = succeed(program=tmp_path / "one_level.py", cwd=tmp_path).stdout
     information, error = map(float, output.splitlines()[-1].split())
     snapshots = Ising(temperature=2.5, size=16, snapshots=2000).sample(seed=0).data
     counted = mice.estimate_entropy(snapshots, settings=quick(largest=4)).levels[2]

@@ -18,7 +18,7 @@ def test_wandb_is_asked_for_the_login_and_the_mode(tmp_path):
         k: v for k, v in os.environ.items() if not k.startswith(("WANDB", "NETRC", "XDG"))
     }
     environment |= {"HOME": str(tmp_path), "WANDB_ERROR_REPORTING": "false"}
-    options = {"cwd": tmp_path, "env": environment, "input": ""}
+    options = {"cwd": tmp_path, "env": environment, "input": "", "fresh": True}
     settings = tmp_path / ".config/wandb/settings"
     settings.parent.mkdir(parents=True)
     settings.write_text("[default]\nbase_url = http://127.0.0.1:9\n")

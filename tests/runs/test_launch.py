@@ -133,4 +133,4 @@ while not path.exists():
 assert (read_sample(path).data.values == system.sample(0).data.values).all()
 assert not sample_ahead(path, None)
 """
-    succeed("-c", script, tmp_path / "cache.npz", program="python", timeout=120)
+    succeed("-c", script, tmp_path / "cache.npz", program="python", fresh=True, timeout=120)

@@ -3,43 +3,17 @@
 import os
 import resource
 import signal
-import subprocess
-import sys
 
 import pytest
 import torch
-from helpers import TINY, command, results, succeed
+from helpers import STOPPER, TINY, command, results, succeed
 
-# Runs `mice`, and sends itself a signal at a given call of a function.
-STOPPER = """
-import importlib, os, signal, sys
-import mice.cli, mice.training.fit
-target, calls, number = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
-del sys.argv[1:4]
-module, _, path = target.partition(":")
-*owners, name = path.split(".")
-owner = importlib.import_module(module)
-for each in owners:
-    owner = getattr(owner, each)
-original = getattr(owner, name)
-def stop(*args, **kwargs):
-    global calls
-    calls -= 1
-    if calls == 0:
-        os.kill(os.getpid(), number)
-    return original(*args, **kwargs)
-setattr(owner, name, stop)
-mice.training.fit.CHECKPOINT_SECONDS = 0 if number == 9 else 1e9
-signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits none.
-mice.cli.main()
-"""
 STEP = "mice.ladder.module:LevelModule.objective"
 RUN = [*TINY, "ladder.count=false", "ladder.largest=8"]
 
 
 def stop(directory, target, calls, number):
-    words = [sys.executable, "-c", STOPPER, target, str(calls), str(int(number))]
-    return subprocess.run([*words, *RUN, f"output_dir={directory}"], capture_output=True, text=True)
+    return command(target, calls, int(number), *RUN, f"output_dir={directory}", program=STOPPER)
 
 
 def outcome(directory):
@@ -103,7 +77,8 @@ def test_a_full_disk_is_a_clear_error_that_keeps_finished_levels(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
 
     wide = [*TINY, "critic.width=256", "ladder.steps=4", f"output_dir={tmp_path}"]
-    full = command(*wide, preexec_fn=limit, env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"})
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+    full = command(*wide, fresh=True, preexec_fn=limit, env=environment)
     assert full.returncode == 1
     assert "Cannot write" in full.stderr
     assert "Traceback" not in full.stderr

@@ -15,6 +15,7 @@ def test_parallel_jobs_share_snapshots_and_outlive_a_failure(launcher, tmp_path)
         "system.temperature=-1,2.5",
         "method=ladder,chain",
         f"output_dir={tmp_path}",
+        fresh=True,
     )
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
@@ -33,6 +34,7 @@ def test_two_jobs_with_one_folder_take_turns(tmp_path):
         *TINY,
         "system.temperature=2,2.0",
         f"output_dir={tmp_path}",
+        fresh=True,
     )
     (folder,) = results(tmp_path)
     assert (folder / "log.txt").read_text().count("sampling") == 1
@@ -70,14 +72,16 @@ def test_wandb_works_offline_with_one_run_for_each_job(tmp_path):
     environment = {k: v for k, v in os.environ.items() if k not in ("WANDB_API_KEY", "WANDB_MODE")}
     environment["NETRC"] = str(tmp_path / "no_login")
     words = [*TINY, "logger=wandb", "system.temperature=2,3", f"output_dir={tmp_path}"]
-    succeed("-m", *words, env=environment, input="")
-    succeed("-m", *words, env=environment, input="")
+    succeed("-m", *words, env=environment, input="", fresh=True)
+    succeed("-m", *words, env=environment, input="", fresh=True)
     for folder, result in results(tmp_path).items():
         files = sorted(folder.glob("wandb/offline-run-*/*.wandb"))
         assert len(files) == 2
         assert files[0].name == files[1].name
-        records = succeed("leet", "inspect", "--json", files[0], program="wandb").stdout
-        resumed = succeed("leet", "inspect", "--json", files[1], program="wandb").stdout
+        records, resumed = (
+            succeed("leet", "inspect", "--json", each, program="wandb", fresh=True).stdout
+            for each in files
+        )
         assert [bool(re.search('"resume": ?true', each)) for each in (records, resumed)] == [0, 1]
         for text in (
             "level_4x4/raw",
@@ -87,7 +91,7 @@ def test_wandb_works_offline_with_one_run_for_each_job(tmp_path):
             repr(result["entropy"])[:12],
         ):
             assert text in records
-    succeed(tmp_path, "--wandb", program="mice-report", env=environment)
+    succeed(tmp_path, "--wandb", program="mice-report", env=environment, fresh=True)
     assert list(tmp_path.glob("report/wandb/offline-run-*/files/media/images/*.png"))
 
 
@@ -115,7 +119,7 @@ def test_a_pre_empted_job_is_requeued_and_changes_no_digit(tmp_path):
     environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
     succeed(*words, f"output_dir={tmp_path / 'calm'}", env={**environment, "CALM": "1"})
     launcher = ["-m", "hydra/launcher=submitit_local"]
-    succeed(*launcher, *words, f"output_dir={tmp_path}", env=environment, timeout=120)
+    succeed(*launcher, *words, f"output_dir={tmp_path}", env=environment, timeout=120, fresh=True)
     ((folder, result),), (calm,) = results(tmp_path).items(), results(tmp_path / "calm").values()
     assert "Resuming level_2x2 from step 12" in (folder / "log.txt").read_text()
     assert result["levels"] == calm["levels"]

@@ -2,13 +2,10 @@
 
 import csv
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
-from helpers import command, results, succeed
-from runs.test_resuming import STOPPER
+from helpers import STOPPER, command, results, succeed
 
 from mice.report.cli import main
 from mice.systems import LennardJones
@@ -46,11 +43,8 @@ def test_the_report_gives_the_entropy_of_melting(melting):
 
 def test_a_killed_surrogate_resumes_to_the_same_digits_on_other_threads(melting):
     (folder, found), words = melting, [*WORDS, "system.path=liquid.npz", "output_dir=again"]
-    killer = [sys.executable, "-c", STOPPER, "mice.surrogate.free_energy:Leg.measure", "6", "9"]
-    assert (
-        subprocess.run([*killer, *words], cwd=folder, capture_output=True).returncode
-        == -signal.SIGKILL
-    )
+    moment = "mice.surrogate.free_energy:Leg.measure", 6, 9
+    assert command(*moment, *words, program=STOPPER, cwd=folder).returncode == -signal.SIGKILL
     assert "simulating" not in succeed(*words, "threads=1", cwd=folder).stderr
     ((run, again),) = results(folder / "again").items()
     assert "_surrogate_" in run.name
