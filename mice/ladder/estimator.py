@@ -121,11 +121,14 @@ class _Climber:
         return run_stage(stage, self.settings, self.workspace)[0]
 
     def _fewest_steps(self, name: str, level: Level, steps: int, cold: bool) -> float:
-        """Data that was slow to learn below is slow here too, in gains too small to be seen."""
-        trial = max(FEWEST_STEPS, self.ensemble.sites.trial * steps)
+        """A long seam gives more samples a step. Data that was slow to learn below is slow here
+        too, in gains too small to be seen."""
+        trial = self.ensemble.sites.trial * steps
         if name == "audit":
-            return trial
-        return max(trial * (2 if cold or level.volume <= 2 else 1), self.longest / 3)
+            return max(FEWEST_STEPS, trial)
+        if cold or level.volume <= 2:
+            return max(2 * FEWEST_STEPS, 2 * trial, self.longest / 3)
+        return max(FEWEST_STEPS, trial * min(1, math.sqrt(4 / level.seam)), self.longest / 3)
 
     def _stage(
         self,

@@ -39,7 +39,7 @@ class Direction(Continuous):
     parameters = 3
     spare_outputs = 2 * PRODUCTS + 3
     effort = 2
-    trial = 1.0
+    trial = math.inf
     origin = 3**-0.5
 
     @classmethod
