@@ -6,6 +6,7 @@ from hypothesis import settings
 
 # One thread each, since the tests run side by side. Nothing may reach wandb's servers.
 os.environ.update(OMP_NUM_THREADS="1", WANDB_MODE="offline", WANDB_ERROR_REPORTING="false")
+os.environ["PYTHONSAFEPATH"] = "1"  # A new process imports the mice that is installed.
 torch.set_num_threads(1)
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

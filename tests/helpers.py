@@ -85,7 +85,7 @@ def _run_script(words, streams, cwd, env):
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
-    sys.path += env.get("PYTHONPATH", "").split(os.pathsep)
+    sys.path += filter(None, env.get("PYTHONPATH", "").split(os.pathsep))
     sys.argv = words
     runpy.run_path(words[0], run_name="__main__")
 

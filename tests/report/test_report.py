@@ -75,6 +75,7 @@ def test_a_labelled_file_feeds_the_heat_capacity_and_its_name_stays_text(tmp_pat
         "chain.steps=2",
         "chain.audit_steps=0",
         "chain.learning_rate=1e-9",
+        "chain.noise=2e-3",
         "ladder.steps=40",
         "ladder.audit_steps=0",
     ]
