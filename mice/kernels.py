@@ -4,6 +4,7 @@ numba's cache does not notice edits to a callee in another file: after changing 
 other kernels call, delete the package's `__pycache__`.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,9 @@ import numpy as np
 
 # Fused multiply-adds and reciprocals are safe; reassociation and "no infinities" are not.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -48,13 +52,23 @@ def thresholds(probability: np.ndarray | float) -> np.ndarray:
 
 
 @inline
-def bits(rng: np.ndarray) -> np.uint64:
-    """64 random bits, by SplitMix64."""
-    z = rng[0] + np.uint64(0x9E3779B97F4A7C15)
-    rng[0] = z
+def _mixed(z: np.uint64) -> np.uint64:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
+
+
+@inline
+def _fraction(z: np.uint64) -> float:
+    return (np.int64(z >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def bits(rng: np.ndarray) -> np.uint64:
+    """64 random bits, by SplitMix64."""
+    z = rng[0] + _STRIDE
+    rng[0] = z
+    return _mixed(z)
 
 
 @inline
@@ -66,7 +80,34 @@ def word(rng: np.ndarray) -> np.int64:
 @inline
 def uniform(rng: np.ndarray) -> float:
     """A uniform number in (0, 1), whose logarithm is finite."""
-    return (np.int64(bits(rng) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _fraction(bits(rng))
+
+
+@inline
+def foresee(rng: np.ndarray, uniforms: np.ndarray, logs: np.ndarray) -> None:
+    """Fill in the coming values of `uniform(rng)` and their logarithms, by vector instructions."""
+    z = rng[0]
+    for k in range(uniforms.size):
+        uniforms[k] = u = _fraction(_mixed(z + np.uint64(k + 1) * _STRIDE))
+        logs[k] = _log(u)
+
+
+@inline
+def skip(rng: np.ndarray, count: int) -> None:
+    """Pass the foreseen values that were used."""
+    rng[0] += np.uint64(count) * _STRIDE
+
+
+@inline
+def _log(x: float) -> float:
+    """n ln 2 + 2 artanh s, good to rounding. A loop that calls `math.log` is not vectorised."""
+    pattern = np.float64(x).view(np.int64)
+    power = (pattern - _ROOT_HALF) >> 52
+    rest = np.int64(pattern - (power << 52)).view(np.float64)
+    s, series = (rest - 1) / (rest + 1), 0.0
+    for odd in range(19, 0, -2):
+        series = series * (s * s) + 2 / odd
+    return power * math.log(2) + s * series
 
 
 @inline

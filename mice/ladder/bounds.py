@@ -45,24 +45,31 @@ def donsker_varadhan(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[T
     return joint.mean(), total - marginal.count_nonzero().clamp(min=1).log()
 
 
-class _Sums(torch.autograd.Function):
-    """Σ e^(f − top) over the marginal pairings of each row, and of each column.
-
-    With its gradient written out, it takes half the passes over the scores that autograd would.
-    """
+class _InfoNce(torch.autograd.Function):
+    """With its gradient written out, it takes half the passes over the scores, and half the calls,
+    that autograd would."""
 
     @staticmethod
-    def forward(context: Any, scores: Tensor, marginal: Tensor, top: Tensor) -> tuple[Tensor, ...]:
+    def forward(context: Any, joint: Tensor, scores: Tensor, marginal: Tensor) -> Any:
         # One shift serves all rows, so one exponential does. The clamp keeps it a normal float.
+        top, pairs = joint.mean(), marginal.count_nonzero()
+        own = (joint - top).clamp_(-60, 60).exp_()
         weights = (scores - top).clamp_(-60, 60).exp_().mul_(marginal.view(torch.uint8))
-        context.save_for_backward(weights)
-        return weights.sum(2).flatten(), weights.sum(1).flatten()
+        sums = torch.stack([weights.sum(2), weights.sum(1)]).flatten(1)
+        shares = (sums + own).reciprocal_()
+        context.save_for_backward(weights, own, shares)
+        bound = (own.log() + shares.log()).mean() + (pairs / len(joint)).log1p()
+        information = (pairs.clamp(min=1) / sums[0].sum().clamp(min=1e-30)).log()
+        context.mark_non_differentiable(information)
+        return bound, information
 
     @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
-        (weights,) = context.saved_tensors
-        rows, columns = (each.view(len(weights), -1, 1) for each in gradients)
-        return (rows + columns.mT).mul_(weights), None, None
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, None]:
+        weights, own, shares = context.saved_tensors
+        scale = gradients[0] / len(own)
+        pulls = shares * (scale / -2)
+        rows, columns = pulls.view(2, len(weights), -1, 1)
+        return scale.addcmul(own, pulls.sum(0)), (rows + columns.mT).mul_(weights), None
 
 
 def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:
@@ -70,10 +77,4 @@ def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Te
 
     InfoNCE is ⟨ln[e^f(A,B) / mean over B' of e^f(A,B')]⟩, with B itself among the B'.
     """
-    top = joint.detach().mean()
-    own = (joint - top).clamp(-60, 60)
-    rows, columns = _Sums.apply(scores, marginal, top)
-    pairs = marginal.count_nonzero()
-    normaliser = ((rows + own.exp()).log() + (columns + own.exp()).log()) / 2
-    bound = (own - normaliser).mean() + (1 + pairs / len(joint)).log()
-    return bound, -(rows.detach().sum().clamp(min=1e-30) / pairs.clamp(min=1)).log()
+    return _InfoNce.apply(joint, scores, marginal)

@@ -1,7 +1,7 @@
 """The data module of a level: pairs of neighbouring blocks, cut on the device."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import torch
@@ -14,6 +14,9 @@ from mice.snapshots import Snapshots
 from mice.training.device import DeviceLattice, take
 from mice.training.fit import choose_device
 from mice.training.stream import Batch, Stream, derive_seed, random_integers
+
+TOGETHER = 2**16
+"""Batches are cut together, up to so many sites in all, since a small one costs mostly calls."""
 
 
 class CropDataModule(Stream):
@@ -55,10 +58,21 @@ class CropDataModule(Stream):
         self.steps_along[level.axis] = torch.tensor(level.layers, device=self.device).flatten()
 
     def draw(self, split: str, size: int, index: int, pools: int = 1) -> Batch:
+        return self._cut(split, size, range(index, index + 1), pools)
+
+    def draws(self, split: str, indices: range) -> Iterator[Batch]:
+        count = min(max(1, TOGETHER // (2 * self.batch_size * self.level.volume)), 8)
+        for start in range(0, len(indices), count):
+            run = indices[start : start + count]
+            pooled = self._cut(split, self.batch_size, run, len(run))
+            for parts in zip(*(each.chunk(len(run)) for each in pooled.values()), strict=True):
+                yield dict(zip(pooled, parts, strict=True))
+
+    def _cut(self, split: str, size: int, indices: range, pools: int) -> Batch:
         level, lattice, ensemble = self.level, self.lattice, self.lattice.ensemble
-        key = derive_seed(self.seed, level.name, split, index)
-        random = random_integers(key, 3 + len(level.block), size, self.device)
-        pieces = self.pieces(split, size, index, random[0])
+        keys = [derive_seed(self.seed, level.name, split, index) for index in indices]
+        random = random_integers(keys, 3 + len(level.block), size, self.device)
+        pieces = self.pieces(split, size, indices[0], random[0])
         move = random[1, :, None] % lattice.moves
         sites = pieces[:, None] * lattice.volume
         for axis in level.order:
@@ -67,7 +81,7 @@ class CropDataModule(Stream):
             along = random[3 + axis, :, None] % room + self.steps_along[axis]
             offsets = take(lattice.offsets[axis], move * (2 * side) + along)
             sites = (sites[:, :, None] + offsets[:, None, :]).flatten(1)
-        pairs = lattice.read(sites, random[2]).view(size, 2, *level.crop)
+        pairs = lattice.read(sites, random[2]).view(-1, 2, *level.crop)
         family = self.family[pieces].view(pools, -1, 1)
         return {
             "left": pairs[:, 0],

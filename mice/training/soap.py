@@ -29,13 +29,13 @@ class Soap(torch.optim.Optimizer):
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None
-        with torch.no_grad():
+        device = "cuda" if self.param_groups[0]["params"][0].is_cuda else "cpu"
+        with torch.no_grad(), torch.autocast(device, enabled=False):
             for group in self.param_groups:
                 for parameter in group["params"]:
                     if parameter.grad is None:
                         continue
-                    with torch.autocast("cuda" if parameter.is_cuda else "cpu", enabled=False):
-                        direction = _direction(parameter.grad, self.state[parameter], self.momentum)
+                    direction = _direction(parameter.grad, self.state[parameter], self.momentum)
                     if group["weight_decay"]:
                         parameter.mul_(1 - group["lr"] * group["weight_decay"])
                     parameter.sub_(direction.view_as(parameter), alpha=group["lr"])
@@ -43,44 +43,55 @@ class Soap(torch.optim.Optimizer):
 
 
 def _direction(gradient: Tensor, state: dict[str, Any], momentum: float) -> Tensor:
+    """Adam's, whose moments `first` and `square` are kept in the eigenbasis."""
     if gradient.ndim > 3:
         gradient = gradient.flatten(1)
     if not state:
-        state.update(count=0, mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
+        state.update(count=0, first=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
         if gradient.ndim > 1 and min(gradient.shape[-2:]) > 1:
             for side, size in zip(("rows", "columns"), gradient.shape[-2:], strict=True):
                 if size <= LARGEST_BASIS:
                     eye = torch.eye(size, device=gradient.device)
                     state[side] = eye.repeat(*gradient.shape[:-2], 1, 1)
                     state[f"{side}_covariance"] = torch.zeros_like(state[side])
+    elif "mean" in state:  # Older checkpoints hold the first moment unrotated.
+        state["first"] = _rotated(state.pop("mean"), state)
     count = state["count"] = state["count"] + 1
-    for side, axis in (("rows", -2), ("columns", -1)):
-        if side in state and (count <= 3 or count % 2 == 0):
+    for side in ("rows", "columns") if count <= 3 or count % 2 == 0 else ():
+        if side in state:
             lines = gradient if side == "rows" else gradient.mT
-            state[f"{side}_covariance"].lerp_(lines @ lines.mT, 1 - BASIS_MEMORY)
+            state[f"{side}_covariance"].lerp_(_times(lines, lines.mT), 1 - BASIS_MEMORY)
             if count <= 3 or count % (REFRESH if count > 60 else REFRESH // 2) == 0:
-                _refresh(state, side, axis)
+                _refresh(state, side)
 
-    state["mean"].lerp_(gradient, 1 - momentum)
-    both = torch.stack([gradient, state["mean"]])
-    if "rows" in state:
-        both = state["rows"].mT @ both
-    if "columns" in state:
-        both = both @ state["columns"]
-    state["square"].lerp_(both[0].square(), 1 - SCALE_MEMORY)
+    gradient = _rotated(gradient, state)
+    first = state["first"].lerp_(gradient, 1 - momentum)
+    size = state["square"].lerp_(gradient * gradient, 1 - SCALE_MEMORY).sqrt().add_(1e-8)
     correction = (1 - SCALE_MEMORY**count) ** 0.5 / (1 - momentum**count)
-    direction = (both[1] * correction / (state["square"].sqrt() + 1e-8)).clamp_(-3, 3)
+    direction = (first / size).mul_(correction).clamp_(-3, 3)
     if "rows" in state:
-        direction = state["rows"] @ direction
-    return direction @ state["columns"].mT if "columns" in state else direction
+        direction = _times(state["rows"], direction)
+    return _times(direction, state["columns"].mT) if "columns" in state else direction
 
 
-def _refresh(state: dict[str, Any], side: str, axis: int) -> None:
+def _times(first: Tensor, second: Tensor) -> Tensor:
+    """As `@`, whose broadcasting costs more than so small a product."""
+    return first.bmm(second) if first.ndim == 3 else first.mm(second)
+
+
+def _rotated(matrix: Tensor, state: dict[str, Any]) -> Tensor:
+    if "rows" in state:
+        matrix = _times(state["rows"].mT, matrix)
+    return _times(matrix, state["columns"]) if "columns" in state else matrix
+
+
+def _refresh(state: dict[str, Any], side: str) -> None:
     """One step of orthogonal iteration towards the eigenbasis. Unlike eigh, QR needs no sync."""
     covariance, basis = state[f"{side}_covariance"], state[side]
     size = covariance.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
     image = covariance @ basis / (size + 1e-30) + 1e-6 * basis
     order = (image * basis).sum(-2).argsort(dim=-1, descending=True, stable=True)
     state[side] = torch.linalg.qr(image.take_along_dim(order.unsqueeze(-2), -1)).Q.contiguous()
-    overlap = (state[side].mT @ basis).square()
-    state["square"] = overlap @ state["square"] if axis == -2 else state["square"] @ overlap.mT
+    overlap = basis.mT @ state[side]
+    state["first"] = _rotated(state["first"], {side: overlap})
+    state["square"] = _rotated(state["square"], {side: overlap.square()})

@@ -21,15 +21,17 @@ def derive_seed(*parts: object) -> int:
     return int.from_bytes(digest, "little") >> 2
 
 
-def random_integers(key: int, rows: int, columns: int, device: torch.device) -> Tensor:
-    """Uniform integers below 2**40, shape (rows, columns), from a SplitMix64 hash of a counter.
+def random_integers(key: int | list[int], rows: int, columns: int, device: torch.device) -> Tensor:
+    """Uniform integers below 2**40, from a SplitMix64 hash of a counter: `rows` of them, with so
+    many `columns` for each key.
 
     Unlike a torch generator, it has no state and gives the same numbers on every device.
     """
-    x = torch.arange(rows * columns, device=device) * -0x61C8864680B583EB + key
+    x = torch.arange(rows * columns, device=device).view(rows, 1, -1) * -0x61C8864680B583EB
+    x = x + key if isinstance(key, int) else torch.cat([x + each for each in key], 1)
     x = (x ^ ((x >> 30) & (2**34 - 1))) * -0x40A7B892E31B1A47
     x = (x ^ ((x >> 27) & (2**37 - 1))) * -0x6B2FB644ECCEEE15
-    return ((x >> 24) & (2**40 - 1)).view(rows, columns)
+    return ((x >> 24) & (2**40 - 1)).view(rows, -1)
 
 
 def scatter(turn: Tensor, count: int) -> Tensor:
@@ -67,8 +69,12 @@ class Stream(pl.LightningDataModule):
         """Batch number `index` of a split."""
         raise NotImplementedError
 
+    def draws(self, split: str, indices: range) -> Iterator[Batch]:
+        """Consecutive batches of the size that is trained on."""
+        return (self.draw(split, self.batch_size, index) for index in indices)
+
     def pieces(self, split: str, size: int, index: int, random: Tensor) -> Tensor:
-        """The piece of data behind each sample.
+        """The piece of data behind each sample from that batch on, one for each random number.
 
         Training draws them at random. Evaluation takes them in turn, in an order that spreads
         each batch over the run, so that all weigh the same.
@@ -76,16 +82,16 @@ class Stream(pl.LightningDataModule):
         members = self.members[split]
         if split == "train":
             return members[random % len(members)]
-        turn = torch.arange(index * size, (index + 1) * size, device=self.device)
+        turn = torch.arange(index * size, index * size + len(random), device=self.device)
         return members[scatter(turn, len(members))]
 
     @cached_property
     def validation(self) -> list[Batch]:
         count = math.ceil(self.validation_size / self.batch_size)
-        return [self.draw("validation", self.batch_size, index) for index in range(count)]
+        return list(self.draws("validation", range(count)))
 
     def train_dataloader(self) -> Iterable[Batch]:
-        return _Epochs(lambda: (self.draw("train", self.batch_size, i) for i in self._epoch()))
+        return _Epochs(lambda: self.draws("train", self._epoch()))
 
     def val_dataloader(self) -> Iterable[Batch]:
         return _Epochs(lambda: self.validation)

@@ -28,6 +28,8 @@ class SeamCritic(nn.Module):
         arm: How far its single rows reach beyond that (twice as far in 1D, half in 3D).
     """
 
+    own: Tensor
+
     def __init__(
         self,
         level: Level,
@@ -54,6 +56,7 @@ class SeamCritic(nn.Module):
             self.windows, width = RasterWindows(level, sites, 4 * rank), 3 * width
         else:
             self.windows = LatticeWindows(level, sites, rank, reach, depth, arm)
+        self.register_buffer("own", torch.eye(2, dtype=torch.bool)[:, None], persistent=False)
         inputs, outputs = self.windows.inputs, self.windows.outputs + 1
 
         def weights(columns: int, *parts: tuple[int, float]) -> nn.Parameter:
@@ -97,10 +100,9 @@ class SeamCritic(nn.Module):
 
         local, extra = self.windows.couple(outputs, reference)
         alone = (alone + extra).sum(2)
-        vectors = torch.cat([local.flatten(2), local.sum(2)[..., -OVERALL:] / shape[2]], -1)
-        one = torch.ones_like(alone[0])
-        first = torch.cat([vectors[0], alone[0], one], -1)
-        second = torch.cat([vectors[1], one, alone[1]], -1)
+        # The last two components, (u, 1) and (1, v), add u + v.
+        ends = local.mean(2)[..., -OVERALL:], alone.where(self.own, 1)
+        first, second = torch.cat([local.flatten(2), *ends], -1).unbind()
         if self.pairs:
             field, particles = self.pairs(left, right)
             first, second = torch.cat([first, field], -1), torch.cat([second, particles], -1)

@@ -106,7 +106,7 @@ class Discrete(Sites):
 
     @property
     def channels(self) -> int:
-        return int(np.clip(self.states - 1, 1, 24))
+        return min(max(self.states - 1, 1), 24)
 
     @property
     def per_site(self) -> int:

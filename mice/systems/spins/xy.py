@@ -7,12 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from mice import theory
-from mice.kernels import index, inline, kernel, uniform
+from mice.kernels import foresee, index, inline, kernel, skip, uniform
 from mice.systems.chains import Chain
 from mice.systems.spins.torus import SQUARE, ClusterChain, SpinSystem
 
 _BELOW_PI = np.nextafter(np.float32(np.pi), np.float32(0))  # float32(π) exceeds π.
 _TABLE_SIZE = 32  # On a smaller torus the entropy departs from the table's by over 0.002.
+_AHEAD = 128  # Random numbers that are foreseen at a time.
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def _steps(
     rng: np.ndarray,
 ) -> int:
     """Local sweeps and clusters. Returns the sites that clusters reached."""
-    members = np.empty(spins.size, np.uint32)
+    members = np.empty(spins.size + 1, np.uint32)
     reached = 0
     for _ in range(steps):
         for _ in range(2):
@@ -110,14 +111,20 @@ def _metropolis(
 ) -> None:
     """Turn each spin by 2 arctan t, with t uniform in a range that follows the thermal spread."""
     reach = min(1.5 * math.sqrt(temperature / (4 + abs(field))) * (1 + temperature / 2), 2.0)
+    uniforms, logs = np.empty(_AHEAD), np.empty(_AHEAD)
     for parity in range(2):  # Skipping a site lets the processor overlap successive updates.
-        for site in range(parity, spins.size, 2):
-            t = reach * (2 * uniform(rng) - 1)
-            old = spins[site]
-            new = old * complex((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t))
-            new *= 1.5 - 0.5 * _dot(new, new)  # Keeps rounding from changing the length.
-            gain = _dot(new - old, _local_field(spins, neighbours, field, site))
-            spins[site] = new if temperature * math.log(uniform(rng)) < gain else old
+        for start in range(parity, spins.size, _AHEAD):
+            count = min(_AHEAD, spins.size + 1 - start) // 2
+            foresee(rng, uniforms, logs)
+            skip(rng, 2 * count)
+            for k in range(count):
+                site = np.uint32(start + 2 * k)
+                t = reach * (2 * uniforms[2 * k] - 1)
+                old = spins[site]
+                new = old * complex((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t))
+                new *= 1.5 - 0.5 * _dot(new, new)  # Keeps rounding from changing the length.
+                gain = _dot(new - old, _local_field(spins, neighbours, field, site))
+                spins[site] = new if temperature * logs[2 * k + 1] < gain else old
 
 
 @inline
@@ -150,33 +157,32 @@ def _wolff(
     budget = -temperature * math.log(uniform(rng))
     members[0] = index(rng, spins.size)
     spins[members[0]] -= 2 * _dot(spins[members[0]], axis) * axis
-    done, size = 0, 1
+    uniforms, logs = np.empty(_AHEAD // 4), np.empty(_AHEAD // 4)
+    done, size, used = 0, 1, 0
     while done < size and budget >= 0:
+        if done % (logs.size // 4) == 0:
+            skip(rng, used)
+            foresee(rng, uniforms, logs)
+            used = 0
         site = members[done]
         done += 1
         before = -_dot(spins[site], axis)
         budget -= 2 * field * axis.real * before
-        for k in range(4):
+        for k in range(4):  # With no branch, since none could be predicted.
             other = neighbours[site, k]
             along = _dot(spins[other], axis)
             # A member has been reflected already, so its product is negative.
             cost = 2 * before * along / temperature
-            if cost > 0 and size < spins.size and _exceeds_decay(uniform(rng), cost):
-                spins[other] -= 2 * along * axis
-                members[size] = other
-                size += 1
+            tried = (cost > 0) & (size < spins.size)
+            joins = tried & (logs[used] > -cost)
+            spins[other] -= 2 * joins * along * axis
+            members[size] = other
+            size, used = size + joins, used + tried
+    skip(rng, used)
     if budget < 0:
         for member in members[:size]:
             spins[member] -= 2 * _dot(spins[member], axis) * axis
     return size
-
-
-@inline
-def _exceeds_decay(u: float, x: float) -> bool:
-    """Whether u > exp(−x), for x > 0. Two bounds usually spare the exponential."""
-    if u * (1 + x * (1 + x * (0.5 + x / 6))) > 1:
-        return True
-    return u > 1 - x and u > math.exp(-x)
 
 
 @kernel
