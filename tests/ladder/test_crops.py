@@ -55,6 +55,15 @@ def test_marginal_pairs_never_share_a_snapshot_and_batches_repeat():
     assert not torch.equal(crops.draw("train", 64, 4)["left"], batch["left"])
 
 
+@given(st.sampled_from(["train", "test"]), st.integers(0, 20), st.integers(1, 20))
+def test_a_batch_is_the_same_whichever_others_are_cut_with_it(split, start, count):
+    values = np.random.default_rng(0).uniform(-3, 3, (40, 8, 8))
+    crops = stream(prepared(values, kind="angle", symmetries=["flip", "rotation", "mirror"])[0], 2)
+    crops.batch_size, indices = 12, range(start, start + count)
+    for index, batch in zip(indices, crops.draws(split, indices), strict=True):
+        torch.testing.assert_close(batch, crops.draw(split, 12, index), atol=0, rtol=0)
+
+
 @pytest.mark.parametrize("symmetry", ["flip", "rotation"])
 @pytest.mark.parametrize("index", [3, 5])
 def test_the_seam_critic_has_the_declared_symmetry_built_in(symmetry, index):

@@ -1,6 +1,7 @@
 import copy
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 from helpers import quick
 from pytorch_lightning.callbacks import LambdaCallback
@@ -48,3 +49,14 @@ def test_a_level_stops_once_it_gains_less_than_the_noise(ising):
 
     assert max(steps(steps=400)) < 250
     assert set(steps(steps=60)) == {60}
+
+
+def test_a_long_seam_may_stop_sooner():
+    taken = {}
+    note = LambdaCallback(
+        on_train_end=lambda _, module: taken.update({module.level.seam: module.done})
+    )
+    settings = mice.Settings(quick(steps=200, batch_size=32, largest=128).ladder, callbacks=[note])
+    noise = np.random.default_rng(0).standard_normal((1500, 32, 32))
+    mice.estimate_entropy(noise, kind="real", periodic=True, settings=settings)
+    assert taken[16] < taken[8] < taken[4]

@@ -26,7 +26,7 @@ NARROW = 0.45
 
 @dataclass(frozen=True)
 class Angle(Continuous):
-    """Radians in [−π, π). A network sees the sine and cosine of the turn from the reference."""
+    """Radians from −π to π. A network sees the sine and cosine of the turn from the reference."""
 
     kind = "angle"
     reach = math.pi
@@ -63,7 +63,7 @@ class Angle(Continuous):
         centre = np.angle(mean.real if "flip" in symmetries else mean)
         narrow = "rotation" not in symmetries and abs(mean) > np.exp(-(NARROW**2) / 2)
         for part in parts(angles):
-            angles[part] = (angles[part] - (centre if narrow else 0) + np.pi) % (2 * np.pi) - np.pi
+            angles[part] = _wrapped(angles[part] - (centre if narrow else 0))
         if narrow:
             return Coded(angles, Real(), standardise(angles, "flip" in symmetries))
         return Coded(angles, cls(invariant="rotation" in symmetries), np.zeros(len(values)))
@@ -85,7 +85,7 @@ class Angle(Continuous):
         mean = self.features(values[chosen]).mean(axis=0)
         if np.abs(mean).mean() < np.exp(-(NARROW**2) / 2):
             return values, 0.0
-        return (values - np.angle(mean) + np.pi) % (2 * np.pi) - np.pi, 0.0
+        return _wrapped(values - np.angle(mean)), 0.0
 
     @property
     def uniform_entropy(self) -> float | None:
@@ -136,6 +136,10 @@ class Angle(Continuous):
         size = (x.square() + y.square() + 1e-12).sqrt()
         field = x * change.cos() + y * change.sin()
         return field - size - (2 * math.pi * torch.special.i0e(size)).log()
+
+
+def _wrapped(angles: np.ndarray) -> np.ndarray:
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
 
 
 @cache

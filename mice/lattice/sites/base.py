@@ -17,7 +17,7 @@ class _Torch:
     """torch, loaded on first use: it takes seconds, and bad input should not wait."""
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(import_module("torch"), name)
+        return vars(self).setdefault(name, getattr(import_module("torch"), name))
 
 
 if TYPE_CHECKING:
