@@ -32,6 +32,8 @@ def in_threads(
     task: Callable[[Item], Result], items: Iterable[Item], threads: int | str = "auto"
 ) -> list[Result]:
     """`task(item)` for each item, in order, using the cores that this process may run on."""
+    if threads == 1:
+        return [task(item) for item in items]
     cancelled = threading.Event()
     pool = ThreadPoolExecutor(
         cpu_count() if threads == "auto" else int(threads),

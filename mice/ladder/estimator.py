@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 
 from mice.estimate import Estimate
 from mice.ladder.checkpoints import level_header
@@ -82,8 +83,11 @@ def _tolerances(ensemble: Ensemble, plan: list[Level], noise: float) -> dict[Lev
     )
     # A particle's entropy is larger and noisier than a site's, and is wanted less precisely.
     wanted = noise * (40 / ensemble.box.scale if ensemble.sites.spacing else 1)
+    # Continuous sites train every level. The noise is then shared out by what it costs to lower.
+    lowest, others = (1.2, 0.6) if ensemble.sites.continuous else (1, 1)
     return {
-        level: min(wanted / max(weight, 0.25 / level.volume), 200 * noise)
+        level: (lowest if level.volume <= 2 else others)
+        * min(wanted / max(weight, 0.25 / level.volume), 200 * noise)
         for level, weight in zip(plan, weights[1:], strict=True)
     }
 
@@ -143,11 +147,15 @@ class _Climber:
         spacing = ensemble.sites.spacing or 1
         seen = ladder.steps * ladder.batch_size * level.seam * spacing
         reuse, plans = seen / self.lattice.training_sites, Plans()
+        light = is_light(critic, ensemble.sites)
+        # Torch then has one thread, which leaves the other cores idle.
+        spare = light and self.settings.threads == "auto" and crops.device.type == "cpu"
+        threads = min(4, cpu_count()) if spare else 1
 
         def build() -> LevelModule:
             module = LevelModule(level, ensemble.sites, critic, ladder)
             module.tie(ensemble.symmetries)
-            if is_light(critic, ensemble.sites) and ladder.only is None and reuse <= 1:
+            if light and ladder.only is None and reuse <= 1:
                 module.fewest = self._fewest_steps(name, level, ladder.steps, cold=not starts)
                 # The audit looks only for a large loss, which shows soon.
                 module.enough = tolerance * (10 if name == "audit" else 1)
@@ -158,7 +166,7 @@ class _Climber:
             build,
             crops,
             measure=lambda module, split, effort: measure_level(
-                module, crops, split, tolerance, effort, plans
+                module, crops, split, tolerance, effort, plans, threads
             ),
             starts=starts,
             reuse=reuse,

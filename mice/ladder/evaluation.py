@@ -13,6 +13,7 @@ from mice.ladder.bounds import pair_scores
 from mice.ladder.crops import CropDataModule
 from mice.ladder.effort import Effort, plan_effort
 from mice.statistics.measurement import Measurement, group_mean
+from mice.threads import in_threads
 from mice.training.controls import Controls
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
@@ -35,11 +36,13 @@ def measure_level(
     tolerance: float,
     effort: float = 1.0,
     plans: Plans | None = None,
+    threads: int = 1,
 ) -> Measurement:
     """M on a split, from enough crops that drawing them adds about `tolerance` to its error.
 
     An `effort` below 1 is that share of the precision, for comparing two critics. They see the
-    same crops if they share their `plans`.
+    same crops if they share their `plans`. The batches are scored side by side on so many
+    `threads`, which changes no digit.
     """
     tolerance, least = tolerance / effort, FEWEST_CROPS if effort == 1 else FEWEST_CROPS // 2
     critic, controls = module.network, _seam_controls(crops)
@@ -51,35 +54,38 @@ def measure_level(
     plan = plan_effort(module, crops, split, tolerance, spread, float(joint.std()), least)
     batches, pools, pool = plan if plans is None else plans.setdefault((split, effort), plan)
 
-    sums = torch.zeros(4, crops.splits.groups, dtype=torch.float64, device=crops.device)
-    triples = torch.zeros_like(sums[:2]) if _is_rebalanced(module, crops, pool) else None
-    squares, joints = sums.new_zeros(()), []
-    for index in range(batches):
+    groups, rebalanced = crops.splits.groups, _is_rebalanced(module, crops, pool)
+
+    @torch.no_grad()
+    def tally(index: int) -> tuple[Tensor, Tensor]:
+        """Sums over a batch for each group, and its joint scores."""
         batch = crops.draw(split, pools * pool, index, pools)
         joint, scores, marginal = pair_scores(critic, batch, 3)
         joint, present = (joint - ceiling).clamp(max=0), marginal.float()
         weights = scores.sub_(ceiling).clamp_(-40, 0).exp_().mul_(present)
         both = [(each.sum(1) + each.sum(2)).flatten() for each in (weights, present)]
         residual = joint - controls.predict(_seam_layers(batch))
-        terms = torch.stack([residual, torch.ones_like(joint), *both])
-        sums.index_add_(1, batch["group"], terms.double())
-        if triples is not None:
-            member = one_hot(batch["group"], crops.splits.groups).view(pools, pool, -1).float()
-            triples += torch.stack([_triples(each, member) for each in (weights, present)])
-        squares += weights.square_().sum()
-        joints.append(joint)
+        sums = torch.zeros(7, groups, dtype=torch.float64, device=crops.device)
+        if rebalanced:
+            member = one_hot(batch["group"], groups).view(pools, pool, -1).float()
+            sums[5:] = torch.stack([_triples(each, member) for each in (weights, present)])
+        squares = weights.square_().sum(2).flatten()
+        terms = torch.stack([residual, torch.ones_like(joint), *both, squares])
+        sums[:5].index_add_(1, batch["group"], terms.double())
+        return sums, joint
 
-    score, samples, weight, pairs = sums.cpu().numpy()
+    sums, joints = zip(*in_threads(tally, range(batches), threads), strict=True)
+    score, samples, weight, pairs, squares, *triples = torch.stack(sums).sum(0).cpu().numpy()
     mean_score, score_pull = group_mean(score + samples * controls.expected(split), samples)
     mean_weight, weight_pull = group_mean(weight, pairs)
     # Each pair has two members, and so two chances to be pulled by a group.
     influence = score_pull - 2 * weight_pull / mean_weight
     information = mean_score - math.log(mean_weight)
-    if triples is not None:
-        mean_triple, triple_pull = group_mean(*triples.cpu().numpy())
+    if rebalanced:
+        mean_triple, triple_pull = group_mean(*triples)
         information += math.log(mean_triple / mean_weight**2) / 2
         influence += 1.5 * triple_pull / mean_triple - 2 * weight_pull / mean_weight
-    carriers = float((weight.sum() / 2) ** 2 / float(squares))
+    carriers = float((weight.sum() / 2) ** 2 / squares.sum())
     # Joint crops show where e^f has its mass. This share lies where no marginal pair reached.
     beyond = float((torch.cat(joints) > math.log(weight.sum() / 2)).float().mean())
     # Far above ln N every batch is easy, so training stalls below M and nothing else shows it.
