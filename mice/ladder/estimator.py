@@ -51,6 +51,9 @@ def estimate_ladder(
     counted = count_levels(ensemble, plan, site, workspace) if counts else {}
     whole = count_whole_box(ensemble, workspace) if counts else None
     tolerance, automatic = _tolerances(ensemble, plan, ladder.noise), ladder.largest == "auto"
+    climber.minor = {
+        e for e, weight in _weights(ensemble, plan).items() if weight * e.volume < 0.05
+    }
     levels: list[tuple[Level, Measurement]] = []
     for level in plan:
         if level not in counted:
@@ -76,19 +79,19 @@ def _is_hopeless(level: Level, below: Climb, ladder: Ladder) -> bool:
     return expected > math.log(ladder.batch_size) + 2
 
 
+def _weights(ensemble: Ensemble, plan: list[Level]) -> dict[Level, float]:
+    """How much each level's M counts in the entropy of the box or of the bulk."""
+    box, bulk = box_weights(plan, ensemble.box), bulk_weights(plan, len(ensemble.sides))
+    return dict(zip(plan, np.maximum(abs(box), abs(bulk))[1:], strict=True))
+
+
 def _tolerances(ensemble: Ensemble, plan: list[Level], noise: float) -> dict[Level, float]:
     """The noise allowed in each level's M, so that it adds about `noise` to the entropy."""
-    weights = np.maximum(
-        np.abs(box_weights(plan, ensemble.box)), np.abs(bulk_weights(plan, len(ensemble.sides)))
-    )
     # A particle's entropy is larger and noisier than a site's, and is wanted less precisely.
     wanted = noise * (40 / ensemble.box.scale if ensemble.sites.spacing else 1)
-    # Continuous sites train every level. The noise is then shared out by what it costs to lower.
-    lowest, others = (1.2, 0.6) if ensemble.sites.continuous else (1, 1)
     return {
-        level: (lowest if level.volume <= 2 else others)
-        * min(wanted / max(weight, 0.25 / level.volume), 200 * noise)
-        for level, weight in zip(plan, weights[1:], strict=True)
+        level: min(wanted / max(weight, 0.25 / level.volume), 200 * noise)
+        for level, weight in _weights(ensemble, plan).items()
     }
 
 
@@ -103,6 +106,8 @@ class _Climber:
         self.lattice = DeviceLattice(ensemble, choose_device(settings.device))
         self.below: dict[int, tuple[str, Weights]] = {}
         self.longest = 0
+        self.minor: set[Level] = set()
+        """Levels that the extrapolation all but cancels."""
 
     def train(self, level: Level, tolerance: float, ladder: Ladder) -> Measurement:
         starts = dict(self.below.values())
@@ -132,7 +137,8 @@ class _Climber:
             return max(FEWEST_STEPS, trial)
         if cold or level.volume <= 2:
             return max(2 * FEWEST_STEPS, 2 * trial, self.longest / 3)
-        return max(FEWEST_STEPS, trial * min(1, math.sqrt(4 / level.seam)), self.longest / 3)
+        fewest = max(trial * min(1, math.sqrt(4 / level.seam)), self.longest / 3)
+        return max(FEWEST_STEPS, fewest / 2 if level in self.minor else fewest)
 
     def _stage(
         self,
@@ -150,7 +156,10 @@ class _Climber:
         light = is_light(critic, ensemble.sites)
         # Torch then has one thread, which leaves the other cores idle.
         spare = light and self.settings.threads == "auto" and crops.device.type == "cpu"
-        threads = min(4, cpu_count()) if spare else 1
+        threads, noise = min(4, cpu_count()) if spare else 1, tolerance
+        if ensemble.sites.continuous and name != "audit" and ladder.only is None:
+            # Every level is then trained, and the noise of the lowest costs the most to reduce.
+            noise *= 1.2 if level.volume <= 2 else 0.6
 
         def build() -> LevelModule:
             module = LevelModule(level, ensemble.sites, critic, ladder)
@@ -166,7 +175,7 @@ class _Climber:
             build,
             crops,
             measure=lambda module, split, effort: measure_level(
-                module, crops, split, tolerance, effort, plans, threads
+                module, crops, split, noise, effort, plans, threads
             ),
             starts=starts,
             reuse=reuse,
