@@ -186,8 +186,8 @@ class Settings:
             stored run, failing that a level below) or "none".
         device: "auto", "cpu", "cuda" or "cuda:N".
         precision: "32-true", or "bf16-mixed" for training in mixed precision.
-        threads: Of torch and the surrogate. With "auto" a small network gets one, a large one up
-            to four, and the surrogate every core.
+        threads: Of torch and the surrogate. With "auto" a small network trains on one, a large one
+            and a level's evaluation get up to four, and the surrogate every core.
         trainer: Arguments of Lightning's Trainer, such as {"gradient_clip_val": 1}.
         callbacks: Lightning callbacks. Each network starts from their first `state_dict`.
         logger: A Lightning logger, or several.

@@ -51,9 +51,8 @@ def estimate_ladder(
     counted = count_levels(ensemble, plan, site, workspace) if counts else {}
     whole = count_whole_box(ensemble, workspace) if counts else None
     tolerance, automatic = _tolerances(ensemble, plan, ladder.noise), ladder.largest == "auto"
-    climber.minor = {
-        e for e, weight in _weights(ensemble, plan).items() if weight * e.volume < 0.05
-    }
+    weights = _weights(ensemble, plan)
+    climber.minor = {level for level in plan if weights[level] * level.volume < 0.05}
     levels: list[tuple[Level, Measurement]] = []
     for level in plan:
         if level not in counted:

@@ -27,11 +27,11 @@ def random_integers(key: int | list[int], rows: int, columns: int, device: torch
 
     Unlike a torch generator, it has no state and gives the same numbers on every device.
     """
-    x = torch.arange(rows * columns, device=device).view(rows, 1, -1) * -0x61C8864680B583EB
+    x = torch.arange(rows * columns, device=device).view(rows, 1, columns) * -0x61C8864680B583EB
     x = x + key if isinstance(key, int) else torch.cat([x + each for each in key], 1)
     x = (x ^ ((x >> 30) & (2**34 - 1))) * -0x40A7B892E31B1A47
     x = (x ^ ((x >> 27) & (2**37 - 1))) * -0x6B2FB644ECCEEE15
-    return ((x >> 24) & (2**40 - 1)).view(rows, -1)
+    return ((x >> 24) & (2**40 - 1)).flatten(1)
 
 
 def scatter(turn: Tensor, count: int) -> Tensor:

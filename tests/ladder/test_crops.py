@@ -55,13 +55,17 @@ def test_marginal_pairs_never_share_a_snapshot_and_batches_repeat():
     assert not torch.equal(crops.draw("train", 64, 4)["left"], batch["left"])
 
 
+@pytest.mark.parametrize("kind", ["angle", "direction"])
 @given(st.sampled_from(["train", "test"]), st.integers(0, 20), st.integers(1, 20))
-def test_a_batch_is_the_same_whichever_others_are_cut_with_it(split, start, count):
-    values = np.random.default_rng(0).uniform(-3, 3, (40, 8, 8))
-    crops = stream(prepared(values, kind="angle", symmetries=["flip", "rotation", "mirror"])[0], 2)
-    crops.batch_size, indices = 12, range(start, start + count)
+def test_a_batch_is_the_same_whichever_others_are_cut_with_it(kind, split, start, count):
+    """Or a resumed run would see others."""
+    vectors = np.random.default_rng(0).standard_normal((40, 8, 8, 3))
+    vectors /= np.linalg.norm(vectors, axis=-1, keepdims=True)
+    values = vectors if kind == "direction" else np.arctan2(vectors[..., 0], vectors[..., 1])
+    crops = stream(prepared(values, kind=kind, symmetries=["flip", "rotation", "mirror"])[0], 1)
+    crops.batch_size, indices = 13, range(start, start + count)
     for index, batch in zip(indices, crops.draws(split, indices), strict=True):
-        torch.testing.assert_close(batch, crops.draw(split, 12, index), atol=0, rtol=0)
+        torch.testing.assert_close(batch, crops.draw(split, 13, index), atol=0, rtol=0)
 
 
 @pytest.mark.parametrize("symmetry", ["flip", "rotation"])
