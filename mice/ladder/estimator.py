@@ -165,6 +165,7 @@ class _Climber:
             module.tie(ensemble.symmetries)
             if light and ladder.only is None and reuse <= 1:
                 module.fewest = self._fewest_steps(name, level, ladder.steps, cold=not starts)
+                module.peak_rate *= ensemble.sites.pace
                 # The audit looks only for a large loss, which shows soon.
                 module.enough = tolerance * (10 if name == "audit" else 1)
             return module

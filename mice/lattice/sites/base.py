@@ -91,6 +91,8 @@ class Sites(ABC):
     """A factor on the steps of training."""
     trial: ClassVar[float] = 0.4
     """The share of them after which a level may stop, if that is at most a half."""
+    pace: ClassVar[float] = 1
+    """A factor on the learning rate of such a level."""
     origin: ClassVar[float] = 0
     """The lifted value that serves as the reference where no site is visible."""
 

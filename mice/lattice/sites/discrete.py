@@ -157,6 +157,7 @@ class Binary(Discrete):
 
     origin = 1
     trial = 0.15
+    pace = 2.5  # A forbidden pair needs large weights.
 
     def opposite(self, values: np.ndarray) -> np.ndarray | None:
         return self.flipped(values)
