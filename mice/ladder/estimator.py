@@ -158,7 +158,7 @@ class _Climber:
         threads, noise = min(4, cpu_count()) if spare else 1, tolerance
         if ensemble.sites.continuous and name != "audit" and ladder.only is None:
             # Every level is then trained, and the noise of the lowest costs the most to reduce.
-            noise *= 1.2 if level.volume <= 2 else 0.6
+            noise *= 1.2 if level.volume <= 2 else 0.7
 
         def build() -> LevelModule:
             module = LevelModule(level, ensemble.sites, critic, ladder)

@@ -69,7 +69,7 @@ def measure_level(
         if rebalanced:
             member = one_hot(batch["group"], groups).view(pools, pool, -1).float()
             sums[5:] = torch.stack([_triples(each, member) for each in (weights, present)])
-        squares = weights.square_().sum(2).flatten()
+        squares = torch.linalg.vector_norm(weights, dim=2).square().flatten()
         terms = torch.stack([residual, torch.ones_like(joint), *both, squares])
         sums[:5].index_add_(1, batch["group"], terms.double())
         return sums, joint
