@@ -50,8 +50,8 @@ def estimate_ladder(
     site = count_first_block(ensemble, plan[0].block if plan else (1,), workspace, span)
     counted = count_levels(ensemble, plan, site, workspace) if counts else {}
     whole = count_whole_box(ensemble, workspace) if counts else None
-    tolerance, automatic = _tolerances(ensemble, plan, ladder.noise), ladder.largest == "auto"
     weights = _weights(ensemble, plan)
+    tolerance, automatic = _tolerances(ensemble, weights, ladder.noise), ladder.largest == "auto"
     climber.minor = {level for level in plan if weights[level] * level.volume < 0.05}
     levels: list[tuple[Level, Measurement]] = []
     for level in plan:
@@ -84,13 +84,15 @@ def _weights(ensemble: Ensemble, plan: list[Level]) -> dict[Level, float]:
     return dict(zip(plan, np.maximum(abs(box), abs(bulk))[1:], strict=True))
 
 
-def _tolerances(ensemble: Ensemble, plan: list[Level], noise: float) -> dict[Level, float]:
+def _tolerances(
+    ensemble: Ensemble, weights: dict[Level, float], noise: float
+) -> dict[Level, float]:
     """The noise allowed in each level's M, so that it adds about `noise` to the entropy."""
     # A particle's entropy is larger and noisier than a site's, and is wanted less precisely.
     wanted = noise * (40 / ensemble.box.scale if ensemble.sites.spacing else 1)
     return {
         level: min(wanted / max(weight, 0.25 / level.volume), 200 * noise)
-        for level, weight in _weights(ensemble, plan).items()
+        for level, weight in weights.items()
     }
 
 

@@ -57,8 +57,8 @@ def _direction(gradient: Tensor, state: dict[str, Any], momentum: float) -> Tens
     elif "mean" in state:  # Older checkpoints hold the first moment unrotated.
         state["first"] = _rotated(state.pop("mean"), state)
     count = state["count"] = state["count"] + 1
-    for side in ("rows", "columns") if count <= 3 or count % 2 == 0 else ():
-        if side in state:
+    for side in ("rows", "columns"):
+        if side in state and (count <= 3 or count % 2 == 0):
             lines = gradient if side == "rows" else gradient.mT
             state[f"{side}_covariance"].lerp_(_times(lines, lines.mT), 1 - BASIS_MEMORY)
             if count <= 3 or count % (REFRESH if count > 60 else REFRESH // 2) == 0:

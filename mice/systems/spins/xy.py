@@ -81,7 +81,7 @@ def _steps(
     rng: np.ndarray,
 ) -> int:
     """Local sweeps and clusters. Returns the sites that clusters reached."""
-    members = np.empty(spins.size + 1, np.uint32)
+    members = np.empty(spins.size + 1, np.uint32)  # A spare place for one that does not join.
     reached = 0
     for _ in range(steps):
         for _ in range(2):
