@@ -7,16 +7,19 @@ if TYPE_CHECKING:
     from mice.api import estimate_entropy, estimate_excess_entropy
     from mice.errors import InputError
     from mice.estimate import Estimate
+    from mice.findings import Finding
     from mice.ladder.crops import CropDataModule
     from mice.ladder.module import LevelModule
     from mice.readers import load_particles, load_snapshots
     from mice.settings import Chain, Ladder, Settings, Split, Surrogate
-    from mice.snapshots import Particles, Sample, Snapshots
+    from mice.snapshots import Sample, Snapshots
+    from mice.trajectory import Particles
 
 __all__ = [
     "Chain",
     "CropDataModule",
     "Estimate",
+    "Finding",
     "InputError",
     "Ladder",
     "LevelModule",
@@ -32,7 +35,10 @@ __all__ = [
     "load_snapshots",
 ]
 
-_HOMES = ("errors", "estimate", "settings", "snapshots", "readers", "api", "ladder.module")
+_HOMES = (
+    *("errors", "estimate", "findings", "settings", "snapshots"),
+    *("readers", "api", "ladder.module"),
+)
 
 
 def __getattr__(name: str) -> Any:

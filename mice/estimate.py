@@ -70,11 +70,3 @@ class Estimate:
     def __str__(self) -> str:
         headline = f"{self.entropy:.5f} ± {self.error:.5f} nats (bulk {self.bulk_entropy:.5f})"
         return "\n".join([headline, *self.notes, *(f"warning: {text}" for text in self.warnings)])
-
-
-@dataclass
-class Findings:
-    """`notes` say what was detected or assumed; `warnings` give reasons to doubt the result."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)

@@ -7,12 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from mice.errors import InputError
+from mice.trajectory import Particles
 
 MAX_SITES = 2**31
 """The most sites (or pixels) of one data set, summed over its snapshots."""
-
-MAX_PARTICLES = 10**8
-"""The most particles of one data set, summed over its frames."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,48 +49,6 @@ class Snapshots:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
-
-
-@dataclass(frozen=True, eq=False)
-class Particles:
-    """Frames of point particles in a cell with a corner at the origin.
-
-    Attributes:
-        positions: One array of shape (particles, dim) per frame. The count may vary.
-        box: The sides (dim,) of a fixed, upright box; or a cell (dim, dim) with a vector in each
-            row; or a cell for each frame (frames, dim, dim).
-        species: One array of shape (particles,) per frame, of integers from 0, or None.
-        periodic: One flag, or one flag per axis.
-        symmetries: Names of the spatial operations that leave the ensemble unchanged.
-        notes: The choices made in reading a file, for the user to check.
-        names: Of each species.
-        masses: Of each species, in daltons.
-        length_unit: In metres.
-        ids: One array per frame: the number by which the file knows each particle.
-        molecules: One array per frame: the number of each particle's molecule.
-    """
-
-    positions: Sequence[np.ndarray]
-    box: np.ndarray
-    species: Sequence[np.ndarray] | None = None
-    periodic: bool | Sequence[bool] = True
-    symmetries: Sequence[str] = ()
-    notes: Sequence[str] = ()
-    names: Sequence[str] = ()
-    masses: Sequence[float] | None = None
-    length_unit: float | None = None
-    ids: Sequence[np.ndarray] | None = None
-    molecules: Sequence[np.ndarray] | None = None
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    @property
-    def cells(self) -> np.ndarray:
-        """The cell of each frame, (frames, dim, dim), with a vector in each row."""
-        box = np.asarray(self.box, float)
-        cell = np.diag(box) if box.ndim == 1 else box
-        return np.broadcast_to(cell, (len(self), *cell.shape[-2:]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import mice
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.preparation import prepare_lattice
 
 BIN = Path(sys.executable).parent

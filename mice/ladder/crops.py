@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.ladder.levels import Level, single_level
 from mice.lattice.preparation import prepare_lattice
 from mice.settings import Split

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.sites import Coded
 from mice.snapshots import parts
 

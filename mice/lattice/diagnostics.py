@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.sites import Coded, Sites, spread_sample
 from mice.lattice.symmetry import Move, apply_move
 from mice.snapshots import parts

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.region import MOST_UNITS, neighbours
 from mice.lattice.sites import Coded, spread_sample
 

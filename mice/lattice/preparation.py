@@ -7,7 +7,7 @@ import numpy as np
 
 from mice.checks import is_auto, require_choice
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.boundaries import possible_boundaries, resolve_boundaries
 from mice.lattice.diagnostics import check_symmetries, conservation_deficit, without_duplicates
 from mice.lattice.disorder import aligned, check_order, unevenness

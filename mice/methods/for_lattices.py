@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from mice.baselines import along_curve, estimate_compression, estimate_naive
 from mice.errors import InputError
-from mice.estimate import Estimate, Findings
+from mice.estimate import Estimate
+from mice.findings import Findings
 from mice.lattice.ensemble import Ensemble
 from mice.lattice.preparation import prepare_lattice
 from mice.settings import Settings

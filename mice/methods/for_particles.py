@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from mice.checks import is_auto, require_choice, require_number
 from mice.errors import UnsuitedError
-from mice.estimate import Estimate, Findings
+from mice.estimate import Estimate
+from mice.findings import Findings
 from mice.methods.for_lattices import estimate_ensemble
 from mice.particles.anchors import Anchors
 from mice.particles.checking import checked_particles, number_density
@@ -17,8 +18,8 @@ from mice.particles.pieces import Pieces, deal
 from mice.particles.raster import automatic_resolution, blurred, obstacle_to_pixels, prepare_raster
 from mice.particles.structure import check_rounding, refuse_bonds, refuse_molecules
 from mice.settings import Settings
-from mice.snapshots import Particles
 from mice.training.workspace import Workspace
+from mice.trajectory import Particles
 
 if TYPE_CHECKING:
     from mice.chain.solid.estimator import SolidChain

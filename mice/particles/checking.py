@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.boundaries import declared_boundaries
 from mice.lattice.symmetry import symmetry_names
-from mice.snapshots import MAX_PARTICLES, Particles, as_array
+from mice.snapshots import as_array
 from mice.statistics.memory import first_occurrences
+from mice.trajectory import MAX_PARTICLES, Particles
 
 MIN_PARTICLES = 200
 

@@ -9,7 +9,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.particles.checking import number_density
 from mice.particles.neighbours import Grid, Neighbours, make_grid, neighbour_list
-from mice.snapshots import Particles
+from mice.trajectory import Particles
 
 MAX_SPECIES = 8
 MOST_PARTICLES = 1_500_000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.particles.anchors import Anchors, density_waves, find_anchors, wave_numbers
 from mice.particles.frames import Frames
 

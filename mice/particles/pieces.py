@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.particles.frames import Frame, Frames
 from mice.settings import Split
 from mice.statistics.memory import Memory, memory_of

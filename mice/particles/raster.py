@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.boundaries import declared_boundaries
 from mice.lattice.ensemble import Box, Ensemble, cut_pieces
 from mice.lattice.sites import MAX_STATES, discrete_sites
@@ -14,9 +14,10 @@ from mice.lattice.symmetry import Symmetries, symmetry_names
 from mice.particles.checking import number_density
 from mice.particles.pieces import SITES_PER_PARTICLE
 from mice.settings import Split
-from mice.snapshots import MAX_SITES, Particles
+from mice.snapshots import MAX_SITES
 from mice.statistics.memory import Memory, memory_of
 from mice.statistics.splits import make_splits
+from mice.trajectory import Particles
 
 MAX_SPECIES = 4
 

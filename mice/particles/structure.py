@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.particles.checking import number_density
 from mice.particles.frames import Frame, Frames
-from mice.snapshots import Particles
+from mice.trajectory import Particles
 
 SAMPLE = 60_000
 """Particles whose neighbours are looked at."""

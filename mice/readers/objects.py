@@ -13,7 +13,7 @@ from mice.readers.frames.census import Census
 from mice.readers.frames.frame import Frame
 from mice.readers.frames.roster import species_of
 from mice.readers.tokens import ANGSTROM
-from mice.snapshots import Particles
+from mice.trajectory import Particles
 
 
 def _is_atoms(obj: Any) -> bool:

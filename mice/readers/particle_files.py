@@ -26,7 +26,7 @@ from mice.readers.names import labels_in_names, numbers_in_names
 from mice.readers.paths import PathLike, find_files, only_the_limit, reading
 from mice.readers.tables.coordinates import ColumnNames, table_frames
 from mice.readers.tables.text import read_text
-from mice.snapshots import Particles
+from mice.trajectory import Particles
 
 _TEXT = {"dump": read_lammps, "GRO": read_gro, "PDB": read_pdb, "vasp": read_vasp}
 _SIZED = {"gsd": read_gsd, "traj": read_traj}

@@ -16,7 +16,8 @@ import numpy as np
 from filelock import FileLock
 
 from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, read_or_set_aside
-from mice.snapshots import Particles, Sample, Snapshots
+from mice.snapshots import Sample, Snapshots
+from mice.trajectory import Particles
 
 EACH_PARTICLE = ("species", "ids", "molecules")
 

@@ -7,7 +7,8 @@ import numpy as np
 from mice.checks import require_positive
 from mice.estimate import Estimate
 from mice.lattice.sites import lattice_shape
-from mice.snapshots import Particles, Snapshots, as_array
+from mice.snapshots import Snapshots, as_array
+from mice.trajectory import Particles
 
 GAS_CONSTANT = 8.314462618
 """In J/(mol K)."""

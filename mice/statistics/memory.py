@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.snapshots import parts
 
 

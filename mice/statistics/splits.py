@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.settings import Split
 from mice.statistics.memory import Memory
 

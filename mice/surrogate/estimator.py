@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from mice.errors import UnsuitedError
-from mice.estimate import Estimate, Findings
+from mice.estimate import Estimate
+from mice.findings import Findings
 from mice.particles.dynamics import particle_energies
 from mice.particles.frames import Frame, Frames
 from mice.particles.pieces import Pieces

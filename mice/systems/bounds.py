@@ -2,7 +2,7 @@
 
 from mice.checks import require_integer
 from mice.errors import InputError
-from mice.snapshots import MAX_PARTICLES
+from mice.trajectory import MAX_PARTICLES
 
 
 def check_particles(per_frame: int, frames: int) -> None:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mice
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.sites import detect_kind
 from mice.lattice.sites.angle import detect_angle_unit
 from mice.statistics.memory import Memory

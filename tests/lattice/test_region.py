@@ -10,7 +10,7 @@ from helpers import quick
 
 import mice
 from mice.chain.sites.stream import ContextDataModule
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.preparation import prepare_lattice
 from mice.lattice.region import find_mask, neighbours
 from mice.runs.cache import cached_sample

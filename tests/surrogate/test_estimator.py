@@ -8,7 +8,7 @@ import solvable
 from helpers import quick
 
 import mice
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.particles.checking import checked_particles
 from mice.particles.frames import Frames
 from mice.particles.pieces import deal

@@ -15,7 +15,7 @@ from mice.chain.fluid.stream import SlabDataModule
 from mice.chain.sites.module import ChainModule
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.ladder.critics import CnnCritic, SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import plan_levels

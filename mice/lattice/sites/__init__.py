@@ -6,7 +6,7 @@ import numpy as np
 
 from mice.checks import require_choice
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.sites.angle import TURN, Angle
 from mice.lattice.sites.base import Coded, Declared, Sites, spread_sample
 from mice.lattice.sites.direction import Direction

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.sites.base import Coded, Declared, spread_sample, torch
 from mice.lattice.sites.continuous import Continuous, require_numbers, standardise, undo_rounding
 from mice.lattice.sites.real import Real

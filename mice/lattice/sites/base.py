@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from mice.estimate import Findings
+from mice.findings import Findings
 
 
 class _Torch:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.sites.base import Coded, Sites, spread_sample
 from mice.lattice.sites.discrete import discrete_sites
 from mice.snapshots import parts

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.sites.base import Coded, Declared, Sites, spread_sample, torch
 from mice.snapshots import parts
 

@@ -10,7 +10,7 @@ from mice.readers.frames.cells import Box, Periodic, place
 from mice.readers.frames.census import Census
 from mice.readers.frames.frame import Frame, check_count
 from mice.readers.frames.rigid import refuse_rigid
-from mice.snapshots import Particles
+from mice.trajectory import Particles
 
 
 def assemble(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mice.readers.paths import TooLarge
-from mice.snapshots import MAX_PARTICLES
+from mice.trajectory import MAX_PARTICLES
 
 Admit = Callable[[int, int], None]
 """Takes the numbers of frames and of particles from a header, and refuses too many."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.frames.cells import nearest_image
-from mice.snapshots import Particles
+from mice.trajectory import Particles
 
 _SAMPLE = 400
 

@@ -12,7 +12,7 @@ from mice.report.exact import model
 from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels
 from mice.report.tables import jamming_kink
 from mice.runs.cache import read_sample
-from mice.snapshots import Particles
+from mice.trajectory import Particles
 
 VIEW, CLOSE_UP = 20.0, 5.0
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mice.checks import require_number, require_positive
-from mice.snapshots import Particles, Sample
+from mice.snapshots import Sample
 from mice.systems.bounds import check_particles, require_count, store
 from mice.systems.particles.fire import NEGLIGIBLE_ENERGY, quench
 from mice.systems.particles.soft import find_pairs, mean_contacts
 from mice.threads import generators, in_threads
+from mice.trajectory import Particles
 
 _DIAMETERS = np.array([1.0, 1.4])
 _MOST_ITERATIONS = 200_000

@@ -11,11 +11,12 @@ from mice import theory
 from mice.checks import require_number, require_positive
 from mice.errors import InputError
 from mice.kernels import stream
-from mice.snapshots import Particles, Sample
+from mice.snapshots import Sample
 from mice.statistics.series import standard_error
 from mice.systems.bounds import check_particles, require_count, store
 from mice.systems.chains import Chain, run_chains
 from mice.systems.particles.events import cells_ahead, run_event_chains
+from mice.trajectory import Particles
 
 
 class _Fluid(NamedTuple):

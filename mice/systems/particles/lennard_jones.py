@@ -11,11 +11,12 @@ from mice.errors import InputError
 from mice.particles.dynamics import Langevin, time_step
 from mice.particles.frames import Frame
 from mice.particles.potential import Potential, scaled, tabulate
-from mice.snapshots import Particles, Sample
+from mice.snapshots import Sample
 from mice.statistics.series import standard_error
 from mice.systems.bounds import check_particles, require_count, store
 from mice.systems.chains import CHAINS
 from mice.threads import generators, in_threads
+from mice.trajectory import Particles
 
 MIXTURES = {
     "none": (("A",), (1.0,), [[1.0]], [[1.0]]),

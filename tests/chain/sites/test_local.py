@@ -8,7 +8,7 @@ from scipy.special import i0, i1
 
 import mice
 from mice.api import estimate
-from mice.estimate import Findings
+from mice.findings import Findings
 from mice.lattice.preparation import prepare_lattice
 from mice.systems import Ising
 from mice.training.workspace import Workspace
