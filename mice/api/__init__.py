@@ -1,0 +1,7 @@
+"""The functions that users call."""
+
+from mice.api.lattices import estimate_entropy
+from mice.api.particles import estimate_excess_entropy
+from mice.api.shared import estimate
+
+__all__ = ["estimate", "estimate_entropy", "estimate_excess_entropy"]

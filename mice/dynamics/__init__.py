@@ -1,0 +1,1 @@
+"""Molecular dynamics of a model: integrators, and the forces that they take."""

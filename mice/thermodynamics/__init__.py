@@ -1,0 +1,1 @@
+"""From entropies to physical quantities. Nothing else knows temperatures and units."""
