@@ -27,7 +27,8 @@ class Case:
     """`pair` is a LAMMPS pair style, and `coefficients` its pair_coeff lines.
 
     A gas, and a 2D fluid, collides too seldom when very hot to be averaged there, so it is
-    `expanded`.
+    `expanded`. With `forces` the frames also hold those and the atoms' energies. `effort` lengthens
+    the integral, as a small box needs.
     """
 
     lattice: str
@@ -44,6 +45,8 @@ class Case:
     spacing: int = 300
     basis: str = ""
     expanded: bool = False
+    forces: bool = False
+    effort: int = 1
 
     @property
     def dim(self):
@@ -103,6 +106,44 @@ CASES = {
     "lj_hcp": lj("hcp 1.05", 5, 0.6, solid=True, spacing=150),
 }  # fmt: skip
 """Each has a reference of its own."""
+
+FOUR = "basis 3 2 basis 4 2 basis 5 3 basis 6 3 basis 7 4 basis 8 4"
+QUARTERS = tuple(f"{i + 1} {i + 1} {1 - 0.15 * i} {0.85 + 0.1 * i}" for i in range(4))
+
+
+def small(atoms):
+    """With forces, and frames enough that their own noise, about √(1.5 / atoms in all), is 0.01."""
+    return {"forces": True, "frames": 16_000 // atoms, "spacing": 150, "effort": 1 + 256 // atoms}
+
+
+MANY_BODY = {
+    "copper_64": metal(
+        "sc 2.37", 4, 1700, "eam/alloy", "Cu_mishin1.eam.alloy Cu", **small(64)
+    ),
+    "silicon_liquid_64": metal("diamond 5.3", 2, 2200, "sw", "Si.sw Si", **small(64)),
+    "silicon_diamond_64": metal(
+        "diamond 5.435", 2, 300, "tersoff", "Si.tersoff Si", solid=True, **small(64)
+    ),
+    "copper_zirconium_128": metal(
+        "bcc 3.4", 4, 1900, "eam/fs", "CuZr_mm.eam.fs Cu Zr", types=2, basis="basis 2 2",
+        **small(128),
+    ),
+    "cadmium_telluride_216": metal(
+        "diamond 6.6", 3, 2200, "sw", "CdTe.sw Cd Te", types=2, basis=SECOND_HALF, **small(216),
+    ),
+    "nickel_aluminium_128": metal(
+        "bcc 2.9", 4, 900, "eam/alloy", "NiAlH_jea.eam.alloy Ni Al", types=2, basis="basis 2 2",
+        solid=True, **small(128),
+    ),
+    "four_species_crystal_64": metal(
+        "diamond 6.1", 2, 600, "sw", "CdTeZnSeHgS0.sw Cd Zn Te Se", types=4, basis=FOUR, solid=True,
+        **small(64),
+    ),
+    "four_species_liquid_128": Case(
+        "bcc 0.8", 4, 1.0, "lj/cut 2.6", QUARTERS, mixed(*[1 / 4] * 3), 4, **small(128)
+    ),
+}  # fmt: skip
+"""Short runs of small boxes, as ab initio dynamics gives. Each has a reference of its own."""
 
 TRAJECTORIES = {
     "lj_108": lj("fcc 0.75", 3, 1.0, frames=3000, spacing=5),
@@ -181,16 +222,25 @@ def mean_and_error(blocks):
 def record(case, path):
     """Commands that melt a fluid, settle, and dump the frames while averaging the energy."""
     melt = [] if case.solid else [thermostat(case, 4), "run 3000"]
+    # Forces are stored before the thermostat adds its kicks. Printing makes LAMMPS tally energies.
+    stored = (
+        "fix own all store/force\ncompute pe all pe/atom\ncompute sum all reduce sum c_pe\n"
+        f"thermo_style custom pe c_sum\nthermo {case.spacing}"
+    )
+    columns = "id type x y z" + " f_own[1] f_own[2] f_own[3] c_pe" * case.forces
     return [
         *preamble(case),
+        *[stored] * case.forces,
         "compute moved all msd\nvariable atoms equal atoms\nvariable volume equal vol",
         *melt,
         thermostat(case),
         "run 5000\nreset_timestep 0",
-        f"dump frames all custom {case.spacing} {path} id type x y z",
-        f"dump_modify frames delay {case.spacing}",
+        f"dump frames all custom {case.spacing} {path} {columns}",
+        f"dump_modify frames delay {case.spacing}" + " format float %.8g" * case.forces,
         averaged("own", "c_thermo_pe c_moved[4] v_atoms v_volume", case.frames * case.spacing),
         "undump frames",
+        averaged("own", "c_thermo_pe c_moved[4] v_atoms v_volume", 3 * STEPS * case.effort)
+        * (case.effort > 1),
     ]
 
 
@@ -208,7 +258,7 @@ def fluid_entropy(case, path):
             thermostat(case, each**-4, max(each, 0.05) ** 0.6),
             f"run {SETTLE}",
         ]
-        lines.append(averaged(f"node{node}", "c_thermo_pe", STEPS))
+        lines.append(averaged(f"node{node}", "c_thermo_pe", STEPS * case.effort))
     own, *nodes = run(lines, "own", *(f"node{node}" for node in range(NODES)))
     beta = 1 / BOLTZMANN[case.units] / case.temperature
     terms = [mean_and_error(beta * own[:, 0] / own[:, 2])]
@@ -253,7 +303,7 @@ def solid_entropy(case, path):
             f"fix springs all spring/self {(1 - share) * spring}",
             thermostat(case),
             f"run {SETTLE}",
-            averaged("node", "c_thermo_pe f_springs", STEPS // 2),
+            averaged("node", "c_thermo_pe f_springs", STEPS // 2 * case.effort),
         ]
         (blocks,) = run(lines, "node")
         change = beta * (blocks[:, 0] / share - blocks[:, 1] / (1 - share)) / count
@@ -270,16 +320,17 @@ def reference(name, folder):
         run(record(TRAJECTORIES[name], path))
         answer.write_text("[null, null]")
     elif not answer.exists():
-        case = CASES[name]
+        case = (CASES | MANY_BODY)[name]
         path_of = expanded_entropy if case.expanded else fluid_entropy
         values, errors = np.array((solid_entropy if case.solid else path_of)(case, path)).T
+        path.write_text(path.read_text().replace("f_own[1] f_own[2] f_own[3]", "fx fy fz"))
         answer.write_text(json.dumps([values.sum(), np.linalg.norm(errors)]))
     return path, *json.loads(answer.read_text())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=[*CASES, *TRAJECTORIES])
+    parser.add_argument("names", nargs="*", default=[*CASES, *MANY_BODY, *TRAJECTORIES])
     parser.add_argument("--folder", default="outputs/references")
     options = parser.parse_args()
     for name in options.names:
