@@ -1,6 +1,7 @@
 """The estimators of particles, and the choice among them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,13 +10,14 @@ from mice.checks import is_auto, require_choice, require_number
 from mice.errors import UnsuitedError
 from mice.estimate import Estimate
 from mice.findings import Findings
+from mice.lattice.ensemble import Ensemble
+from mice.lattice.raster import automatic_resolution, blurred, obstacle_to_pixels, prepare_raster
 from mice.methods.for_lattices import estimate_ensemble
 from mice.particles.anchors import Anchors
 from mice.particles.checking import checked_particles, number_density
 from mice.particles.frames import Frames
 from mice.particles.phase import FRAMES, check_fluid, crystalline_order, find_phase
 from mice.particles.pieces import Pieces, deal
-from mice.particles.raster import automatic_resolution, blurred, obstacle_to_pixels, prepare_raster
 from mice.particles.structure import check_rounding, refuse_bonds, refuse_molecules
 from mice.settings import Settings
 from mice.training.workspace import Workspace
@@ -55,32 +57,30 @@ def estimate_particles(
     workspace: Workspace,
     findings: Findings,
 ) -> Estimate:
-    choice = _Choice(
-        checked_particles(particles, findings),
-        treatment,
-        settings,
-        seed,
-        workspace,
-        findings,
-        method == "auto",
+    problem = ParticleProblem(
+        particles, treatment, settings, seed, workspace, findings, method == "auto"
     )
-    first = "surrogate" if choice.particles.cells.shape[1] == 3 else "ladder"
+
+    def run(name: str) -> Estimate:
+        if name in ("surrogate", "chain"):
+            return replace(getattr(problem, name)(), method=name)
+        return estimate_ensemble(problem.pixels(), name, settings, seed, workspace)
+
+    first = "surrogate" if problem.particles.cells.shape[1] == 3 else "ladder"
     try:
-        result = choice.run(first if method == "auto" else method)
+        return problem.finished(run(first if method == "auto" else method))
     except UnsuitedError as error:
         if method != "auto":
             raise
         findings.notes.append(f"{error.cause} The chain gives the result instead.")
         workspace.fall_back()
-        result = choice.run("chain")
-    density = number_density(choice.particles)
-    return replace(
-        result, entropy_per_volume=result.entropy * density, volume_per_particle=1 / density
-    )
+        return problem.finished(run("chain"))
 
 
 @dataclass
-class _Choice:
+class ParticleProblem:
+    """A user's particles, and each way to their entropy."""
+
     particles: Particles
     treatment: Treatment
     settings: Settings
@@ -89,30 +89,40 @@ class _Choice:
     findings: Findings
     automatic: bool
 
-    def run(self, method: str) -> Estimate:
-        pixels = self.treatment.pixels
-        if method not in ("surrogate", "chain"):
-            return self._with_pixels(method)
-        if pixels and method == "surrogate":
+    def __post_init__(self) -> None:
+        self.particles = checked_particles(self.particles, self.findings)
+
+    def surrogate(self) -> Estimate:
+        if self.treatment.pixels:
             raise UnsuitedError("The surrogate takes no resolution.", "Give resolution=auto.")
+        return self._without_pixels(self._surrogate, heavy=False)
+
+    def chain(self) -> Estimate:
+        return self._without_pixels(self._chain, heavy=self._frames[1] is None)
+
+    def finished(self, result: Estimate) -> Estimate:
+        """With the facts that do not depend on the method."""
+        density, pixels = number_density(self.particles), self.treatment.pixels
+        return replace(
+            result,
+            resolution=pixels if result.phase else pixels or automatic_resolution(self.particles),
+            entropy_per_volume=result.entropy * density,
+            volume_per_particle=1 / density,
+        )
+
+    def _without_pixels(self, estimator: Callable[..., Estimate], heavy: bool) -> Estimate:
         pieces, anchors = self._frames
         from mice.training.fit import torch_state
 
-        with torch_state(self.settings.threads, heavy=method == "chain" and not anchors):
-            result = (
-                self._surrogate(pieces, anchors)
-                if method == "surrogate"
-                else self._chain(pieces, anchors)
-            )
+        with torch_state(self.settings.threads, heavy):
+            result = estimator(pieces, anchors)
         shares = zip(pieces.frames.names, pieces.frames.shares.tolist(), strict=True)
         details = {**result.details, "composition": dict(shares)}
         if anchors and not pieces.by_slab:
             details["independent_sites"] = self._solid.independent_sites
         return replace(
             result,
-            method=method,
             phase="solid" if anchors else "fluid",
-            resolution=pixels,
             effective_snapshots=pieces.splits.effective,
             details=details,
         )
@@ -126,7 +136,7 @@ class _Choice:
         )
         return replace(self.particles, species=None, names=())
 
-    def _with_pixels(self, method: str) -> Estimate:
+    def pixels(self) -> Ensemble:
         if obstacle := obstacle_to_pixels(self.particles):
             raise UnsuitedError(obstacle, "Use method=surrogate or method=chain.")
         particles = self._seen(apart=self.treatment.species is True)
@@ -134,9 +144,7 @@ class _Choice:
         frames = Frames.of(Particles(filled, particles.box, periodic=particles.periodic), FRAMES)
         check_fluid(frames, self.findings, crystal=crystalline_order(frames).mean() > 1)
         pixels = self.treatment.pixels or automatic_resolution(particles)
-        ensemble = prepare_raster(particles, pixels, self.settings.split, self.findings)
-        result = estimate_ensemble(ensemble, method, self.settings, self.seed, self.workspace)
-        return replace(result, resolution=pixels)
+        return prepare_raster(particles, pixels, self.settings.split, self.findings)
 
     @cached_property
     def _frames(self) -> tuple[Pieces, Anchors | None]:

@@ -16,6 +16,9 @@ from mice.trajectory import MAX_PARTICLES, Particles
 
 MIN_PARTICLES = 200
 
+SITES_PER_PARTICLE = 30
+"""How many lattice sites a particle is worth, in choosing the share to train on."""
+
 
 def checked_particles(particles: Particles, findings: Findings) -> Particles:
     """Float arrays inside their cells, species numbered from 0, and no duplicate frames.

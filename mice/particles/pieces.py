@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mice.findings import Findings
+from mice.particles.checking import SITES_PER_PARTICLE
 from mice.particles.frames import Frame, Frames
 from mice.settings import Split
 from mice.statistics.memory import Memory, memory_of
 from mice.statistics.splits import FEW, Splits, make_splits
-
-SITES_PER_PARTICLE = 30
-"""How many lattice sites a particle is worth, in choosing the share to train on."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import poisson
 
 import mice
-from mice.particles.raster import poisson_entropy, rasterise
+from mice.lattice.raster import poisson_entropy, rasterise
 from mice.systems import HardDisks
 
 BRIEF = mice.Chain(steps=60, audit_steps=0, noise=3e-3)

@@ -11,8 +11,7 @@ from mice.lattice.boundaries import declared_boundaries
 from mice.lattice.ensemble import Box, Ensemble, cut_pieces
 from mice.lattice.sites import MAX_STATES, discrete_sites
 from mice.lattice.symmetry import Symmetries, symmetry_names
-from mice.particles.checking import number_density
-from mice.particles.pieces import SITES_PER_PARTICLE
+from mice.particles.checking import SITES_PER_PARTICLE, number_density
 from mice.settings import Split
 from mice.snapshots import MAX_SITES
 from mice.statistics.memory import Memory, memory_of
