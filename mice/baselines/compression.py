@@ -40,20 +40,20 @@ def estimate_compression(ensemble: Ensemble, seed: int) -> Estimate:
                 trials.append((length + log_width, recipe, coded, log_width))
     _, recipe, coded, log_width = min(trials, key=lambda trial: trial[:2])
 
-    pieces, groups = spread(8 * SITES), ensemble.splits.groups
-    entropy = _entropy(_scan(coded, pieces, order), *recipe, seed)
+    tiles, groups = spread(8 * SITES), ensemble.splits.groups
+    entropy = _entropy(_scan(coded, tiles, order), *recipe, seed)
     # Each group is compressed alone to find the scatter, but not the value.
-    group = ensemble.splits.group[pieces]
+    group = ensemble.splits.group[tiles]
     sizes, counts = np.zeros(groups), np.bincount(group, minlength=groups)
     for index in np.unique(group):
-        sizes[index] = _size(_scan(coded, pieces[group == index], order), *recipe)
+        sizes[index] = _size(_scan(coded, tiles[group == index], order), *recipe)
     mean, influence = group_mean(sizes, counts)
     bias = "what the compressor fails to find"
     return baseline_estimate(ensemble, entropy + log_width, influence * entropy / mean, bias)
 
 
-def _scan(ensemble: Ensemble, pieces: np.ndarray, order: np.ndarray) -> np.ndarray:
-    return ensemble.values[pieces].reshape(len(pieces), -1)[:, order].ravel()
+def _scan(ensemble: Ensemble, tiles: np.ndarray, order: np.ndarray) -> np.ndarray:
+    return ensemble.values[tiles].reshape(len(tiles), -1)[:, order].ravel()
 
 
 def _entropy(scan: np.ndarray, states: int, packed: int, context: int, seed: int) -> float:

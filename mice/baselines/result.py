@@ -4,14 +4,13 @@ import numpy as np
 
 from mice.estimate import Estimate
 from mice.lattice.ensemble import Ensemble
-from mice.statistics.splits import sampling_error
 
 
 def baseline_estimate(
     ensemble: Ensemble, entropy: float, influence: np.ndarray, bias: str
 ) -> Estimate:
-    coding, pull = ensemble.coding(np.arange(len(ensemble.values)))
-    error = ensemble.box.scale * sampling_error(influence + pull, ensemble.splits.widen)
+    coding, of_coding = ensemble.coding(np.arange(len(ensemble.values)))
+    error = ensemble.box.scale * ensemble.splits.error(influence + of_coding)
     value = ensemble.box.report(entropy + coding)
     warning = (
         f"This is a baseline: its error bar covers sampling alone, and not {bias}. "

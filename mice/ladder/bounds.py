@@ -67,9 +67,9 @@ class _InfoNce(torch.autograd.Function):
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, None]:
         weights, own, shares = context.saved_tensors
         scale = gradients[0] / len(own)
-        pulls = shares * (scale / -2)
-        rows, columns = pulls.view(2, len(weights), -1, 1)
-        return scale.addcmul(own, pulls.sum(0)), (rows + columns.mT).mul_(weights), None
+        slopes = shares * (scale / -2)
+        rows, columns = slopes.view(2, len(weights), -1, 1)
+        return scale.addcmul(own, slopes.sum(0)), (rows + columns.mT).mul_(weights), None
 
 
 def infonce(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:

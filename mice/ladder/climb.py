@@ -19,7 +19,7 @@ class Climb:
     """The measurements from which an entropy is composed.
 
     Attributes:
-        widen: The factor on sampling errors.
+        inflation: The factor on sampling errors.
         site: The entropy per site of the first block, which is mostly a single site.
         rungs: Each level with its M, smallest first.
         audit: A level, and its M according to an independent critic.
@@ -27,7 +27,7 @@ class Climb:
     """
 
     box: Box
-    widen: float
+    inflation: float
     site: Measurement
     rungs: Sequence[tuple[Level, Measurement]]
     audit: tuple[Level, Measurement] | None = None
@@ -55,7 +55,9 @@ class Climb:
 
     def error(self, weights: np.ndarray) -> float:
         """From sampling. Levels share their snapshots, so their influences add before squaring."""
-        return sampling_error(weights @ [each.influence for each in self.measurements], self.widen)
+        return sampling_error(
+            weights @ [each.influence for each in self.measurements], self.inflation
+        )
 
     def apply(self, rule: Rule) -> float:
         return self.value(rule(self.levels))

@@ -48,7 +48,7 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
         beyond = abs(entropy - resolved.apply(fitted))
     elif climb.whole:
         volume, shortfall, beyond = math.prod(box.shape), Shortfall(), 0.0
-        noise = sampling_error(np.array(climb.whole.influence), climb.widen)
+        noise = sampling_error(climb.whole.influence, climb.inflation)
         entropy, sampling = (
             climb.whole.value / volume,
             math.hypot(noise, climb.whole.residual) / volume,
@@ -76,9 +76,9 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
     )
 
 
-def probe(level: Level, measured: Measurement, widen: float) -> Estimate:
+def probe(level: Level, measured: Measurement, inflation: float) -> Estimate:
     """The result of one level run alone: M, and no entropy."""
-    error = sampling_error(np.array(measured.influence), widen)
+    error = sampling_error(measured.influence, inflation)
     row = LevelEstimate(level.block, level.axis, measured.value, error, measured.status, math.nan)
     warnings = []
     if measured.status == "unresolved":
@@ -114,7 +114,7 @@ def _rows(climb: Climb) -> Iterator[LevelEstimate]:
     levels = resolved.levels
 
     def row(level: Level, pair: np.ndarray, measured: Measurement) -> LevelEstimate:
-        error = sampling_error(np.array(measured.influence), climb.widen)
+        error = sampling_error(measured.influence, climb.inflation)
         running = box.report(resolved.value(pair) / math.prod(level.pair))
         other = level.other if level.uneven else None
         return LevelEstimate(

@@ -31,7 +31,11 @@ def count_first_block(
         found = count_block(ensemble, block, splits.test, unseen=math.inf)
         return found and found.scaled(1 / volume)
 
-    header = {"box": asdict(ensemble.box), "widen": splits.widen, "span": [e.name for e in span]}
+    header = {
+        "box": asdict(ensemble.box),
+        "widen": splits.inflation,
+        "span": [e.name for e in span],
+    }
     measured = _stored_or_counted(workspace, "site", header, per_site)
     assert measured is not None
     return measured
@@ -52,17 +56,17 @@ def count_levels(
     def less(level: Level, found: Measurement) -> Measurement:
         """The two blocks' entropies, less the pair's or less M."""
         first, second = blocks[level.block], blocks[level.other]
-        pulls = np.add(first.influence, second.influence) - found.influence
+        influence = np.add(first.influence, second.influence) - found.influence
         value = first.value + second.value - found.value
-        return replace(found, value=value, influence=pulls.tolist())
+        return replace(found, value=value, influence=influence.tolist())
 
     def information(level: Level) -> Measurement | None:
         pair = count_block(ensemble, level.pair, ensemble.splits.test, UNSEEN)
         if pair is None:
             return None
         # What the coding took out of a site, it took out of each site of the pair.
-        pulls = np.add(pair.influence, math.prod(level.pair) * coding)
-        return less(level, replace(pair, influence=pulls.tolist()))
+        influence = np.add(pair.influence, math.prod(level.pair) * coding)
+        return less(level, replace(pair, influence=influence.tolist()))
 
     for level in plan:
         if level.block in blocks and level.other in blocks:

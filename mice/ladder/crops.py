@@ -8,12 +8,13 @@ import torch
 
 from mice.findings import Findings
 from mice.ladder.levels import Level, single_level
+from mice.lattice.device import DeviceLattice, take
 from mice.lattice.preparation import prepare_lattice
+from mice.seeds import derive_seed
 from mice.settings import Split
 from mice.snapshots import Snapshots
-from mice.training.device import DeviceLattice, take
 from mice.training.fit import choose_device
-from mice.training.stream import Batch, Stream, derive_seed, random_integers
+from mice.training.stream import Batch, Stream, random_integers
 
 TOGETHER = 2**16
 """Batches are cut together, up to so many sites in all, since a small one costs mostly calls."""
@@ -72,9 +73,9 @@ class CropDataModule(Stream):
         level, lattice, ensemble = self.level, self.lattice, self.lattice.ensemble
         keys = [derive_seed(self.seed, level.name, split, index) for index in indices]
         random = random_integers(keys, 3 + len(level.block), size, self.device)
-        pieces = self.pieces(split, size, indices[0], random[0])
+        tiles = self.choose(split, size, indices[0], random[0])
         move = random[1, :, None] % lattice.moves
-        sites = pieces[:, None] * lattice.volume
+        sites = tiles[:, None] * lattice.volume
         for axis in level.order:
             side = ensemble.sides[axis]
             room = side if ensemble.wraps[axis] else side - level.pair[axis] + 1
@@ -82,10 +83,10 @@ class CropDataModule(Stream):
             offsets = take(lattice.offsets[axis], move * (2 * side) + along)
             sites = (sites[:, :, None] + offsets[:, None, :]).flatten(1)
         pairs = lattice.read(sites, random[2]).view(-1, 2, *level.crop)
-        family = self.family[pieces].view(pools, -1, 1)
+        family = self.family[tiles].view(pools, -1, 1)
         return {
             "left": pairs[:, 0],
             "right": pairs[:, 1],
             "marginal": (family - family.mT).abs() > self.splits.gap,
-            "group": self.group[pieces],
+            "group": self.group[tiles],
         }

@@ -20,11 +20,11 @@ from mice.ladder.evaluation import Plans, measure_level
 from mice.ladder.extrapolation import bulk_weights, information_weights
 from mice.ladder.levels import Level, first_block, plan_levels, plan_span, single_level
 from mice.ladder.module import LevelModule
+from mice.lattice.device import DeviceLattice
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Ladder, Settings
 from mice.statistics.measurement import Measurement
 from mice.training.averaged import FEWEST_STEPS
-from mice.training.device import DeviceLattice
 from mice.training.fit import choose_device
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
@@ -33,13 +33,13 @@ from mice.training.workspace import Workspace
 def estimate_ladder(
     ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
 ) -> Estimate:
-    ladder, widen = settings.ladder, ensemble.splits.widen
+    ladder, inflation = settings.ladder, ensemble.splits.inflation
     climber = _Climber(ensemble, settings, seed, workspace)
     if ladder.only is not None:
         level = single_level(ensemble, ladder.only)
         # With no levels below to start from, it gets their share of the steps.
         alone = replace(ladder, steps=3 * ladder.steps)
-        return probe(level, climber.train(level, 30 * ladder.noise, alone), widen)
+        return probe(level, climber.train(level, 30 * ladder.noise, alone), inflation)
 
     counts = ladder.count and not ensemble.sites.continuous
     plan = plan_levels(ensemble, ladder.largest, first_block(ensemble) if counts else ())
@@ -56,7 +56,7 @@ def estimate_ladder(
     levels: list[tuple[Level, Measurement]] = []
     for level in plan:
         if level not in counted:
-            below = Climb(ensemble.box, widen, site, levels)
+            below = Climb(ensemble.box, inflation, site, levels)
             if whole or (span and automatic and _is_hopeless(level, below, ladder)):
                 break
         levels.append((level, counted.get(level) or climber.train(level, tolerance[level], ladder)))
@@ -68,7 +68,7 @@ def estimate_ladder(
     if trained and ladder.audit_steps:
         level = next((each for each in trained if each.volume >= 8), trained[-1])
         audit = level, climber.audit(level, tolerance[level])
-    climb = Climb(ensemble.box, widen, site, levels, audit, whole)
+    climb = Climb(ensemble.box, inflation, site, levels, audit, whole)
     return compose(climb, ladder.extrapolation, ladder.smallest_block)
 
 

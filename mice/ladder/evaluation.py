@@ -12,9 +12,9 @@ from torch.nn.functional import one_hot
 from mice.ladder.bounds import pair_scores
 from mice.ladder.crops import CropDataModule
 from mice.ladder.effort import Effort, plan_effort
+from mice.lattice.controls import Controls
 from mice.statistics.measurement import Measurement, group_mean
 from mice.threads import in_threads
-from mice.training.controls import Controls
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
@@ -76,15 +76,15 @@ def measure_level(
 
     sums, joints = zip(*in_threads(tally, range(batches), threads), strict=True)
     score, samples, weight, pairs, squares, *triples = torch.stack(sums).sum(0).cpu().numpy()
-    mean_score, score_pull = group_mean(score + samples * controls.expected(split), samples)
-    mean_weight, weight_pull = group_mean(weight, pairs)
-    # Each pair has two members, and so two chances to be pulled by a group.
-    influence = score_pull - 2 * weight_pull / mean_weight
+    mean_score, score_influence = group_mean(score + samples * controls.expected(split), samples)
+    mean_weight, weight_influence = group_mean(weight, pairs)
+    # Each pair has two members, and so two chances to be influenced by a group.
+    influence = score_influence - 2 * weight_influence / mean_weight
     information = mean_score - math.log(mean_weight)
     if rebalanced:
-        mean_triple, triple_pull = group_mean(*triples)
+        mean_triple, triple_influence = group_mean(*triples)
         information += math.log(mean_triple / mean_weight**2) / 2
-        influence += 1.5 * triple_pull / mean_triple - 2 * weight_pull / mean_weight
+        influence += 1.5 * triple_influence / mean_triple - 2 * weight_influence / mean_weight
     carriers = float((weight.sum() / 2) ** 2 / squares.sum())
     # Joint crops show where e^f has its mass. This share lies where no marginal pair reached.
     beyond = float((torch.cat(joints) > math.log(weight.sum() / 2)).float().mean())

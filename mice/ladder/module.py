@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -22,7 +21,6 @@ from mice.ladder.levels import Level
 from mice.lattice.sites import Sites, stored_sites
 from mice.lattice.symmetry import Symmetries
 from mice.settings import Ladder
-from mice.statistics.splits import sampling_error
 from mice.targets import Target, describe
 from mice.training.averaged import AveragedModule
 from mice.training.stream import Batch
@@ -68,7 +66,7 @@ class LevelModule(AveragedModule):
         super().on_train_start()
         if self.ties:
             self.ties.to(self.device)
-            if not self.ties.hold():
+            if not self.ties.are_tied():
                 self.ties = None  # The weights come from training without them.
 
     def on_after_backward(self) -> None:
@@ -164,7 +162,7 @@ class LevelModule(AveragedModule):
         found = measure_level(self.to(crops.device), crops, "test", noise)
         if found.status == "unresolved":
             warnings.warn("This level is unresolved: its M is only a lower bound.", stacklevel=2)
-        return found.value, sampling_error(np.array(found.influence), crops.splits.widen)
+        return found.value, crops.splits.error(found.influence)
 
 
 def _critic_class(**config: Any) -> Target:

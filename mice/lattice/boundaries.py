@@ -4,19 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mice.errors import InputError
+from mice.declarations import declared_boundaries
 from mice.findings import Findings
 from mice.lattice.sites import Coded
 from mice.snapshots import parts
-
-
-def declared_boundaries(periodic: object, axes: int) -> tuple[bool, ...]:
-    flags = list(periodic) if isinstance(periodic, list | tuple | np.ndarray) else [periodic] * axes
-    if len(flags) != axes or any(flag not in (True, False) for flag in flags):
-        raise InputError(
-            f"periodic is {periodic!r}; give true, false, or one flag for each of the {axes} axes."
-        )
-    return tuple(map(bool, flags))
 
 
 def resolve_boundaries(
@@ -68,14 +59,14 @@ def _edges(coded: Coded, axis: int) -> str:
     if side < 4 or len(lines) < 16:
         return "undecided"
 
-    def likeness(lag: int) -> np.ndarray:
+    def similarity(lag: int) -> np.ndarray:
         means = [
-            coded.sites.likeness(lines[p, lag:], lines[p, :-lag]).mean(1) for p in parts(lines)
+            coded.sites.similarity(lines[p, lag:], lines[p, :-lag]).mean(1) for p in parts(lines)
         ]
         return np.concatenate(means)
 
     # Odd, as the lags 1 and side − 1 are in a checkerboard.
-    edge, near, far = likeness(side - 1), likeness(1), likeness(min(side // 2 | 1, side - 1))
+    edge, near, far = similarity(side - 1), similarity(1), similarity(min(side // 2 | 1, side - 1))
     runs = [run.mean(dtype=np.float64) for run in np.array_split(edge - near, min(32, len(lines)))]
     error = max(np.std(runs, ddof=1) / np.sqrt(len(runs)), 1 / len(lines))
     from_near = abs(np.mean(runs)) / error

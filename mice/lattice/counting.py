@@ -20,17 +20,17 @@ BUDGET = 2**23
 
 
 def count_block(
-    ensemble: Ensemble, shape: Sequence[int], pieces: np.ndarray, unseen: float
+    ensemble: Ensemble, shape: Sequence[int], tiles: np.ndarray, unseen: float
 ) -> Measurement | None:
-    """The entropy of a block, over all its positions in `pieces`.
+    """The entropy of a block, over all its positions in `tiles`.
 
     Returns None if the count is unreliable: if more than the share `unseen` of the blocks are in
     a state that no other group of snapshots shows.
     """
-    groups = ensemble.splits.group[pieces]
+    groups = ensemble.splits.group[tiles]
     found: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
     for group in np.unique(groups):
-        for values in _images(ensemble, pieces[groups == group], len(pieces), int(group)):
+        for values in _images(ensemble, tiles[groups == group], len(tiles), int(group)):
             keys, counts = _tally(values, shape, ensemble.wraps, ensemble.sites.states)
             if np.count_nonzero(counts == 1) > max(20 * unseen * counts.sum(), 4096):
                 return None
@@ -46,26 +46,26 @@ def count_block(
     lonely, paired = (table[:, witnesses == n].sum() / table.sum() for n in (1, 2))
     if lonely > unseen:
         return None
-    entropy, pulls = _jackknife(table)
+    entropy, of_groups = _jackknife(table)
     # The jackknife credits a state that was seen once with one nat more than its count gives.
     # It deserves more if its expected count, λ ≈ paired / lonely by Good and Turing, is below 1.
     entropy += float(lonely * np.log1p(lonely / (math.e * paired + 0.01 * lonely + 1e-300)))
     influence = np.zeros(ensemble.splits.groups)
-    influence[list(found)] = pulls
+    influence[list(found)] = of_groups
     return Measurement(entropy, influence.tolist(), "counted", residual=float(lonely) * COUNT_BIAS)
 
 
-def site_entropy(ensemble: Ensemble, pieces: np.ndarray) -> Measurement:
+def site_entropy(ensemble: Ensemble, tiles: np.ndarray) -> Measurement:
     """The entropy of one site: differential, from a fine histogram, for angles and reals."""
     if (known := ensemble.sites.uniform_entropy) is not None:
         return Measurement(known, [0.0] * ensemble.splits.groups, "counted")
-    bins = int(np.clip(math.sqrt(len(pieces) * ensemble.values[0].size), 32, 4096))
+    bins = int(np.clip(math.sqrt(len(tiles) * ensemble.values[0].size), 32, 4096))
     binned, log_width = ensemble.binned(bins, tails=True)
-    counted = count_block(binned, [1] * len(ensemble.sides), pieces, unseen=math.inf)
+    counted = count_block(binned, [1] * len(ensemble.sides), tiles, unseen=math.inf)
     assert counted is not None
-    jacobian, pulls = binned.coding(pieces)
+    jacobian, of_coding = binned.coding(tiles)
     value = counted.value + log_width + jacobian
-    return replace(counted, value=value, influence=(pulls + counted.influence).tolist())
+    return replace(counted, value=value, influence=(of_coding + counted.influence).tolist())
 
 
 def _jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:
@@ -84,8 +84,8 @@ def _jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:
     return corrected, (without.mean() - without) * math.sqrt(1 - 1 / len(table))
 
 
-def _images(ensemble: Ensemble, pieces: np.ndarray, total: int, seed: int) -> Iterator[np.ndarray]:
-    """Chunks of the pieces, each piece under a random choice of the declared symmetries."""
+def _images(ensemble: Ensemble, tiles: np.ndarray, total: int, seed: int) -> Iterator[np.ndarray]:
+    """Chunks of the tiles, each tile under a random choice of the declared symmetries."""
     symmetries, sites = ensemble.symmetries, ensemble.sites
     assert isinstance(sites, Discrete)
     flips = (False, True) if symmetries.flip else (False,)
@@ -93,11 +93,11 @@ def _images(ensemble: Ensemble, pieces: np.ndarray, total: int, seed: int) -> It
     operations = list(itertools.product(symmetries.moves, flips, turns))
     volume = ensemble.values[0].size
     copies = min(len(operations), max(1, BUDGET // (total * volume), 256 // total))
-    # Each piece takes consecutive operations from a random start, so flips come in pairs.
-    first = np.random.default_rng(seed).integers(len(operations), size=len(pieces))
+    # Each tile takes consecutive operations from a random start, so flips come in pairs.
+    first = np.random.default_rng(seed).integers(len(operations), size=len(tiles))
     waiting: list[np.ndarray] = []
     for index, (move, flip, turn) in enumerate(operations):
-        chosen = pieces[(index - first) % len(operations) < copies]
+        chosen = tiles[(index - first) % len(operations) < copies]
         for start in range(0, len(chosen), size := max(1, CHUNK // volume)):
             values = apply_move(ensemble.values[chosen[start : start + size]], move)
             values = sites.flipped(values) if flip else values

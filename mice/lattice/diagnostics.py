@@ -6,7 +6,7 @@ from mice.findings import Findings
 from mice.lattice.sites import Coded, Sites, spread_sample
 from mice.lattice.symmetry import Move, apply_move
 from mice.snapshots import parts
-from mice.statistics.memory import first_occurrences
+from mice.statistics.correlation import first_occurrences
 
 
 def without_duplicates(values: np.ndarray, coded: Coded, findings: Findings) -> Coded:
@@ -104,7 +104,7 @@ def _averages(values: np.ndarray, sites: Sites) -> np.ndarray:
     for step in steps:
         here = (slice(None), *(slice(max(-s, 0), -s if s > 0 else None) for s in step))
         there = (slice(None), *(slice(max(s, 0), s if s < 0 else None) for s in step))
-        fields.append(sites.likeness(values[here], values[there]))
+        fields.append(sites.similarity(values[here], values[there]))
         fields.append(number[here] * other[there] - other[here] * number[there])
     flat = [field.reshape(len(values), -1) for field in fields]
     return np.stack([each.sum(axis=1) / max(1, each.shape[1]) for each in flat], axis=1)

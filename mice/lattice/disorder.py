@@ -30,7 +30,7 @@ def unevenness(coded: Coded, mask: np.ndarray) -> float:
     def fields(run: np.ndarray) -> Iterator[np.ndarray]:
         yield sites.features(run if mask.all() else run[:, mask.ravel()])
         for first, second in pairs:
-            yield sites.likeness(run.take(first, axis=1), run.take(second, axis=1))
+            yield sites.similarity(run.take(first, axis=1), run.take(second, axis=1))
 
     means = [[field.mean(axis=0) for field in fields(run)] for run in np.array_split(flat, RUNS)]
     shared = [_shared_variance(np.array(each)) for each in zip(*means, strict=True)]
@@ -87,7 +87,7 @@ def aligned(coded: Coded, mask: np.ndarray, train: np.ndarray) -> Coded:
 
         def preference(later: np.ndarray) -> np.ndarray:
             one, two = sample[:, first], later[:, second]
-            return (sites.likeness(one, two) - sites.likeness(one, sites.opposite(two))).mean(0)
+            return (sites.similarity(one, two) - sites.similarity(one, sites.opposite(two))).mean(0)
 
         # Fluctuations decide, unless they are so small that the means must.
         bonds = preference(sample) - 0.9 * preference(np.roll(sample, len(sample) // 2, axis=0))

@@ -33,12 +33,12 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Coded pieces of data: whole snapshots or, if those are few, tiles of them.
+    """Coded tiles. A tile is a whole snapshot or, if those are few, a part of one.
 
     Attributes:
-        values: Shape (pieces, *sides).
-        wraps: Whether a piece is periodic along each axis.
-        log_jacobian: Per piece, the entropy per site that the coding took out.
+        values: Shape (tiles, *sides).
+        wraps: Whether a tile is periodic along each axis.
+        log_jacobian: Per tile, the entropy per site that the coding took out.
         masks: Where the sites are, if not everywhere: (1, *sides), or one for each family of tiles.
         homogeneous: Whether the sites are taken to be alike.
     """
@@ -69,17 +69,17 @@ class Ensemble:
         rest = self.log_jacobian + (coded.log_jacobian - log_size)
         return replace(self, values=coded.values, sites=coded.sites, log_jacobian=rest), log_size
 
-    def coding(self, pieces: np.ndarray) -> tuple[float, np.ndarray]:
-        """The mean of `log_jacobian` over some pieces, and each group's influence on it."""
-        group, groups = self.splits.group[pieces], self.splits.groups
-        sums = np.bincount(group, self.log_jacobian[pieces], groups)
+    def coding(self, tiles: np.ndarray) -> tuple[float, np.ndarray]:
+        """The mean of `log_jacobian` over some tiles, and each group's influence on it."""
+        group, groups = self.splits.group[tiles], self.splits.groups
+        sums = np.bincount(group, self.log_jacobian[tiles], groups)
         return group_mean(sums, np.bincount(group, minlength=groups))
 
 
-def cut_pieces(
-    values: np.ndarray, periodic: tuple[bool, ...], smallest: int, tiles: int = FEW
+def cut_tiles(
+    values: np.ndarray, periodic: tuple[bool, ...], smallest: int, fewest: int = FEW
 ) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...]]:
-    """The pieces, their families, and their boundaries.
+    """The tiles, their families, and their boundaries.
 
     A few snapshots are cut into tiles. One tile at all times is a family, since the snapshots may
     well be correlated.
@@ -88,7 +88,7 @@ def cut_pieces(
     if count >= FEW:
         return np.ascontiguousarray(values), np.arange(count), periodic
     cuts = np.ones(len(shape), int)
-    while cuts.prod() < tiles:
+    while cuts.prod() < fewest:
         cuts[np.argmax(shape / cuts)] *= 2
     sides = shape // cuts
     if np.any(sides[cuts > 1] < smallest):
@@ -105,19 +105,22 @@ def cut_pieces(
 def cut_region(
     values: np.ndarray, mask: np.ndarray, periodic: tuple[bool, ...]
 ) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...], np.ndarray, tuple[int, ...]]:
-    """As `cut_pieces`, then the masks of the pieces, and the shape of the box that they are from.
+    """As `cut_tiles`, then the masks of the tiles, and the shape of the box that they are from.
 
     Tiles are cut from the box about the region, and those that are nearly empty are left out.
     """
     if len(values) >= FEW:
-        return *cut_pieces(values, periodic, 4), mask[None], mask.shape
+        return *cut_tiles(values, periodic, 4), mask[None], mask.shape
     box = tuple(slice(each.min(), each.max() + 1) for each in mask.nonzero())
-    values, mask, tiles = values[(slice(None), *box)], mask[box], FEW
+    values, mask, fewest = values[(slice(None), *box)], mask[box], FEW
     while True:
-        pieces, family, wraps = cut_pieces(values, periodic, 4, tiles)
-        masks = cut_pieces(mask[None], periodic, 4, tiles)[0]
+        tiles, family, wraps = cut_tiles(values, periodic, 4, fewest)
+        masks = cut_tiles(mask[None], periodic, 4, fewest)[0]
         sites = masks.reshape(len(masks), -1).sum(axis=1)
-        kept, tiles = sites > sites.max() / 10, 2 * tiles
+        kept, fewest = sites > sites.max() / 10, 2 * fewest
         if kept.sum() >= 0.75 * FEW:
             family = np.repeat(np.arange(kept.sum()), len(values))
-            return pieces[np.repeat(kept, len(values))], family, wraps, masks[kept], mask.shape
+            return tiles[np.repeat(kept, len(values))], family, wraps, masks[kept], mask.shape
+
+
+cut_pieces = cut_tiles

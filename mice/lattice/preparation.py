@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from mice.checks import is_auto, require_choice
+from mice.declarations import symmetry_names
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.lattice.boundaries import possible_boundaries, resolve_boundaries
 from mice.lattice.diagnostics import check_symmetries, conservation_deficit, without_duplicates
 from mice.lattice.disorder import aligned, check_order, unevenness
-from mice.lattice.ensemble import Box, Ensemble, cut_pieces, cut_region
+from mice.lattice.ensemble import Box, Ensemble, cut_region, cut_tiles
 from mice.lattice.region import find_mask, neighbours, on_grid
 from mice.lattice.sites import Coded, Sites, code_sites, lattice_shape, spread_sample
-from mice.lattice.symmetry import Symmetries, symmetry_names
+from mice.lattice.symmetry import Symmetries
 from mice.settings import Split
 from mice.snapshots import MAX_SITES, Snapshots, as_array, parts, require_finite
-from mice.statistics.memory import Memory, memory_of
+from mice.statistics.correlation import TimeCorrelation, time_correlation
 from mice.statistics.splits import FEW, make_splits
 
 MIN_SITES = 500
@@ -38,10 +39,10 @@ def prepare_lattice(
     coded = code_sites(values, snapshots.kind, snapshots.angle_unit, names, seed, findings)
     listed = without_duplicates(values, coded, findings)
     coded = listed if whole else replace(listed, values=on_grid(listed.values, mask))
-    memory, count = _memory(listed), len(coded.values)
+    correlation, count = _time_correlation(listed), len(coded.values)
 
     uneven = unevenness(coded, mask)
-    local = _is_local(snapshots.homogeneous, method, uneven, count, memory, int(mask.sum()))
+    local = _is_local(snapshots.homogeneous, method, uneven, count, correlation, int(mask.sum()))
     if whole and not local:
         periodic = resolve_boundaries(coded, snapshots.periodic, findings)
     else:
@@ -52,29 +53,29 @@ def prepare_lattice(
     check_symmetries(coded, mask, names, findings)
 
     if whole:
-        tiles, shape = None, mask.shape
-        pieces, family, wraps = cut_pieces(coded.values, periodic, smallest=4)
+        masks, shape = None, mask.shape
+        tiles, family, wraps = cut_tiles(coded.values, periodic, smallest=4)
     else:
-        pieces, family, wraps, tiles, shape = cut_region(coded.values, mask, periodic)
+        tiles, family, wraps, masks, shape = cut_region(coded.values, mask, periodic)
     if local:
         split = replace(split, **{k: v for k, v in LOCAL_SPLIT.items() if is_auto(vars(split)[k])})
-    size = pieces.size if whole else listed.values.size
-    splits = make_splits(family, memory, count, size, split, findings)
+    size = tiles.size if whole else listed.values.size
+    splits = make_splits(family, correlation, count, size, split, findings)
     conserved = conservation_deficit(listed, findings)
     if local:
         check_order(listed, mask, findings)
         coded = aligned(coded, mask, splits.train)
-        pieces = coded.values
-    symmetries = Symmetries.generate(names, pieces.shape[1:], wraps)
+        tiles = coded.values
+    symmetries = Symmetries.generate(names, tiles.shape[1:], wraps)
     return Ensemble(
-        pieces,
+        tiles,
         wraps,
-        np.tile(coded.log_jacobian, len(pieces) // count),
-        _with_correlations(coded, pieces[splits.train[:4096]], mask),
-        symmetries if tiles is None else symmetries.keeping(tiles),
+        np.tile(coded.log_jacobian, len(tiles) // count),
+        _with_correlations(coded, tiles[splits.train[:4096]], mask),
+        symmetries if masks is None else symmetries.keeping(masks),
         splits,
         Box(shape, periodic, limits=coded.sites.limits, conserved=conserved),
-        tiles,
+        masks,
         homogeneous=not local,
     )
 
@@ -128,13 +129,18 @@ def _checked(
 
 
 def _is_local(
-    homogeneous: bool | str, method: str, uneven: float, count: int, memory: Memory, sites: int
+    homogeneous: bool | str,
+    method: str,
+    uneven: float,
+    count: int,
+    correlation: TimeCorrelation,
+    sites: int,
 ) -> bool:
     """Whether each site is to have weights of its own."""
     require_choice("homogeneous", homogeneous, ("auto", True, False))
     able = method in ("auto", "chain")
     if is_auto(homogeneous):
-        enough = count >= LOCAL_SNAPSHOTS * memory.inefficiency and sites <= LOCAL_SITES
+        enough = count >= LOCAL_SNAPSHOTS * correlation.inefficiency and sites <= LOCAL_SITES
         return able and enough and uneven > 0
     if not homogeneous and not able:
         raise InputError("Only the chain tells sites apart. Give method=auto or method=chain.")
@@ -159,11 +165,11 @@ def _report_unevenness(uneven: float, local: bool, findings: Findings) -> None:
         )
 
 
-def _memory(coded: Coded) -> Memory:
+def _time_correlation(coded: Coded) -> TimeCorrelation:
     """From an energy-like series, and the overlap of sites and of bonds between snapshots."""
     values, sites = coded.values, coded.sites
     if len(values) < FEW:
-        return Memory()
+        return TimeCorrelation()
     axis = int(np.argmax(values.shape[1:]))
     runs = (sites.bonds(values[part], axis) for part in parts(values))
     energy = np.concatenate([run.reshape(len(run), -1).mean(axis=1, dtype=float) for run in runs])
@@ -171,13 +177,13 @@ def _memory(coded: Coded) -> Memory:
     line = lines[(slice(None), *(side // 2 for side in lines.shape[1:-1]))]
     patterns = [sites.features(line), sites.bonds(line, 0)]
     centred = [each - each.mean(axis=1, keepdims=True) for each in patterns]
-    return memory_of(energy, [each.reshape(len(line), -1) for each in centred])
+    return time_correlation(energy, [each.reshape(len(line), -1) for each in centred])
 
 
-def _with_correlations(coded: Coded, pieces: np.ndarray, mask: np.ndarray) -> Sites:
+def _with_correlations(coded: Coded, tiles: np.ndarray, mask: np.ndarray) -> Sites:
     sites = coded.sites
     if mask.all():
-        sample = spread_sample(pieces)
+        sample = spread_sample(tiles)
         sides = enumerate(sample.shape[1:])
         found = [sites.correlation(sample, axis) if side > 1 else 0.0 for axis, side in sides]
     else:

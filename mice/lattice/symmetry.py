@@ -1,27 +1,15 @@
 """The operations that are declared to leave an ensemble unchanged."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mice.errors import InputError
-
-NAMES = ("flip", "rotation", "mirror", "half_turn", "transpose")
+from mice.declarations import symmetry_names as symmetry_names
 
 Move = tuple[tuple[int, ...], tuple[bool, ...]]
 """A spatial operation: the old axis behind each new one, and whether it is then reversed."""
-
-
-def symmetry_names(declared: Iterable[str] | str | None) -> set[str]:
-    try:
-        names = {declared} if isinstance(declared, str) else set(declared or ())
-    except TypeError:
-        names = {repr(declared)}
-    if unknown := names - set(NAMES):
-        raise InputError(f"Unknown symmetry {unknown.pop()!r}; choose from {', '.join(NAMES)}.")
-    return names
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ class Measurement:
     """A number in nats, as a checkpoint stores it.
 
     Attributes:
-        influence: How far each group of snapshots pulls the value. The squares add up to its
+        influence: How far each group of snapshots moves the value. The squares add up to its
             variance, and the influences of a sum are the sums of the influences.
         status: "counted", "trained" or "unresolved".
         unfinished: How much further training would be likely to raise the bound.

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.settings import Split
-from mice.statistics.memory import Memory
+from mice.statistics.correlation import TimeCorrelation
 
 FEW = 16
 """With fewer snapshots than this, the data is split in space instead of in time."""
@@ -16,13 +17,13 @@ FEW = 16
 
 @dataclass(frozen=True, eq=False)
 class Splits:
-    """The role of each piece of data: a snapshot, or a tile of one.
+    """The role of each tile: a whole snapshot, or a part of one.
 
     Attributes:
-        train, validation, test: Indices of pieces.
-        group: The group of each piece, from 0.
-        family: Pieces whose families differ by more than `gap` are independent.
-        widen: The factor on a sampling error for few groups, and for short ones.
+        train, validation, test: Indices of tiles.
+        group: The group of each tile, from 0.
+        family: Tiles whose families differ by more than `gap` are independent.
+        inflation: The factor on a sampling error for few groups, and for short ones.
         effective: The number of independent snapshots.
     """
 
@@ -32,8 +33,16 @@ class Splits:
     group: np.ndarray
     family: np.ndarray
     gap: int
-    widen: float
+    inflation: float
     effective: float
+
+    @property
+    def widen(self) -> float:
+        return self.inflation
+
+    def error(self, influence: ArrayLike) -> float:
+        """The standard error of an estimate, from each group's influence on it."""
+        return sampling_error(influence, self.inflation)
 
     @property
     def groups(self) -> int:
@@ -42,19 +51,19 @@ class Splits:
 
 def make_splits(
     family: np.ndarray,
-    memory: Memory,
+    correlation: TimeCorrelation,
     snapshots: int,
     size: float,
     split: Split,
     findings: Findings,
 ) -> Splits:
-    """Deal runs of consecutive families to the three splits.
+    """Give runs of consecutive families to the three splits.
 
     The splits take turns up to four times along the run, so that a slow change reaches them all.
     `size` is the amount of data, in sites.
     """
     families = int(family.max()) + 1
-    groups = min(families, int(np.clip(families / (6 * memory.inefficiency), FEW, 40)))
+    groups = min(families, int(np.clip(families / (6 * correlation.inefficiency), FEW, 40)))
     group = family * groups // families
     usual = (0.2, 0.05) if size > 8e6 else (0.3, 0.1) if size > 1e6 else (0.45, 0.1)
     shares = [
@@ -69,33 +78,35 @@ def make_splits(
         )
     turns = max(1, groups // 10)
     counts = np.array([training, validating, groups - training - validating])
-    dealt = np.diff([np.round(counts * turn / turns) for turn in range(turns + 1)], axis=0)
-    role = np.repeat(np.tile([0, 1, 2], turns), dealt.astype(int).ravel())[group]
+    lengths = np.diff([np.round(counts * turn / turns) for turn in range(turns + 1)], axis=0)
+    role = np.repeat(np.tile([0, 1, 2], turns), lengths.astype(int).ravel())[group]
 
     length = families / groups
-    gap = min(memory.gap, int(length / 3))
+    gap = min(correlation.gap, int(length / 3))
     index = np.arange(len(role))
     before, after = (role[(index + shift).clip(0, len(role) - 1)] for shift in (-gap, gap))
     # The gaps come out of the training share, or of validation where it meets the test split.
     clear = (role >= before) & (role >= after)
     train, validation, test = (np.flatnonzero((role == which) & clear) for which in range(3))
 
-    effective = snapshots / memory.inefficiency
-    _report(memory, snapshots, effective, findings)
+    effective = snapshots / correlation.inefficiency
+    _report(correlation, snapshots, effective, findings)
     student = float(stdtrit(counts[2] - 1, 0.97725)) / 2
-    widen = student * float(np.sqrt(1 + (memory.inefficiency - 1) / length))
+    inflation = student * float(np.sqrt(1 + (correlation.inefficiency - 1) / length))
     return Splits(
-        train, validation if validating else train, test, group, family, gap, widen, effective
+        train, validation if validating else train, test, group, family, gap, inflation, effective
     )
 
 
-def sampling_error(influence: np.ndarray, widen: float) -> float:
-    """The standard error of an estimate, from how far each group of snapshots pulls it."""
-    return widen * float(np.sqrt(np.sum(np.square(influence))))
+def sampling_error(influence: ArrayLike, inflation: float) -> float:
+    """The standard error of an estimate, from how far each group of snapshots moves it."""
+    return inflation * float(np.sqrt(np.sum(np.square(influence))))
 
 
-def _report(memory: Memory, snapshots: int, effective: float, findings: Findings) -> None:
-    if memory.inefficiency > 1.5:
+def _report(
+    correlation: TimeCorrelation, snapshots: int, effective: float, findings: Findings
+) -> None:
+    if correlation.inefficiency > 1.5:
         findings.notes.append(
             f"The {snapshots} snapshots are correlated, and worth about {effective:.0f} "
             "independent ones. The splits and the error bar allow for it."
@@ -106,7 +117,7 @@ def _report(memory: Memory, snapshots: int, effective: float, findings: Findings
             f"Too few independent snapshots (about {effective:.0f}){split}. The estimate is loose "
             "and its error bar is itself uncertain. Give more snapshots, further apart in time."
         )
-    if memory.drifts:
+    if correlation.drifts:
         findings.warnings.append(
             "The snapshots drift: some stretches of the run are unlike others, and the result is "
             "the entropy of their mixture. Drop the unequilibrated start, or select one ensemble."

@@ -41,6 +41,7 @@ def measure_contrast(
         sums[:2].index_add_(1, batch["group"][:, 0], torch.stack([real, torch.ones_like(real)]))
         sums[2:].index_add_(1, batch["group"][:, 1], torch.stack([weight, batch["trials"]]))
     score, count, weights, trials = sums.cpu().numpy()
-    (mean, pull), (normaliser, other_pull) = group_mean(score, count), group_mean(weights, trials)
-    influence: np.ndarray = pull - other_pull / normaliser
+    mean, of_real = group_mean(score, count)
+    normaliser, of_other = group_mean(weights, trials)
+    influence: np.ndarray = of_real - of_other / normaliser
     return Measurement(mean - math.log(normaliser), influence.tolist(), "trained")

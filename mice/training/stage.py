@@ -8,12 +8,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from mice.seeds import derive_seed
 from mice.settings import Settings
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement, paired_gain
 from mice.training.fit import fit
 from mice.training.module import BoundModule
-from mice.training.stream import Stream, derive_seed
+from mice.training.stream import Stream
 from mice.training.workspace import Workspace
 
 Weights = dict[str, Tensor]

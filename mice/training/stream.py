@@ -1,6 +1,5 @@
 """Batches that are a function of (seed, stage, step), so that a resumed run sees the same ones."""
 
-import hashlib
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -11,14 +10,10 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor
 
+from mice.seeds import derive_seed as derive_seed
 from mice.statistics.splits import Splits
 
 Batch = dict[str, Tensor]
-
-
-def derive_seed(*parts: object) -> int:
-    digest = hashlib.blake2b(repr(parts).encode(), digest_size=8).digest()
-    return int.from_bytes(digest, "little") >> 2
 
 
 def random_integers(key: int | list[int], rows: int, columns: int, device: torch.device) -> Tensor:
@@ -73,8 +68,8 @@ class Stream(pl.LightningDataModule):
         """Consecutive batches of the size that is trained on."""
         return (self.draw(split, self.batch_size, index) for index in indices)
 
-    def pieces(self, split: str, size: int, index: int, random: Tensor) -> Tensor:
-        """The piece of data behind each sample from that batch on, one for each random number.
+    def choose(self, split: str, size: int, index: int, random: Tensor) -> Tensor:
+        """The tile behind each sample from that batch on, one for each random number.
 
         Training draws them at random. Evaluation takes them in turn, in an order that spreads
         each batch over the run, so that all weigh the same.

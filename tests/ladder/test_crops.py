@@ -9,8 +9,8 @@ from mice.ladder.bounds import donsker_varadhan, infonce, pair_scores
 from mice.ladder.critics import SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import plan_levels
+from mice.lattice.device import DeviceLattice
 from mice.lattice.symmetry import apply_move
-from mice.training.device import DeviceLattice
 
 CPU = torch.device("cpu")
 

@@ -18,10 +18,10 @@ from mice.ladder.composition import compose
 from mice.ladder.crops import CropDataModule
 from mice.ladder.extrapolation import information_weights
 from mice.ladder.levels import halvings
+from mice.lattice.device import DeviceLattice
 from mice.lattice.ensemble import Box
 from mice.statistics.measurement import Measurement
 from mice.systems import Ising
-from mice.training.device import DeviceLattice
 from mice.training.workspace import Workspace
 
 

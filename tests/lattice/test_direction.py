@@ -20,8 +20,8 @@ from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import halvings
 from mice.ladder.module import LevelModule
 from mice.lattice.counting import site_entropy
+from mice.lattice.device import DeviceLattice
 from mice.lattice.preparation import prepare_lattice
-from mice.training.device import DeviceLattice
 
 CHAINS = known.heisenberg_chain(100, 49, 2.0)[0]
 FIELD = CHAINS.reshape(-1, 7, 7, 3)

@@ -10,7 +10,7 @@ import mice
 from mice.findings import Findings
 from mice.lattice.sites import detect_kind
 from mice.lattice.sites.angle import detect_angle_unit
-from mice.statistics.memory import Memory
+from mice.statistics.correlation import TimeCorrelation
 from mice.statistics.splits import make_splits
 
 FIELD = known.gaussian_field(200, (16, 24), 0.5)[0]
@@ -73,7 +73,7 @@ def test_correlated_snapshots_are_worth_fewer():
 @given(st.integers(16, 3000), st.integers(0, 40), st.sampled_from([1e5, 2e6, 1e8]))
 def test_splits_are_disjoint_and_keep_their_gap(count, gap, size):
     splits = make_splits(
-        np.arange(count), Memory(1 + gap, gap), count, size, mice.Split(), Findings()
+        np.arange(count), TimeCorrelation(1 + gap, gap), count, size, mice.Split(), Findings()
     )
     parts = (splits.train, splits.validation, splits.test)
     assert min(map(len, parts)) >= 2

@@ -11,10 +11,10 @@ from helpers import quick
 import mice
 from mice.chain.sites.stream import ContextDataModule
 from mice.findings import Findings
+from mice.lattice.device import DeviceLattice
 from mice.lattice.preparation import prepare_lattice
 from mice.lattice.region import find_mask, neighbours
 from mice.runs.cache import cached_sample
-from mice.training.device import DeviceLattice
 
 DISC = known.disc(12)
 FCC = np.indices((6, 6, 6)).sum(axis=0) % 2 == 0

@@ -21,10 +21,10 @@ from mice.ladder.critics import CnnCritic, SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import plan_levels
 from mice.ladder.module import LevelModule
+from mice.lattice.device import DeviceLattice
 from mice.particles.frames import Frames
 from mice.particles.pieces import deal
 from mice.training.contrast import ContrastModule
-from mice.training.device import DeviceLattice
 
 META = torch.device("meta")
 ANGLES = np.random.default_rng(0).uniform(-np.pi, np.pi, (20, 8, 8))

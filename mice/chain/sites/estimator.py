@@ -12,12 +12,11 @@ from mice.chain.sites.module import ChainModule, measure_chain
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
 from mice.estimate import Estimate
+from mice.lattice.device import DeviceLattice
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Chain, Settings
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement
-from mice.statistics.splits import sampling_error
-from mice.training.device import DeviceLattice
 from mice.training.fit import choose_device
 from mice.training.stage import Stage
 from mice.training.workspace import Workspace
@@ -68,10 +67,10 @@ def estimate_chain(
         shortfall, overfit=max(shortfall.overfit, fitted / 2 / lattice.training_sites)
     )
 
-    coding, coding_pull = ensemble.coding(splits.test)
+    coding, coding_influence = ensemble.coding(splits.test)
     whole, inner = coding - result.value, coding - result.details["inner"]
-    sampling = sampling_error(coding_pull - result.influence, splits.widen)
-    inner_sampling = sampling_error(coding_pull - result.details["inner_influence"], splits.widen)
+    sampling = splits.error(coding_influence - result.influence)
+    inner_sampling = splits.error(coding_influence - result.details["inner_influence"])
     doubt = 0.0
     if ensemble.sides != box.shape:
         # Tiles have edges that the box lacks. Keep the share of the edge effect that is the box's.

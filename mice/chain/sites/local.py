@@ -48,8 +48,8 @@ class _Regressions:
             terms = (self.design @ weights.float().mT).requires_grad_()
             log_p = self.log_p(terms)
             slopes = torch.autograd.grad(log_p.sum(), terms)[0].mT
-        pulls = (self.design * each[..., None] for each in slopes.unbind(1))
-        fisher = torch.stack([each.mT @ each for each in pulls], 1)
+        scores = (self.design * each[..., None] for each in slopes.unbind(1))
+        fisher = torch.stack([each.mT @ each for each in scores], 1)
         found = log_p.detach().double().sum(1), (slopes @ self.design).double(), fisher.double()
         return self.worth * found[0], self.worth * found[1], self.worth * found[2]
 
@@ -133,13 +133,13 @@ class LocalModel:
     def _fit(self) -> None:
         """Some sites at a time. The first lot, which are spread evenly, teach the prior."""
         splits, device = self.stream.splits, self.stream.device
-        (sites, terms, size), pieces = (
+        (sites, terms, size), tiles = (
             self.weights.shape,
             np.union1d(splits.train, splits.validation),
         )
-        count = min(len(pieces), MOST_SAMPLES // sites, CHUNK // 16 // size)
-        worth = min(1.0, splits.effective / len(splits.group) * len(pieces) / count)
-        chosen = pieces[np.linspace(0, len(pieces) - 1, count).astype(int)]
+        count = min(len(tiles), MOST_SAMPLES // sites, CHUNK // 16 // size)
+        worth = min(1.0, splits.effective / len(splits.group) * len(tiles) / count)
+        chosen = tiles[np.linspace(0, len(tiles) - 1, count).astype(int)]
         variance = self.ties.new_full((self.inputs, terms), FIRST_VARIANCE).double()
         lot = min(CHUNK // count // (size + 4 * self.ties.shape[1]), CHUNK // 8 // terms // size**2)
         order = scatter(torch.arange(sites, device=device), sites)
@@ -148,18 +148,18 @@ class LocalModel:
             columns, weights = self.columns[some], self.weights[some].double()
             for _ in range(0 if index else 3):
                 weights, gradient, fisher = regressions.maximise(weights, 1 / variance[columns].mT)
-                pull = gradient + (fisher @ weights[..., None])[..., 0]
-                variance, weights = _learn_prior(variance, columns, fisher, pull)
+                force = gradient + (fisher @ weights[..., None])[..., 0]
+                variance, weights = _learn_prior(variance, columns, fisher, force)
             weights, _, fisher = regressions.maximise(weights, 1 / variance[columns].mT)
             self.weights[some] = weights.float()
             settled = _posterior(fisher, variance[columns].mT)[1]
-            self.settled += float(settled.sum()) * len(pieces) / count
+            self.settled += float(settled.sum()) * len(tiles) / count
 
-    def _regressions(self, sites: Tensor, pieces: Tensor, worth: float) -> _Regressions:
+    def _regressions(self, sites: Tensor, tiles: Tensor, worth: float) -> _Regressions:
         kind = self.model.encoding.sites
         design, outputs, givens = [], [], []
         for site in sites:
-            batch = self.stream.at(pieces, site.expand(len(pieces)), pieces * 0, pieces * 0)
+            batch = self.stream.at(tiles, site.expand(len(tiles)), tiles * 0, tiles * 0)
             inputs, shared, given = self._inputs(batch)
             far = (self.distances + 1e4 * ~batch["mask"][0]).repeat(kind.per_site)
             order = pad(far, (0, inputs.shape[1] - len(far))).argsort(stable=True)
@@ -192,12 +192,12 @@ def _posterior(fisher: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _learn_prior(
-    variance: Tensor, columns: Tensor, fisher: Tensor, pull: Tensor
+    variance: Tensor, columns: Tensor, fisher: Tensor, force: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """MacKay's rule, τ² = Σ w² / Σ γ over the sites, for the likelihood pull·w − w·fisher·w / 2."""
+    """MacKay's rule, τ² = Σ w² / Σ γ over the sites, for ln L = force·w − w·fisher·w / 2."""
     for _ in range(8):
         covariance, settled = _posterior(fisher, variance[columns].mT)
-        weights = (covariance @ pull[..., None])[..., 0]
+        weights = (covariance @ force[..., None])[..., 0]
         squares, shares = (
             torch.zeros_like(variance).index_add_(0, columns.flatten(), each.mT.flatten(0, 1))
             for each in (weights**2, settled)

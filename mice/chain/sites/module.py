@@ -11,8 +11,8 @@ from torch import Tensor
 
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
+from mice.lattice.controls import Controls
 from mice.statistics.measurement import Measurement, group_mean
-from mice.training.controls import Controls
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
 

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear, silu
 
+from mice.lattice.encoding import Encoding
 from mice.lattice.sites import Sites
-from mice.training.encoding import Encoding
 from mice.training.stream import Batch
 
 

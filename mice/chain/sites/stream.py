@@ -7,9 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mice.lattice.device import DeviceLattice
 from mice.lattice.region import MOST_UNITS
-from mice.training.device import DeviceLattice
-from mice.training.stream import Batch, Stream, derive_seed, random_integers, scatter
+from mice.seeds import derive_seed
+from mice.training.stream import Batch, Stream, random_integers, scatter
 
 LARGE = 3000
 """A periodic box of this many sites is read as an infinite lattice."""
@@ -51,7 +52,7 @@ class ContextDataModule(Stream):
     In a small or open box, `mask` hides what lies outside or is not yet visited, and the context
     also looks ahead, where a periodic box has come round to visited sites. The mean of −ln p then
     bounds the entropy of the box itself. `inner` marks the sites that are clear of the edges.
-    `site` numbers the target among the sites of its piece, and `counts` is false for one that only
+    `site` numbers the target among the sites of its tile, and `counts` is false for one that only
     fills up a tile with fewer sites than others.
     """
 
@@ -94,53 +95,53 @@ class ContextDataModule(Stream):
                 np.array([len(each) for each in places]),
                 ensemble.splits.family % len(places),
             )
-            self.present, self.places, self.filled, self.tile = (
+            self.present, self.places, self.filled, self.mask_of = (
                 torch.as_tensor(each, device=self.device) for each in tables
             )
 
     def draw(self, split: str, size: int, index: int) -> Batch:
         random = random_integers(derive_seed(self.seed, split, index), 4, size, self.device)
         if split == "train":
-            pieces, site = self.pieces(split, size, index, random[0]), random[3] % self.sites
+            tiles, site = self.choose(split, size, index, random[0]), random[3] % self.sites
         else:
-            pieces, site = self._sweep(split, size, index)
-        return self.at(pieces, site, random[1], random[2])
+            tiles, site = self._sweep(split, size, index)
+        return self.at(tiles, site, random[1], random[2])
 
-    def at(self, pieces: Tensor, site: Tensor, move: Tensor, turn: Tensor) -> Batch:
-        """These sites of these pieces, under the symmetries that two random integers draw."""
+    def at(self, tiles: Tensor, site: Tensor, move: Tensor, turn: Tensor) -> Batch:
+        """These sites of these tiles, under the symmetries that two random integers draw."""
         lattice, sides = self.lattice, self.lattice.ensemble.sides
         region = lattice.ensemble.masks is not None
-        place = self.places[self.tile[pieces], site] if region else site
+        place = self.places[self.mask_of[tiles], site] if region else site
         move = move % lattice.moves
-        sites, rank = pieces[:, None] * lattice.volume, pieces.new_zeros(())
+        sites, rank = tiles[:, None] * lattice.volume, tiles.new_zeros(())
         for axis, side in enumerate(sides):
             along = place // math.prod(sides[axis + 1 :]) % side
             sites = sites + self.tables[axis].index_select(0, move * side + along)
             if self.masked:
                 rank = rank + self.ranks[axis].index_select(0, along)
         values = lattice.read(sites, turn)
-        batch = {"target": values[:, 0], "context": values[:, 1:], "group": self.group[pieces]}
+        batch = {"target": values[:, 0], "context": values[:, 1:], "group": self.group[tiles]}
         if self.masked:
             batch["mask"] = rank[:, 1:] < rank[:, :1]
             batch["inner"] = ((batch["mask"] == self.usual) | self.distant).all(1)
             batch["site"] = site
         if region:
-            tile = self.tile[pieces]
-            shift = (tile - pieces)[:, None] * lattice.volume
+            which = self.mask_of[tiles]
+            shift = (which - tiles)[:, None] * lattice.volume
             batch["mask"] &= self.present.take(sites[:, 1:] + shift)
-            batch["counts"] = site < self.filled[tile]
+            batch["counts"] = site < self.filled[which]
         return batch
 
     def _sweep(self, split: str, size: int, index: int) -> tuple[Tensor, Tensor]:
-        """Every site of every piece once before any twice, spread evenly at any stopping point."""
+        """Every site of every tile once before any twice, spread evenly at any stopping point."""
         members, volume = self.members[split], self.sites
         turn = torch.arange(index * size, (index + 1) * size, device=self.device)
-        # Runs of sites from one piece keep the reads within the cache.
+        # Runs of sites from one tile keep the reads within the cache.
         run = math.gcd(volume, 64)
         visit, within = turn // run, turn % run
-        piece, lap = visit % len(members), visit // len(members)
-        place = scatter((lap + piece) * run + within, volume)
-        return members[scatter(piece, len(members))], place
+        tile, lap = visit % len(members), visit // len(members)
+        place = scatter((lap + tile) * run + within, volume)
+        return members[scatter(tile, len(members))], place
 
 
 def _with_future(past: np.ndarray, sides: tuple[int, ...], wraps: tuple[bool, ...]) -> np.ndarray:

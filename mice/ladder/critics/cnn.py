@@ -5,8 +5,8 @@ from torch import Tensor, nn
 
 from mice.checks import require_integer
 from mice.ladder.levels import Level
+from mice.lattice.encoding import Encoding
 from mice.lattice.sites import Sites
-from mice.training.encoding import Encoding
 
 
 class CnnCritic(nn.Module):

@@ -7,8 +7,8 @@ from torch import Tensor
 from mice.ladder.critics.seam import SeamCritic
 from mice.ladder.critics.windows import LatticeWindows
 from mice.ladder.levels import Level
+from mice.lattice.device import take
 from mice.lattice.symmetry import Symmetries
-from mice.training.device import take
 
 
 class Ties:
@@ -46,7 +46,7 @@ class Ties:
         for tables in (self.orbits, self.leaders, self.used):
             tables[:] = [each.to(device) for each in tables]
 
-    def hold(self) -> bool:
+    def are_tied(self) -> bool:
         """Whether the weights are tied now."""
         pairs = zip(self.weights, self.leaders, strict=True)
         return all(torch.equal(weight, take(weight, leaders)) for weight, leaders in pairs)

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from mice.ladder.levels import Level
+from mice.lattice.encoding import Encoding
 from mice.lattice.sites import Sites
-from mice.training.encoding import Encoding
 
 
 def window_table(
@@ -26,9 +26,9 @@ def window_table(
 
 
 def _window(axes: int, reach: int, depth: int, arm: int) -> list[tuple[int, ...]]:
-    """A box of sites, with a thin arm into the block and one each way along the seam.
+    """A box of sites, with a single row into the block and one each way along the seam.
 
-    At the ends of the seam the deep arm lies on the block's side, through which the two blocks
+    At the ends of the seam the deep row lies on the block's side, through which the two blocks
     also feel each other.
     """
     if axes == 1:
@@ -36,12 +36,12 @@ def _window(axes: int, reach: int, depth: int, arm: int) -> list[tuple[int, ...]
     elif axes == 3:
         reach, depth, arm = max(1, reach // 2), min(depth, 2), max(1, arm // 2)
     box = itertools.product(range(depth), *[range(-reach, reach + 1)] * (axes - 1))
-    arms = (
+    rows = (
         tuple(step * (a == axis) for a in range(axes))
         for axis in range(axes)
         for step in range(1 - arm if axis else 0, arm)
     )
-    return list(dict.fromkeys([*box, *arms]))
+    return list(dict.fromkeys([*box, *rows]))
 
 
 class LatticeWindows(nn.Module):

@@ -68,7 +68,7 @@ class Angle(Continuous):
             return Coded(angles, Real(), standardise(angles, "flip" in symmetries))
         return Coded(angles, cls(invariant="rotation" in symmetries), np.zeros(len(values)))
 
-    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.cos(first - second)
 
     def features(self, values: np.ndarray) -> np.ndarray:
@@ -121,11 +121,11 @@ class Angle(Continuous):
     def couple(
         self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
     ) -> tuple[Tensor, Tensor, Tensor | float]:
-        pulled = torch.cat([shift[..., :1] + strength, shift[..., 1:], rest], -1)
+        local = torch.cat([shift[..., :1] + strength, shift[..., 1:], rest], -1)
         matrix, multiples = _rotation(rest.shape[-1], rest.device)
         angles = reference * multiples
         with torch.autocast("cuda" if rest.is_cuda else "cpu", enabled=False):
-            same, across = (pulled @ matrix).chunk(2, -1)
+            same, across = (local @ matrix).chunk(2, -1)
             turned = torch.addcmul(same * angles.cos(), across, angles.sin_())
         lead, rest = turned.split([2, rest.shape[-1]], -1)
         return lead, rest, 0.0

@@ -108,13 +108,13 @@ class Sites(ABC):
     # Arrays of coded values.
 
     @abstractmethod
-    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """1 for equal sites, and less for others."""
 
     def bonds(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """The likeness of each pair of neighbours along a lattice axis."""
+        """The similarity of each pair of neighbours along a lattice axis."""
         lines = np.moveaxis(values, axis + 1, -1)
-        return np.moveaxis(self.likeness(lines[..., 1:], lines[..., :-1]), -1, axis + 1)
+        return np.moveaxis(self.similarity(lines[..., 1:], lines[..., :-1]), -1, axis + 1)
 
     def correlation(self, values: np.ndarray, axis: int) -> float:
         return float(self.bonds(values, axis).mean())

@@ -138,7 +138,7 @@ def standardise(values: np.ndarray, even: bool) -> np.ndarray:
     log_slopes = np.log(np.diff(knots) / np.diff(scores))
     log_jacobian = np.empty(len(values))
     for part in parts(values):
-        piece = (np.searchsorted(knots, values[part]) - 1).clip(0, len(log_slopes) - 1)
-        log_jacobian[part] = log_slopes[piece].reshape(len(piece), -1).mean(axis=1)
+        segment = (np.searchsorted(knots, values[part]) - 1).clip(0, len(log_slopes) - 1)
+        log_jacobian[part] = log_slopes[segment].reshape(len(segment), -1).mean(axis=1)
         values[part] = np.interp(values[part], knots, scores)
     return log_jacobian

@@ -81,7 +81,7 @@ class Direction(Continuous):
             coded[part] = _stored(*np.moveaxis(turned, -1, 0))
         return Coded(coded, cls(invariant="rotation" in declared.symmetries), np.zeros(len(values)))
 
-    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return _dot(_vector(first), _vector(second))
 
     def features(self, values: np.ndarray) -> np.ndarray:
@@ -183,9 +183,9 @@ class Direction(Continuous):
         frame = _frame(reference)[..., 0].movedim((1, 0), (-2, -1))
         with torch.autocast("cuda" if local.is_cuda else "cpu", enabled=False):
             turned = (local.unflatten(-1, (-1, 3)) @ frame).flatten(-2)
-        lead, arm, vectors = turned.split([3, 3, 3 * count - 3], -1)
+        lead, axis, vectors = turned.split([3, 3, 3 * count - 3], -1)
         # A tensor of second rank holds the part of a coupling that is not linear in the cosine.
-        tensor = (arm[..., None] * frame[..., :1, :]).flatten(-2)
+        tensor = (axis[..., None] * frame[..., :1, :]).flatten(-2)
         return lead, torch.cat([tensor, plain, vectors], -1), (first * second).sum(-1, keepdim=True)
 
     def density_outputs(self, near: int) -> int:
@@ -199,7 +199,7 @@ class Direction(Continuous):
         Without rotation symmetry, the sphere is first stretched along the principal axes.
         """
         usual, count = super().density_outputs(0), near.shape[-1]
-        mixture, pulls, stretch = outputs.tensor_split([usual, usual + count], -1)
+        mixture, weights, stretch = outputs.tensor_split([usual, usual + count], -1)
         sites = torch.cat([target[..., None], reference, near], -1)
         log_slope: Tensor | float = 0.0
         if not self.invariant:
@@ -208,7 +208,9 @@ class Direction(Continuous):
             length = sites.square().sum(0).sqrt()
             sites, log_slope = sites / length, stretch.sum(0) - 3 * length[:, 0].log()
         target, reference, near = sites.split([1, 1, count], -1)
-        field = ((near - reference) * (pulls if seen is None else pulls * seen)).sum(-1, True) / 2
+        field = ((near - reference) * (weights if seen is None else weights * seen)).sum(
+            -1, True
+        ) / 2
         along, *across = _seen(field, _frame(reference))
         change = torch.stack([0 * along, along, *(math.sqrt(2) / self.step * e for e in across)], 1)
         mixture = (mixture.unflatten(1, (4, -1)) + change).flatten(1)

@@ -76,7 +76,7 @@ class Discrete(Sites):
             "Give kind=real or kind=angle, or bin the values."
         )
 
-    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (first == second).astype(np.float32)
 
     def correlation(self, values: np.ndarray, axis: int) -> float:

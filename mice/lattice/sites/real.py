@@ -50,7 +50,7 @@ class Real(Continuous):
         coded = undo_rounding(values, findings, declared.seed, centre, scale)
         return Coded(coded, cls(), standardise(coded, even) + log_jacobian + np.log(scale))
 
-    def likeness(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return 1 - (first - second) ** 2 / 2
 
     def opposite(self, values: np.ndarray) -> np.ndarray:

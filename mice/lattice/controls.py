@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mice.training.device import DeviceLattice
+from mice.lattice.device import DeviceLattice
 
 
 class Controls:

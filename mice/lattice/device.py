@@ -29,7 +29,7 @@ class DeviceLattice:
 
     @property
     def training_snapshots(self) -> float:
-        """About how many independent pieces there are to train on."""
+        """About how many independent tiles there are to train on."""
         splits = self.ensemble.splits
         return max(1.0, len(splits.train) / (1 + splits.gap))
 
