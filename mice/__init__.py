@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mice.findings import Finding
     from mice.ladder.crops import CropDataModule
     from mice.ladder.module import LevelModule
+    from mice.methods.table import Method
     from mice.readers import load_particles, load_snapshots
     from mice.settings import Chain, Ladder, Settings, Split, Surrogate
     from mice.snapshots import Sample, Snapshots
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Ladder",
     "LevelModule",
+    "Method",
     "Particles",
     "Sample",
     "Settings",
@@ -35,16 +37,13 @@ __all__ = [
     "load_snapshots",
 ]
 
-_HOMES = (
-    *("errors", "estimate", "findings", "settings", "snapshots"),
-    *("readers", "api", "ladder.module"),
-)
+_HOMES = "errors estimate findings settings methods.table snapshots readers api ladder.module"
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `mice --help` does not wait for NumPy."""
     if name in __all__:
-        for home in _HOMES:
+        for home in _HOMES.split():
             module = import_module(f"mice.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

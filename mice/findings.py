@@ -37,6 +37,10 @@ def warning(code: str, text: str) -> Finding:
     return Finding(text, code, "warning")
 
 
+def codes(texts: Iterable[str]) -> list[str]:
+    return [getattr(text, "code", "other") for text in texts]
+
+
 @dataclass
 class Findings:
     """Those of one reading or one estimate, each once and in the order in which they came."""

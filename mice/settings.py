@@ -7,8 +7,6 @@ from typing import Any
 from mice.checks import require_choice, require_integer, require_number
 from mice.errors import InputError
 
-METHODS = ("auto", "ladder", "surrogate", "chain", "compression", "naive")
-
 _REMEDIES = {
     "Set ladder.steps or chain.steps, or add an EarlyStopping callback.": (
         "max_steps min_steps max_epochs min_epochs max_time limit_train_batches fast_dev_run "

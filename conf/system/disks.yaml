@@ -3,6 +3,6 @@ _target_: mice.systems.Disks
 packing_fraction: 0.84
 box: 48.0  # the side, in small diameters
 snapshots: 100
-resolution: ${resolutions.${method}}  # pixels per small diameter
+resolution: ${oc.select:resolutions.${method},auto}  # pixels per small diameter
 species: auto  # true tells the two sizes apart with pixels too
 phase: auto

@@ -7,6 +7,6 @@ snapshots: 100
 dimension: 3
 mixture: none  # or kob_andersen
 start: fluid   # or crystal, with a density such as 0.98
-resolution: ${resolutions.${method}}  # pixels per σ
+resolution: ${oc.select:resolutions.${method},auto}  # pixels per σ
 species: auto
 phase: auto

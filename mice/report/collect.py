@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, fields, replace
+from itertools import repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from mice.estimate import Estimate, LevelEstimate
+from mice.findings import Finding, Severity
 from mice.ladder.checkpoints import read_climb, read_levels
 from mice.ladder.composition import compose
 from mice.runs.assembly import dotted
@@ -90,7 +92,7 @@ def _row(
     if estimate.resolution:
         settings["system.resolution"] = estimate.resolution  # Whatever auto came to.
     checkpoints = {name: checkpoints[name] for name in result["checkpoints"]}
-    if climb := read_climb(checkpoints):
+    if estimate.levels and (climb := read_climb(checkpoints)):
         own = settings["ladder.extrapolation"], settings["ladder.smallest_block"]
         about_data = [w for w in estimate.warnings if w not in compose(climb, *own).warnings]
         fresh = compose(
@@ -125,6 +127,9 @@ def _stored_estimate(result: dict[str, Any]) -> Estimate:
         return {**content, **{key: math.nan for key in keys if content[key] is None}}
 
     content = {field.name: result[field.name] for field in fields(Estimate) if field.name in result}
+    for kind in get_args(Severity):
+        texts, known = result[f"{kind}s"], result.get(f"{kind}_codes") or repeat("other")
+        content[f"{kind}s"] = tuple(map(Finding, texts, known, repeat(kind)))
     content["levels"] = tuple(
         LevelEstimate(**{**numbers(level, "entropy"), "shape": tuple(level["shape"])})
         for level in result["levels"]

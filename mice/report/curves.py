@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mice.estimate import LevelEstimate
+from mice.methods.table import METHODS
 from mice.report.collect import Row
-from mice.settings import METHODS
 
 SHORT = {
     "system.size": "L",
@@ -86,8 +86,9 @@ def curves_along(rows: Sequence[Row], key: str) -> list[Curve]:
         Curve(label, np.array([row.value(key) for row in group], float), group)
         for label, group in zip(labels, members, strict=True)
     ]
+    rank = {name: index for index, name in enumerate(METHODS)}
     return sorted(
-        curves, key=lambda c: (METHODS.index(c.first.method), c.first.value("field") or 0, c.label)
+        curves, key=lambda c: (rank.get(c.first.method, 9), c.first.value("field") or 0, c.label)
     )
 
 

@@ -2,14 +2,16 @@
 
 import os
 import re
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
 from joblib import cpu_count
 
-from mice.checks import nearest, require_choice, require_seed
+from mice.checks import nearest, require_seed
 from mice.errors import InputError
-from mice.settings import METHODS, Chain, Ladder, Settings, Split, Surrogate
+from mice.methods.table import Method, find_method
+from mice.settings import Settings
 from mice.snapshots import Source
 from mice.targets import Target
 
@@ -18,6 +20,8 @@ READ = (
     *(field.name for field in fields(Settings)),
 )
 """The keys at the top of a config."""
+
+SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Settings) if is_dataclass(f.type)}
 
 TREATMENT = ("resolution", "species", "phase")
 """Keys of a particle system that concern the estimator, and leave the particles as they are."""
@@ -33,7 +37,6 @@ def build_source(config: dict[str, Any]) -> Source:
 
 def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
     """`workers` jobs share this machine's cores."""
-    require_choice("method", config["method"], METHODS)
     require_seed(config["seed"])
     threads = config["threads"]
     if threads == "auto" and (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
@@ -41,18 +44,18 @@ def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
     elif threads == "auto" and workers > 1:
         threads = min(4, max(1, cpu_count() // workers))
     return Settings(
-        _section(config, "ladder", Ladder),
-        _section(config, "chain", Chain),
-        _section(config, "split", Split),
-        Target("critic", config["critic"]),
-        config["transfer"],
-        config["device"],
-        config["precision"],
-        threads,
-        {key: value for key, value in (config.get("trainer") or {}).items() if value is not None},
-        tuple(Target(f"callbacks.{name}", each) for name, each in callback_configs(config).items()),
-        surrogate=_section(config, "surrogate", Surrogate),
+        **{name: kind(**_section(config, name, asdict(kind()))) for name, kind in SECTIONS.items()},
+        **{key: config[key] for key in ("transfer", "device", "precision")},
+        critic=Target("critic", config["critic"]),
+        threads=threads,
+        trainer={k: v for k, v in (config.get("trainer") or {}).items() if v is not None},
+        callbacks=tuple(Target(f"callbacks.{k}", v) for k, v in callback_configs(config).items()),
     )
+
+
+def method_options(config: dict[str, Any], method: Method) -> dict[str, Any]:
+    """Those that the config gives to a user's own method."""
+    return _section(config, method.name, method.options) if method.options else {}
 
 
 def callback_configs(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -71,8 +74,9 @@ def unread_keys(config: dict[str, Any], unresolved: Any) -> list[str]:
     """A warning for each key that neither mice nor an interpolation in `unresolved` reads."""
     texts = [str(value) for value in dotted(unresolved).values() if "${" in str(value)]
     interpolated = set(re.findall(r"\w+", " ".join(texts)))
-    known = {key: value for key, value in config.items() if key in READ}
-    unread = {key: value for key, value in config.items() if key not in {*READ, *interpolated}}
+    read = {*READ, getattr(find_method(config["method"]), "name", "method")}
+    known = {key: value for key, value in config.items() if key in read}
+    unread = {key: value for key, value in config.items() if key not in read | interpolated}
     logger = config["logger"] or {}
     if "_target_" not in logger and logger.get("name") != "wandb":
         unread["logger"] = {key: value for key, value in logger.items() if key != "name"}
@@ -88,8 +92,8 @@ def dotted(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _section(config: dict[str, Any], name: str, kind: Any) -> Any:
-    known = [f"{name}.{field.name}" for field in fields(kind)]
+def _section(config: dict[str, Any], name: str, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    known = [f"{name}.{key}" for key in defaults]
     for key in set(dotted({name: config.get(name, {})})) - set(known):
         raise InputError(f"Unknown setting {key}. {nearest(key, known)}")
-    return kind(**config.get(name, {}))
+    return dict(config.get(name, {}))

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
+from mice.findings import Finding
+from mice.frame import PER_ATOM, PER_FRAME
 from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, read_or_set_aside
 from mice.snapshots import Sample, Snapshots
-from mice.trajectory import Particles
-
-EACH_PARTICLE = ("species", "ids", "molecules")
+from mice.trajectory import Particles, carried, carrying
 
 
 def cached_sample(path: Path, make: Callable[[], Sample], say: Callable[[str], None]) -> Sample:
@@ -59,41 +59,37 @@ def _write(path: Path, sample: Sample) -> None:
     data = sample.data
     arrays: dict[str, Any]
     if isinstance(data, Snapshots):
-        arrays = {"values": data.values}
-        if np.ndim(data.mask):
-            arrays["mask"] = data.mask
+        arrays = {"values": data.values, **({"mask": data.mask} if np.ndim(data.mask) else {})}
     else:
-        arrays = {"positions": np.concatenate(data.positions), "box": data.box}
-        arrays["counts"] = np.array([len(frame) for frame in data.positions])
-        for name in EACH_PARTICLE:
-            if (frames := getattr(data, name)) is not None:
-                arrays[name] = np.concatenate(frames)
-    names = {field.name for field in fields(data)} - {*arrays, "labels"}
+        stored = {"positions": data.positions, **carried(data)}
+        arrays = {k: v if k in PER_FRAME else np.concatenate(v) for k, v in stored.items()}
+        arrays |= {"box": data.box, "counts": [len(frame) for frame in data.positions]}
+    names = {field.name for field in fields(data)} - {*arrays, "labels", "others"}
+    told = [each for each in (*data.notes, *sample.warnings) if isinstance(each, Finding)]
     header = {
         "format": FORMAT,
         "declared": {name: getattr(data, name) for name in sorted(names)},
         "observables": dict(sample.observables),
         "warnings": list(sample.warnings),
+        "findings": [(each, each.code, each.severity) for each in told],
     }
     with atomic(path) as file:
-        np.savez(
-            file, header=np.array(json.dumps(header, default=lambda each: each.tolist())), **arrays
-        )
+        np.savez(file, header=json.dumps(header, default=lambda each: each.tolist()), **arrays)
 
 
 def read_sample(path: Path) -> Sample:
     try:
-        with np.load(path, allow_pickle=False) as stored:
-            header = check_format(json.loads(str(stored["header"])), path)
-            declared = header["declared"]
-            data: Snapshots | Particles
-            if "values" in stored:
-                declared |= {"mask": stored["mask"]} if "mask" in stored else {}
-                data = Snapshots(stored["values"], **declared)
-            else:
-                ends = np.cumsum(stored["counts"])[:-1]
-                declared |= {k: np.split(stored[k], ends) for k in EACH_PARTICLE if k in stored}
-                data = Particles(np.split(stored["positions"], ends), stored["box"], **declared)
+        with np.load(path, allow_pickle=False) as file:
+            stored = dict(file)
+        header = check_format(json.loads(str(stored.pop("header"))), path)
+        told = {each[0]: Finding(*each) for each in header.get("findings", ())}
+        declared, warnings = header["declared"], [told.get(w, w) for w in header["warnings"]]
+        declared["notes"] = [told.get(note, note) for note in declared["notes"]]
+        if "values" in stored:
+            return Sample(Snapshots(**declared | stored), header["observables"], warnings)
+        ends, box = np.cumsum(stored.pop("counts"))[:-1], stored.pop("box")
+        stored |= {k: np.split(stored[k], ends) for k in ("positions", *PER_ATOM) if k in stored}
+        particles = carrying(Particles([], box, **declared), stored)
+        return Sample(particles, header["observables"], warnings)
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise DamagedFileError(f"{path} is damaged.") from error
-    return Sample(data, header["observables"], header["warnings"])

@@ -17,7 +17,7 @@ from mice.errors import RunError
 
 Content = TypeVar("Content")
 
-FORMAT, CHECKPOINT_FORMAT = 2, 1
+FORMAT, CHECKPOINT_FORMAT = 3, 2
 """The version of run.json, result.json and cached snapshots, and that of checkpoints."""
 
 
@@ -64,10 +64,10 @@ def read_or_set_aside(
         return None
 
 
-def check_format(content: Any, path: Path) -> dict[str, Any]:
+def check_format(content: Any, path: Path, latest: int = FORMAT) -> dict[str, Any]:
     if not isinstance(content, dict) or not isinstance(content.get("format"), int):
         raise DamagedFileError(f"{path} is damaged.")
-    if content["format"] > FORMAT:
+    if content["format"] > latest:
         raise RunError(f"{path} has format {content['format']}, from a later mice. Upgrade mice.")
     return content
 
@@ -112,7 +112,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         content = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:
         raise DamagedFileError(f"{path} is damaged.") from error
-    return check_format(content, path)
+    return check_format(content, path, CHECKPOINT_FORMAT)
 
 
 def _finite(value: Any) -> Any:

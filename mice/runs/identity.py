@@ -3,26 +3,36 @@
 import hashlib
 import json
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mice.runs.assembly import callback_configs
+from mice.methods.table import Method
+from mice.runs.assembly import SECTIONS, callback_configs, method_options, source_settings
 from mice.settings import OWNED
 
-REVISION = 1
-"""Raised when the same settings come to give a result beyond the old one's error bar, so that no
-stale one is reused."""
-
-ADDED = {
-    **dict.fromkeys(
-        ("header", "mask", "homogeneous", "topology", "frames", "masses", "length_unit")
-    ),
-    "phase": "auto",
+_TRAINING = "steps batch_size learning_rate weight_decay optimizer stop transfer_fraction "
+_TRAINING += "audit_steps noise"
+SPELT_OUT = {
+    "ladder": f"{_TRAINING} objective largest only count extrapolation smallest_block",
+    "chain": f"{_TRAINING} width context",
+    "surrogate": "cutoff knots triplets effort audit_steps",
+    "split": "train validation",
 }
-"""Keys of a system that came after the first release, with their defaults. While a key has its
-default it is no part of a run's identity, so that old folders are still found."""
+"""A digest covers the settings that differ from their defaults. These it names at any value, as the
+folders of every release do, so their defaults stay as they are."""
 
-ADDED_TO = {"mice.readers.ParticleFile": {"select": None, "columns": None}}
+_FILES = ("header", "mask", "homogeneous", "topology", "frames", "masses", "length_unit")
+OPTIONAL: dict[str, dict[str, tuple[Any, ...]]] = {
+    "": {**dict.fromkeys(_FILES, (None,)), "phase": ("auto",)},
+    "mice.": {
+        **dict.fromkeys(("channels", "forces", "energies", "molecules"), (None, "auto")),
+        "pressure": (None, 0),
+    },
+    "mice.readers.ParticleFile": {"select": (None,), "columns": (None,)},
+}
+"""By the start of a system's `_target_`: keys that a digest leaves out while they have one of these
+values. Every new key belongs here, so that old folders are still found."""
 
 WATCHING = {
     *("profiler", "log_every_n_steps", "detect_anomaly", "default_root_dir", *OWNED),
@@ -31,6 +41,14 @@ WATCHING = {
     *("RichModelSummary", "RichProgressBar", "TQDMProgressBar"),
 }
 """Lightning's own Trainer arguments and callbacks that change no result. Any other might."""
+
+LETTERS = {
+    "size": "L",
+    "temperature": "T",
+    "field": "H",
+    "packing_fraction": "phi",
+    "density": "rho",
+}
 
 
 def normalised(value: Any) -> Any:
@@ -49,51 +67,68 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:10]
 
 
-def identity(
-    config: dict[str, Any], fingerprint: str | None, method: str = "ladder"
-) -> dict[str, Any]:
-    """The part of a normalised config that changes the result. `method` stands for auto."""
-    method = method if config["method"] == "auto" else config["method"]
-    added = ADDED | ADDED_TO.get(config["system"].get("_target_"), {})
-    system = {k: v for k, v in config["system"].items() if k not in added or v != added[k]}
-    if system.get("species") == "auto" and method not in ("surrogate", "chain"):
+def revisions(config: dict[str, Any], method: Method) -> tuple[int, ...]:
+    particles = "resolution" in config["system"]
+    return (
+        method.particle_revisions if particles and method.particle_revisions else method.revisions
+    )
+
+
+def identity(config: dict[str, Any], fingerprint: str | None, method: Method) -> dict[str, Any]:
+    """The part of a normalised config that changes a method's result."""
+    system = _stated(config["system"])
+    if system.get("species") == "auto" and method.pixels:
         system["species"] = False  # Pixels pool them.
-    keys = ["seed"]
-    if method in ("ladder", "chain", "surrogate"):
-        keys += [method, "split", "transfer", "precision"]
-    if method == "ladder":
-        keys.append("critic")
-    found = {"system": system, "method": method, **{key: config[key] for key in keys}}
-    if "split" in keys:
-        found |= {group: chosen for group, chosen in _lightning(config).items() if chosen}
-    revision = REVISION + (
-        method == "chain" and "resolution" in system
-    )  # The second particle chain.
-    return {**found, "fingerprint": fingerprint, "revision": revision}
+    read = {key: chosen(config, key) for key in method.reads}
+    options = method_options(config, method).items()
+    read[f"{method.name}_options"] = {
+        k: v for k, v in options if v != normalised(method.options[k])
+    }
+    return {
+        "system": system,
+        "method": method.name,
+        "seed": config["seed"],
+        **{key: value for key, value in read.items() if value != {}},
+        "fingerprint": fingerprint,
+        "revision": revisions(config, method)[-1],
+    }
 
 
-def _lightning(config: dict[str, Any]) -> dict[str, Any]:
+def sample_key(config: dict[str, Any]) -> str:
+    """The name of a system's cached snapshots. Its last part is the samplers' revision."""
+    return digest([_stated(source_settings(config), "mice."), config["seed"], 1])
+
+
+def _stated(system: dict[str, Any], least: str = "") -> dict[str, Any]:
+    target = str(system.get("_target_"))
+    starts = [each for each in OPTIONAL if target.startswith(each) and each.startswith(least)]
+    optional = {key: values for each in starts for key, values in OPTIONAL[each].items()}
+    return {key: value for key, value in system.items() if value not in optional.get(key, ())}
+
+
+def chosen(config: dict[str, Any], key: str) -> Any:
+    """What a digest covers of one key at the top of a config."""
+
     def watches(target: str) -> bool:
         return target.startswith("pytorch_lightning.") and target.rpartition(".")[2] in WATCHING
 
-    trainer, callbacks = config.get("trainer") or {}, callback_configs(config)
-    return {
-        "trainer": {k: v for k, v in trainer.items() if k not in WATCHING and v is not None},
-        "callbacks": {k: v for k, v in callbacks.items() if not watches(str(v["_target_"]))},
-    }
+    given = config.get(key) or {}
+    if key == "trainer":
+        return {k: v for k, v in given.items() if k not in WATCHING and v is not None}
+    if key == "callbacks":
+        return {
+            k: v for k, v in callback_configs(config).items() if not watches(str(v["_target_"]))
+        }
+    if key in SECTIONS:
+        defaults, always = normalised(asdict(SECTIONS[key]())), SPELT_OUT.get(key, "").split()
+        return {k: v for k, v in given.items() if k in always or v != defaults[k]}
+    return given
 
 
 def run_name(system: str, settings: dict[str, Any]) -> str:
     """Readable, and made unique by a digest of all the settings."""
     source = settings["system"]
-    letters = {
-        "size": "L",
-        "temperature": "T",
-        "field": "H",
-        "packing_fraction": "phi",
-        "density": "rho",
-    }
     parts = [system, Path(str(source.get("path", ""))).stem[:24]]
-    parts += [f"{letter}{source[key]}" for key, letter in letters.items() if source.get(key)]
+    parts += [f"{letter}{source[key]}" for key, letter in LETTERS.items() if source.get(key)]
     name = "_".join(filter(None, [*parts, settings["method"], digest(settings)]))
     return re.sub(r"[^A-Za-z0-9._-]+", "-", name)

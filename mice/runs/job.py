@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from importlib import import_module
 from pathlib import Path
@@ -16,16 +16,18 @@ from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
 from mice.errors import MiceError, RunError
-from mice.runs.assembly import TREATMENT, build_settings, build_source, source_settings
+from mice.findings import codes
+from mice.methods.table import Method, find_method, first_choice
+from mice.runs.assembly import TREATMENT, build_settings, build_source, method_options
 from mice.runs.cache import cached_sample, sample_ahead
 from mice.runs.console import Display
 from mice.runs.dashboard import has_logger, job_logger
 from mice.runs.facts import about_data, dimension_of
 from mice.runs.files import atomic, read_json, read_or_set_aside, versions, write_json
 from mice.runs.folder import RunFolder
-from mice.runs.identity import REVISION, digest, identity, normalised, run_name
-from mice.settings import Settings
-from mice.snapshots import Sample, Source
+from mice.runs.identity import chosen, digest, identity, normalised, revisions, run_name, sample_key
+from mice.runs.stored import StoredRun
+from mice.snapshots import Sample
 
 
 @dataclass(frozen=True)
@@ -66,37 +68,46 @@ def run_job(config: dict[str, Any], launch: Launch) -> float:
 class _Job:
     def __init__(self, config: dict[str, Any], launch: Launch) -> None:
         self.config, self.launch, self.started = config, launch, time.monotonic()
-        self.settings: Settings = build_settings(config, launch.workers)
-        self.source: Source = build_source(config)
-        fingerprint = getattr(self.source, "fingerprint", lambda: None)()
+        self.named = find_method(config["method"])
+        self.settings, self.source = build_settings(config, launch.workers), build_source(config)
+        self.fingerprint = getattr(self.source, "fingerprint", lambda: None)()
         self.root = Path(str(config["output_dir"])).expanduser()
-        key = digest([source_settings(config), config["seed"], REVISION])
-        self.cache = None if fingerprint else self.root / "snapshots" / f"{key}.npz"
+        cache = self.root / "snapshots" / f"{sample_key(config)}.npz"
+        self.cache = None if self.fingerprint else cache
         self.display = Display(config["progress"], launch.workers == 1)
-        self.identity = self._identity(fingerprint)
+        self.method = self.named or self._first_choice()
+        self.identity = self._identity(self.method)
         self.folder = self._folder(self.identity)
         self.display.log = self.folder / "log.txt"
         # What auto does beyond its first choice follows from these.
-        self.asked = digest([config["method"], config["chain"], config["system"].get("species")])
+        then = chosen(config, self.method.then or self.method.name)
+        self.asked = digest([config["method"], then, config["system"].get("species")])
         self.workspace = RunFolder(self.folder, self.identity, self.display, self.asked)
 
     def _folder(self, settings: dict[str, Any]) -> Path:
         return self.root / "runs" / run_name(self.launch.system, settings)
 
-    def _identity(self, fingerprint: str | None) -> dict[str, Any]:
-        """A run of auto is named for its first choice, which may take a look at the data."""
-        ladder, surrogate = (identity(self.config, fingerprint, m) for m in ("ladder", "surrogate"))
+    def _identity(self, method: Method) -> dict[str, Any]:
+        """Of today's revision, unless this release has a run of an earlier one to finish."""
+        today = identity(self.config, self.fingerprint, method)
+        for revision in reversed(revisions(self.config, method)):
+            run = StoredRun(self._folder(settings := {**today, "revision": revision}), {})
+            finisher = run.result.get("revision", revision) if run.result else today["revision"]
+            if finisher == today["revision"] and (run.folder / "run.json").exists():
+                return settings
+        return today
+
+    def _first_choice(self) -> Method:
+        """A run of auto is named for it. Only a new run of particles needs a look at the data."""
         system = self.config["system"]
-        lattice = str(system["_target_"]).startswith("mice.") and "resolution" not in system
-        if ladder == surrogate or lattice or (self._folder(ladder) / "result.json").exists():
-            return ladder
-        stored = read_or_set_aside(
-            self._folder(surrogate) / "result.json", read_json, self.display.say
-        )
-        if stored:
-            return surrogate if len(stored["shape"]) == 3 else ladder
-        dimension = system.get("dimension") or dimension_of(self.sample.data)
-        return surrogate if dimension == 3 else ladder
+        if str(system["_target_"]).startswith("mice.") and "resolution" not in system:
+            return first_choice(None)
+        for dimension in (None, 2, 3):
+            method = first_choice(dimension)
+            done = StoredRun(self._folder(self._identity(method)), {}).result
+            if done and dimension == (len(done["shape"]) if done["entropy_per_volume"] else None):
+                return method
+        return first_choice(system.get("dimension") or dimension_of(self.sample.data))
 
     @cached_property
     def reference(self) -> float | None:
@@ -133,18 +144,13 @@ class _Job:
             return False
         return sample_ahead(self.cache, partial(self.source.sample, self.config["seed"]))
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def _locked(self) -> Any:
         lock = FileLock(self.folder / ".lock")
         try:
-            lock.acquire(timeout=0)
+            return lock.acquire(timeout=0)
         except Timeout:
             self.display.errors.print(f"Waiting for another job that is writing {self.folder} ...")
-            lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
+            return lock.acquire()
 
     @contextmanager
     def _logging_failure(self) -> Iterator[None]:
@@ -163,9 +169,9 @@ class _Job:
         if not result or not self.workspace.holds(result["checkpoints"]):
             return None
         # A method and auto share a folder. They agree, unless auto has had a reason to turn away.
-        if result.get("method", self.identity["method"]) != self.identity["method"]:
+        if result.get("method", self.method.name) != self.method.name:
             return result if result["asked"] == self.asked else None
-        doubted = result["warnings"] and self.config["method"] == "auto"
+        doubted = result["warnings"] and self.named is None
         return None if doubted and not result.get("auto") else result
 
     def _describe(self) -> None:
@@ -181,7 +187,7 @@ class _Job:
         write_json(self.folder / "run.json", about)
 
     def _critic_name(self) -> str | None:
-        if self.identity["method"] != "ladder":
+        if "critic" not in self.identity:
             return None
         target, name = self.config["critic"]["_target_"], self.launch.critic
         return target if name in ("seam", "cnn") and not target.startswith("mice.") else name
@@ -194,14 +200,20 @@ class _Job:
 
         data, system = sample.data, self.config["system"]
         treatment = Treatment(**{key: system[key] for key in TREATMENT if key in system})
-        method, seed = self.config["method"], self.config["seed"]
-        found = estimate(data, method, seed, self.settings, self.workspace, treatment)
+        options = {**self.method.options, **method_options(self.config, self.method)}
+        method = replace(self.named, options=options) if self.named else "auto"
+        found = estimate(
+            data, method, self.config["seed"], self.settings, self.workspace, treatment
+        )
 
         stages = {k: v for k, v in self.workspace.stages.items() if k in self.workspace.used}
+        notes = [note for note in found.notes if note not in sample.warnings]
+        warnings = list(dict.fromkeys([*sample.warnings, *found.warnings]))
         result = {
             **asdict(found),
-            "notes": [note for note in found.notes if note not in sample.warnings],
-            "warnings": [*sample.warnings, *found.warnings],
+            **{"notes": notes, "note_codes": codes(notes)},
+            **{"warnings": warnings, "warning_codes": codes(warnings)},
+            "revision": revisions(self.config, self.method)[-1],
             "reference": self.reference,
             **about_data(data, found, system.get("temperature")),
             "snapshots": len(data),
@@ -213,7 +225,7 @@ class _Job:
                 "total": time.monotonic() - self.started,
             },
             "checkpoints": sorted(self.workspace.used),
-            "auto": method == "auto",
+            "auto": self.named is None,
             "asked": self.asked,
             "versions": versions(),
         }

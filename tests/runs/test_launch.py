@@ -10,6 +10,7 @@ from hydra import compose, initialize_config_module
 from omegaconf import OmegaConf
 
 import mice
+from mice.methods.table import LADDER
 from mice.runs.assembly import build_settings
 from mice.runs.identity import identity, normalised, run_name
 
@@ -20,7 +21,7 @@ def config(*overrides):
 
 
 def name(*overrides):
-    return run_name("ising", identity(config(*overrides), None))
+    return run_name("ising", identity(config(*overrides), None, LADDER))
 
 
 def test_the_config_has_the_defaults_of_the_functions():
@@ -46,9 +47,9 @@ def test_a_folder_follows_the_settings_that_change_the_result():
 
 
 def test_a_files_run_keeps_the_folder_that_it_had_before_its_keys_grew():
-    system = identity(config("system=particle_file", "system.path=a.dump"), "x")["system"]
+    system = identity(config("system=particle_file", "system.path=a.dump"), "x", LADDER)["system"]
     assert (len(system), system["species"]) == (10, False)
-    assert len(identity(config("system=file", "system.path=a.npy"), "x")["system"]) == 13
+    assert len(identity(config("system=file", "system.path=a.npy"), "x", LADDER)["system"]) == 13
 
 
 def test_help_loads_no_heavy_library():

@@ -57,7 +57,7 @@ def test_a_finished_run_is_reused_and_a_damaged_level_is_redone(undisturbed):
     paths = sorted((folder / "checkpoints").glob("*.ckpt"))
     for path in paths:
         checkpoint = torch.load(path, weights_only=True)
-        assert checkpoint["format"] == 1
+        assert checkpoint["format"] == 2
         assert "torch" in checkpoint["versions"]
     damaged = folder / "checkpoints" / "level_2x2.ckpt"
     content = bytearray(damaged.read_bytes())

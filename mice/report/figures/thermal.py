@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mice.methods.table import METHODS
 from mice.report.collect import Row
 from mice.report.curves import Curve, curves_along
 from mice.report.exact import exact_thermodynamics
@@ -61,9 +62,8 @@ def _entropy_plate(rows: list[Row], flagged: set[str], remark: str) -> Iterator[
 
 def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     curves = [curve for curve in curves_along(rows, "temperature") if capacity_records(curve)]
-    curves = [
-        curve for curve in curves if curve.first.method not in ("compression", "naive")
-    ] or curves
+    baselines = [name for name, method in METHODS.items() if method.baseline]
+    curves = [curve for curve in curves if curve.first.method not in baselines] or curves
     # A much coarser grid of the same system would only clutter the figure. It stays in the table.
     curves = [curve for curve in curves if 1.5 * len(curve.x) > max(len(c.x) for c in curves)]
     if not curves:

@@ -1,0 +1,90 @@
+"""The methods, and which of them `auto` tries first."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from operator import methodcaller as call
+from pkgutil import resolve_name
+from typing import Any
+
+from mice.checks import require_choice
+from mice.errors import InputError
+from mice.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way from data to an entropy.
+
+    Args:
+        name: In results and folders.
+        lattice: Called as `lattice(problem, **options)` for an `Estimate`, if the method suits
+            lattices. The problem has `.snapshots`, `.settings` and `.seed`.
+        particles: Likewise for particles, whose problem has `.particles`.
+        options: Its own settings, with their defaults. The command's key is `+name.option`.
+        reads: The fields of `Settings` that change its result.
+        revisions: The last is today's. Add one when the same settings come to give a result beyond
+            the old one's error bar. A finished run of an earlier one is then not reused, and an
+            unfinished one is taken to its end.
+        particle_revisions: The same for particles, where they differ.
+        pixels: Whether it takes particles in 2D as a lattice of pixels.
+        baseline: Whether it only serves for comparison.
+        then: The method that `auto` turns to if the data breaks this one's assumptions.
+
+    Returns:
+        What the functions take as `method`. The command takes its dotted name.
+
+    Example:
+        >>> def count_states(problem):
+        ...     bound = numpy.log(len(numpy.unique(problem.snapshots.values)))
+        ...     return mice.Estimate(bound, 0.0, bound)
+        >>> dice = numpy.random.default_rng(0).integers(6, size=(100, 50))
+        >>> print(mice.estimate_entropy(dice, method=mice.Method("states", count_states)))
+        1.79176 ± 0.00000 nats (bulk 1.79176)
+    """
+
+    name: str
+    lattice: Callable[..., Estimate] | None = None
+    particles: Callable[..., Estimate] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    reads: tuple[str, ...] = ()
+    revisions: tuple[int, ...] = (1,)
+    particle_revisions: tuple[int, ...] = ()
+    pixels: bool = False
+    baseline: bool = False
+    then: str | None = None
+
+
+_TRAINED = ("split", "transfer", "precision", "trainer", "callbacks")
+LADDER = Method(
+    "ladder", call("ladder"), reads=("ladder", *_TRAINED, "critic"), pixels=True, then="chain"
+)
+SURROGATE = Method(
+    "surrogate", particles=call("surrogate"), reads=("surrogate", *_TRAINED), then="chain"
+)
+CHAIN = Method(
+    "chain", call("chain"), call("chain"), reads=("chain", *_TRAINED), particle_revisions=(2,)
+)
+COMPRESSION = Method("compression", call("compression"), pixels=True, baseline=True)
+NAIVE = Method("naive", call("naive"), pixels=True, baseline=True)
+
+METHODS = {each.name: each for each in (LADDER, SURROGATE, CHAIN, COMPRESSION, NAIVE)}
+
+
+def first_choice(dimension: int | None) -> Method:
+    """For particles in so many dimensions, or for a lattice."""
+    return SURROGATE if dimension == 3 else LADDER
+
+
+def find_method(method: Any) -> Method | None:
+    """From its name, or the dotted name of a user's own. None stands for auto."""
+    if isinstance(method, str) and "." in method:
+        try:
+            method = resolve_name(method)
+        except (ImportError, AttributeError, ValueError) as error:
+            raise InputError(
+                f"Cannot import method={method}. Put its folder on PYTHONPATH."
+            ) from error
+    if isinstance(method, Method):
+        return method
+    require_choice("method", method, ("auto", *METHODS))
+    return METHODS.get(method)
