@@ -6,7 +6,19 @@ class MiceError(Exception):
 
 
 class InputError(MiceError, ValueError):
-    """The data or the settings cannot be used."""
+    """The data or the settings cannot be used.
+
+    Args:
+        message: The cause and the remedy.
+
+    Returns:
+        An exception that is also a `ValueError`.
+
+    Example:
+        >>> mice.Chain(steps=0)
+        Traceback (most recent call last):
+        mice.errors.InputError: chain.steps is 0; give a whole number from 1 to 1,000,000,000.
+    """
 
 
 class UnsuitedError(InputError):

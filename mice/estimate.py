@@ -33,12 +33,12 @@ class LevelEstimate:
 class Estimate:
     """An entropy in nats: per site, or for particles the excess over the ideal gas per particle.
 
-    Attributes:
+    Args:
         entropy: Of the whole box. NaN when one level was run alone.
         error: One standard error: `error_parts` added in quadrature.
         bulk_entropy: Of the infinite system.
         levels: The ladder, smallest blocks first. Empty for the other methods.
-        warnings: Reasons to doubt the number, each with its remedy.
+        warnings: Reasons to doubt the number, each a `Finding` with its remedy.
         error_parts: The error from "sampling", "training" and "extrapolation".
         bulk_error: One standard error of `bulk_entropy`.
         notes: What was detected or assumed about the data.
@@ -49,6 +49,14 @@ class Estimate:
         volume_per_particle: For particles, the mean V/N, in the units of the positions.
         phase: "fluid" or "solid", from the surrogate and the particle chain.
         details: From those two: the composition, baselines, and the surrogate's curves.
+
+    Returns:
+        What the functions return. It prints as a line, followed by its notes and warnings.
+
+    Example:
+        >>> print(mice.Estimate(0.3013, 0.0007, 0.3011, warnings=("Too few snapshots.",)))
+        0.30130 ± 0.00070 nats (bulk 0.30110)
+        warning: Too few snapshots.
     """
 
     entropy: float

@@ -74,15 +74,24 @@ class Training:
 
 @dataclass(frozen=True)
 class Ladder(Training):
-    """The ladder's own settings.
+    """The ladder's settings: s = s(site) − Σ M(X_k) / (2 V_k), with a network for each M.
 
-    Attributes:
+    Args:
+        steps, batch_size, learning_rate, weight_decay, optimizer, stop, transfer_fraction,
+            audit_steps, noise: How each network is trained, as `mice.settings.Training` explains.
         objective: "infonce", or "dv" with a moving-average denominator.
         largest: Sites in the largest block, "auto", or "box" to go up to two halves of the box.
         only: A block shape, to measure that one level alone.
         count: Whether small blocks of discrete data are counted. If not, only one site is.
         extrapolation: "fit" for M = αℓ + c, or "area" for the paper's Eq. 10.
         smallest_block: False leaves out the entropy of one site, as the paper's Eq. 8 does.
+
+    Returns:
+        The `ladder` of `Settings`.
+
+    Example:
+        >>> mice.Settings(ladder=mice.Ladder(steps=150, largest=64)).ladder.largest
+        64
     """
 
     objective: str = "infonce"
@@ -109,11 +118,20 @@ class Ladder(Training):
 
 @dataclass(frozen=True)
 class Chain(Training):
-    """The chain's own settings.
+    """The chain's settings: s = −⟨ln p(a site | the sites before it)⟩, with a network for p.
 
-    Attributes:
+    Args:
+        steps, batch_size, learning_rate, weight_decay, optimizer, stop, transfer_fraction,
+            audit_steps, noise: How the network is trained, as `mice.settings.Training` explains.
         width: Units in each hidden layer.
         context: About how many earlier sites the network sees.
+
+    Returns:
+        The `chain` of `Settings`.
+
+    Example:
+        >>> mice.Settings(chain=mice.Chain(steps=500)).chain.steps
+        500
     """
 
     steps: int = 1800
@@ -131,14 +149,21 @@ class Chain(Training):
 
 @dataclass(frozen=True)
 class Surrogate:
-    """The surrogate's settings. Lengths are in spacings, (V/N)^(1/dim).
+    """The surrogate's settings: N s_ex ≤ ⟨U⟩ + ln Z_ex, with a model U fitted to the particles.
 
-    Attributes:
-        cutoff: The range of the pair terms.
+    Args:
+        cutoff: The range of the pair terms, in spacings, (V/N)^(1/dim).
         knots: Of each pair's spline.
         triplets: Whether the model has three-body terms, or "auto" to use them where they gain.
         effort: A factor on the length of the simulations.
         audit_steps: Steps of the critic that compares the model with the data; 0 for none.
+
+    Returns:
+        The `surrogate` of `Settings`.
+
+    Example:
+        >>> mice.Surrogate(effort=4).effort  # Half the noise of the integration.
+        4
     """
 
     cutoff: float = 2.5
@@ -159,8 +184,16 @@ class Surrogate:
 class Split:
     """The shares of the snapshots that train and that validate. The rest give the result.
 
-    "auto" trains on less the more data there is. With no validation share, as in the paper,
-    training is watched on the training snapshots.
+    Args:
+        train: With "auto", less the more data there is.
+        validation: With 0, as in the paper, training is watched on the training snapshots.
+
+    Returns:
+        The `split` of `Settings`.
+
+    Example:
+        >>> mice.Split(train=0.8, validation=0)
+        Split(train=0.8, validation=0)
     """
 
     train: float | str = "auto"
@@ -177,7 +210,9 @@ class Split:
 class Settings:
     """Everything that can be chosen, beyond the method and the seed.
 
-    Attributes:
+    Args:
+        ladder, chain, surrogate: Each method's own.
+        split: The shares of the snapshots.
         critic: Called as `critic(level=..., sites=...)` to make each level's network. None is
             the seam critic.
         transfer: Where a level's weights start: "size" (a level below), "temperature" (a hotter
@@ -189,6 +224,14 @@ class Settings:
         trainer: Arguments of Lightning's Trainer, such as {"gradient_clip_val": 1}.
         callbacks: Lightning callbacks. Each network starts from their first `state_dict`.
         logger: A Lightning logger, or several.
+
+    Returns:
+        What the functions take as `settings`.
+
+    Example:
+        >>> settings = mice.Settings(threads=1, trainer={"gradient_clip_val": 1})
+        >>> settings.ladder.steps
+        400
     """
 
     ladder: Ladder = field(default_factory=Ladder)

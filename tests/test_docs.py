@@ -1,10 +1,13 @@
 """The manual's examples, run as written."""
 
+import doctest
+import inspect
 import os
 import re
 from pathlib import Path
 
 import nbformat
+import numpy
 import pytest
 import yaml
 from helpers import BIN, TINY, quick, results, succeed
@@ -24,6 +27,15 @@ def saved_page(name, folder):
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
         (folder / file).write_text(content)
     return page
+
+
+@pytest.mark.parametrize("name", mice.__all__)
+def test_a_public_name_is_explained_and_its_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(getattr(mice, name))
+    assert [part for part in ("Args:", "Returns:", ">>> ") if part not in text] == []
+    example = doctest.DocTestParser().get_doctest(text, {"mice": mice, "numpy": numpy}, name, "", 0)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed == 0
 
 
 def test_the_callback_the_logger_and_the_search(tmp_path):
@@ -58,6 +70,17 @@ def test_one_level_with_a_trainer_of_ones_own(tmp_path):
     counted = mice.estimate_entropy(snapshots, settings=quick(largest=4)).levels[2]
     assert (counted.shape, counted.status) == ((2, 2), "counted")
     assert abs(information - counted.information) < 2 * error < 0.03
+
+
+def test_a_method_from_outside_the_package(tmp_path):
+    words = re.search(r"mice (method=.*)", saved_page("extending.md", tmp_path))[1].split()
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": "."}}
+    assert "Nothing reads" not in succeed(*words, **options).stderr
+    succeed(*(word for word in words if word[0] != "+"), **options)
+    found = results(tmp_path / "outputs")
+    assert {each["method"] for each in found.values()} == {"words"}
+    long, short = sorted(found.values(), key=lambda each: each["entropy"])
+    assert long["reference"] < long["entropy"] < short["entropy"] - 0.01
 
 
 def test_a_system_and_a_critic_from_outside_the_package(tmp_path):

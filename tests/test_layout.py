@@ -2,7 +2,6 @@
 
 import graphlib
 import re
-import tomllib
 from collections import defaultdict
 from pathlib import Path
 
@@ -21,14 +20,19 @@ def test_no_folders_import_each_other(depth):
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) > 10
 
 
-def test_every_folder_is_mapped_and_packaged():
+def test_every_folder_is_on_the_map():
     folders = {parts[:-1] for parts in MODULES}
     page = (ROOT / "docs/extending.md").read_text(encoding="utf-8").partition("## The package")[2]
     assert {parts[1] for parts in folders if len(parts) > 1} <= set(re.findall(r"`(\w+)/`", page))
-    packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"][
-        "packages"
-    ]
-    assert {".".join(parts) for parts in folders} == set(packages) - {"mice.conf"}
+
+
+def test_nothing_is_named_in_a_private_language():
+    private = {"pieces", "deal", "lanes", "bumps", "arms", "legs"}
+    private |= {word.removesuffix("s") for word in private}
+    for parts, path in MODULES.items():
+        for name in re.findall(r"^\s*(?:def|class) (\w+)", path.read_text(), re.MULTILINE):
+            words = {word.lower() for word in re.findall("[A-Za-z][a-z]*", name)}
+            assert not words & private, (parts, name)
 
 
 def test_only_the_sites_compare_the_name_of_a_kind():

@@ -9,54 +9,41 @@ from typing import Any
 from mice.errors import InputError, MiceError
 
 
+def _sites(shape: str) -> int:
+    sides = shape.split("x")
+    if not all(side.isdecimal() and int(side) > 0 for side in sides):
+        raise argparse.ArgumentTypeError("give a shape such as 8x8")
+    return math.prod(map(int, sides))
+
+
+ARGUMENTS: dict[str, dict[str, Any]] = {
+    "directory": {"metavar": "DIR", "nargs": "?", "type": Path, "default": "outputs"},
+    "--last-level": {"metavar": "SHAPE", "type": _sites},
+    "--extrapolation": {"choices": ("fit", "area")},
+    "--drop-smallest-block": {"action": "store_true"},
+    "--wandb": {"metavar": "PROJECT", "nargs": "?", "const": "mice"},
+}
+HELP = {
+    "directory": "an output_dir of mice (default: outputs)",
+    "--last-level": "recompose with no block larger than this, such as 8x8",
+    "--extrapolation": "recompose with M = αℓ + c (fit) or with the paper's Eq. 10 (area)",
+    "--drop-smallest-block": "recompose as the paper's Eq. 8, without the entropy of one site",
+    "--wandb": "also log the tables and figures to wandb (offline, if not logged in)",
+}
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         "mice-report",
         description="Write DIR/report: tables, figures and index.html, from the runs stored below "
         "DIR. It trains nothing, and may be run while a sweep is going on.",
     )
-    parser.add_argument(
-        "directory",
-        metavar="DIR",
-        nargs="?",
-        type=Path,
-        default="outputs",
-        help="an output_dir of mice (default: outputs)",
-    )
-    parser.add_argument(
-        "--last-level",
-        type=_sites,
-        metavar="SHAPE",
-        help="recompose with no block larger than this, such as 8x8",
-    )
-    parser.add_argument(
-        "--extrapolation",
-        choices=("fit", "area"),
-        help="recompose with M = αℓ + c (fit) or with the paper's Eq. 10 (area)",
-    )
-    parser.add_argument(
-        "--drop-smallest-block",
-        action="store_true",
-        help="recompose as the paper's Eq. 8, without the entropy of one site",
-    )
-    parser.add_argument(
-        "--wandb",
-        nargs="?",
-        const="mice",
-        metavar="PROJECT",
-        help="also log the tables and figures to wandb (offline, if not logged in)",
-    )
+    for name, options in ARGUMENTS.items():
+        parser.add_argument(name, help=HELP[name], **options)
     try:
         _report(parser.parse_args(argv))
     except (MiceError, OSError) as error:
         sys.exit(f"error: {error}")
-
-
-def _sites(shape: str) -> int:
-    sides = shape.split("x")
-    if not all(side.isdecimal() and int(side) > 0 for side in sides):
-        raise argparse.ArgumentTypeError("give a shape such as 8x8")
-    return math.prod(map(int, sides))
 
 
 def _report(options: argparse.Namespace) -> None:
@@ -89,13 +76,10 @@ def _report(options: argparse.Namespace) -> None:
         print(f"incomplete: {name}: {state}")
     for each in tables["disagreements"]:
         print(
-            f"ladder and chain disagree: {each['run']}; the {each['tighter']} is the tighter bound."
+            "ladder and chain disagree: {run}; the {tighter} is the tighter bound.".format(**each)
         )
     for each in tables["features"]:
-        print(
-            f"{each['system']} ({each['curve']}): {each['feature']} at {each['position']:.3f} "
-            f"± {each['error']:.3f}"
-        )
+        print("{system} ({curve}): {feature} at {position:.3f} ± {error:.3f}".format(**each))
     print(f"{len(rows)} finished, {len(incomplete)} incomplete: {folder / 'index.html'}")
 
 

@@ -11,7 +11,11 @@ from mice.findings import Finding, Severity
 from mice.ladder.checkpoints import read_climb, read_levels
 from mice.ladder.composition import compose
 from mice.runs.assembly import dotted
+from mice.runs.files import is_finished
 from mice.runs.stored import StoredRun, find_runs
+
+PARAMETERS = ("temperature", "field", "packing_fraction", "resolution")
+COMPOSED = ("entropy", "error", "bulk_entropy", "bulk_error", "error_parts", "levels")
 
 
 @dataclass(frozen=True)
@@ -68,9 +72,7 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
     rows, incomplete = [], [("unreadable", problem) for problem in unreadable]
     for run in runs:
         checkpoints, problems = run.checkpoints()
-        finished = {
-            name for name, each in checkpoints.items() if {"measurement", "finished"} & set(each)
-        }
+        finished = {name for name, each in checkpoints.items() if is_finished(each)}
         if run.result is None:
             state = f"failed: {run.failure}" if run.failure else "running or stopped."
             incomplete.append((run.folder.name, f"{state} Stages finished: {len(finished)}."))
@@ -79,7 +81,7 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
             incomplete.append((run.folder.name, f"{problem} Run its command again."))
         else:
             rows.append(_row(run, run.result, checkpoints, choices))
-    keys = ("field", "temperature", "packing_fraction", "resolution")
+    keys = ("field", *PARAMETERS)
     rows.sort(key=lambda row: (row.system, [float(row.value(key) or 0) for key in keys]))
     return rows, incomplete
 
@@ -102,18 +104,12 @@ def _row(
         )
         per_volume = estimate.entropy_per_volume
         estimate = replace(
-            fresh,
+            estimate,
+            **{name: getattr(fresh, name) for name in COMPOSED},
             warnings=(*about_data, *fresh.warnings),
-            notes=estimate.notes,
-            method=estimate.method,
-            volume_per_particle=estimate.volume_per_particle,
-            effective_snapshots=estimate.effective_snapshots,
-            resolution=estimate.resolution,
             entropy_per_volume=per_volume and per_volume * fresh.entropy / estimate.entropy,
         )
-    order = [level.name for level, _ in read_levels(checkpoints)] + sorted(
-        checkpoints, reverse=True
-    )
+    order = [level.name for level, _ in read_levels(checkpoints)] + sorted(checkpoints)[::-1]
     stages = {
         name: checkpoints[name]["measurement"]["details"]
         for name in order

@@ -38,6 +38,13 @@ class Curve:
         values = np.array([(row.estimate.entropy, row.estimate.error) for row in self.rows])
         return values[:, 0], values[:, 1]
 
+    def references(self) -> np.ndarray:
+        return np.array([row.result["reference"] for row in self.rows], float)
+
+    def observed(self, key: str) -> np.ndarray:
+        """What the source measured. As among the references, NaN stands for nothing."""
+        return np.array([row.result["observables"].get(key) for row in self.rows], float)
+
     def information(self) -> dict[tuple[int, ...], np.ndarray]:
         """For each block shape that was measured: rows of x, M and its error."""
         found: dict[tuple[int, ...], list[tuple[float, float, float]]] = {}

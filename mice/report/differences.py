@@ -20,25 +20,13 @@ def phase_differences(rows: list[Row]) -> Iterator[dict[str, Any]]:
         if composition and temperature and not row.estimate.resolution:
             shares = tuple(sorted((name, round(share, 3)) for name, share in composition.items()))
             # Lengths in an unknown unit are taken to be in the same one.
-            substance = (
-                shares,
-                temperature,
-                len(row.result["shape"]),
-                bool(row.result["length_unit"]),
-            )
+            substance = shares, temperature, len(row.result["shape"]), not row.result["length_unit"]
             data = row.settings["fingerprint"], row.estimate.phase, round(_log_volume(row), 6)
             groups[substance][data] = row
     for group in groups.values():
-        first, *others = sorted(
-            group.values(), key=lambda row: row.estimate.entropy + _log_volume(row)
-        )
+        first, *others = sorted(group.values(), key=_whole)
         for row in others:
-            change = (
-                row.estimate.entropy
-                - first.estimate.entropy
-                + _log_volume(row)
-                - _log_volume(first)
-            )
+            change = _whole(row) - _whole(first)
             error = math.hypot(row.estimate.error, first.estimate.error)
             yield {
                 "temperature": row.value("temperature"),
@@ -52,6 +40,10 @@ def phase_differences(rows: list[Row]) -> Iterator[dict[str, Any]]:
                 "to_run": row.run.folder.name,
                 "warnings": " | ".join([*first.estimate.warnings, *row.estimate.warnings]),
             }
+
+
+def _whole(row: Row) -> float:
+    return row.estimate.entropy + _log_volume(row)
 
 
 def _log_volume(row: Row) -> float:

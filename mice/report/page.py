@@ -11,31 +11,19 @@ from typing import Any
 import jinja2
 import matplotlib
 
-from mice.report.collect import Row
+from mice.report.collect import PARAMETERS, Row
 from mice.report.figures import STYLE, build_plates
 from mice.report.tables import Table, as_csv
 from mice.runs.files import atomic
 
 HEADERS = {
-    "entropy": (
-        "system",
-        "method",
-        "critic",
-        "size",
-        "temperature",
-        "field",
-        "packing_fraction",
-        "seed",
-        "entropy",
-        "error",
-        "bulk_entropy",
-        "reference",
-    ),
-    "levels": ("system", "shape", "status", "information", "error", "entropy"),
+    "entropy": "system method critic size temperature field packing_fraction seed entropy error "
+    "bulk_entropy reference",
+    "levels": "system shape status information error entropy",
 }
 """These two tables are written even when they are empty."""
 
-SETTINGS = ("temperature", "field", "packing_fraction", "resolution", "density")
+SETTINGS = (*PARAMETERS, "density")
 
 
 def write_report(
@@ -51,7 +39,7 @@ def write_report(
 
     for name, table in tables.items():
         if table or name in HEADERS:
-            write(f"{name}.csv", as_csv(table, HEADERS.get(name, ())))
+            write(f"{name}.csv", as_csv(table, HEADERS.get(name, "").split()))
 
     plates: dict[str, list[dict[str, Any]]] = {}
     taken: Counter[str] = Counter()
@@ -77,10 +65,8 @@ def write_report(
     source = (files("mice.report") / "page.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True).from_string(source)
     content = {"tables": tables, "plates": plates, "warnings": warnings, "remark": remark}
-    write(
-        "index.html",
-        page.render(title=folder.resolve().parent.name, cell=_cell, filled=_filled, **content),
-    )
+    title = folder.resolve().parent.name
+    write("index.html", page.render(title=title, cell=_cell, filled=_filled, **content))
     _remove_outdated(folder, written)
     return [folder / name for name in written if name.endswith(".png")]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mice import theory
-from mice.report.collect import Row
+from mice.report.collect import PARAMETERS, Row
 from mice.report.curves import Curve, by_system, curves_along, shape_name
 from mice.report.differences import phase_differences
 from mice.report.exact import exact_thermodynamics, model
@@ -23,6 +23,7 @@ from mice.report.thermodynamics import (
 )
 
 Table = list[dict[str, Any]]
+ERROR_PARTS = ("sampling", "training", "extrapolation")
 
 
 def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str, Table]:
@@ -39,7 +40,7 @@ def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str
     for system, members in by_system(rows).items():
         for curve in curves_along(members, "temperature"):
             name = {"system": system, "curve": curve.label}
-            tables["heat_capacity"] += [name | record for record in capacity_records(curve)]
+            tables["heat_capacity"] += [name | record for record in _records(capacities(curve))]
             tables["features"] += [name | record for record in _thermal_features(curve)]
             tables["field"] += [name | record for record in field_records(curve)]
         for curve in curves_along(members, "packing_fraction"):
@@ -48,7 +49,7 @@ def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str
     return tables
 
 
-def as_csv(table: Table, columns: tuple[str, ...] = ()) -> str:
+def as_csv(table: Table, columns: list[str]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(table[0]) if table else columns)
     writer.writeheader()
@@ -69,10 +70,7 @@ def _about(row: Row) -> dict[str, Any]:
         "method": row.method,
         "critic": row.run.about["critic"],
         "size": shape_name(shape[:1] if len(set(shape)) == 1 else shape),
-        **{
-            key: row.value(key)
-            for key in ("temperature", "field", "packing_fraction", "resolution")
-        },
+        **{key: row.value(key) for key in PARAMETERS},
         "seed": row.settings["seed"],
     }
 
@@ -86,10 +84,7 @@ def _entropy_record(row: Row) -> dict[str, Any]:
         "bulk_entropy": estimate.bulk_entropy,
         "reference": row.result["reference"],
         "bulk_error": estimate.bulk_error,
-        **{
-            f"{p}_error": estimate.error_parts.get(p)
-            for p in ("sampling", "training", "extrapolation")
-        },
+        **{f"{part}_error": estimate.error_parts.get(part) for part in ERROR_PARTS},
         "entropy_per_volume": estimate.entropy_per_volume,
         "effective_snapshots": estimate.effective_snapshots,
         "transfer": row.settings.get("transfer"),
@@ -121,28 +116,28 @@ def _level_records(row: Row) -> Iterator[dict[str, Any]]:
         }
 
 
-def capacity_records(curve: Curve) -> Table:
+def capacities(curve: Curve) -> dict[str, np.ndarray]:
     """c from the entropies, beside c from energy fluctuations and the entropy that it implies."""
     if len(curve.x) < 3 or curve.x[0] <= 0 or not curve.first.has_entropy:
-        return []
-    entropy, error = curve.entropy()
+        return {}
+    (entropy, error), fluctuation = curve.entropy(), curve.observed("heat_capacity")
     capacity, capacity_error = heat_capacity(curve.x, entropy, error)
-    fluctuation, fluctuation_error = (
-        np.array([row.result["observables"].get(key) for row in curve.rows], float)
-        for key in ("heat_capacity", "heat_capacity_error")
-    )
     exact = exact_thermodynamics(curve.first, curve.x)
-    columns = {
+    return {
         "temperature": curve.x,
         "heat_capacity": capacity,
         "error": capacity_error,
         "fluctuation": fluctuation,
-        "fluctuation_error": fluctuation_error,
+        "fluctuation_error": curve.observed("heat_capacity_error"),
         "exact": np.full(len(curve.x), np.nan) if exact is None else exact[2],
         "entropy": entropy,
         "integrated_entropy": integrated_entropy(curve.x, fluctuation, entropy[-1]),
     }
-    return [{key: float(column[i]) for key, column in columns.items()} for i in range(len(curve.x))]
+
+
+def _records(columns: dict[str, np.ndarray]) -> Table:
+    rows = np.transpose(list(columns.values())).tolist()
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _feature(name: str, found: tuple[float, float] | None) -> Table:
@@ -151,8 +146,8 @@ def _feature(name: str, found: tuple[float, float] | None) -> Table:
 
 def _thermal_features(curve: Curve) -> Table:
     features: Table = []
-    if capacity_records(curve):
-        features += _feature("peak of c", peak(curve.x, *heat_capacity(curve.x, *curve.entropy())))
+    if found := capacities(curve):
+        features += _feature("peak of c", peak(curve.x, found["heat_capacity"], found["error"]))
     for shape, (x, information, error) in curve.probes().items():
         slope, slope_error = derivative(x, information, error)
         features += _feature(f"peak of −dM/dT, {shape_name(shape)}", peak(x, -slope, slope_error))
@@ -193,14 +188,10 @@ def jamming_kink(curve: Curve) -> Kink | None:
 def _jamming_features(curve: Curve) -> Table:
     found = jamming_kink(curve)
     features = _feature("kink of the entropy", (found.position, found.error) if found else None)
-    jammed = np.array(
-        [row.result["observables"].get("jammed_fraction") for row in curve.rows], float
-    )
+    jammed = curve.observed("jammed_fraction")
     for i in np.flatnonzero((jammed[:-1] < 0.5) & (jammed[1:] >= 0.5))[:1]:
         crossing = float(np.interp(0.5, jammed[i : i + 2], curve.x[i : i + 2]))
-        features += _feature(
-            "half the packings jammed", (crossing, (curve.x[i + 1] - curve.x[i]) / 2)
-        )
+        features += _feature("half the packings jammed", (crossing, np.diff(curve.x)[i] / 2))
     return features
 
 

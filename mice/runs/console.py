@@ -103,7 +103,8 @@ def _summary(result: dict[str, Any]) -> list[str]:
             f"absolute {absolute:.3f} ± {result['error']:.3f} k_B per atom, or {molar:.2f} ± "
             f"{result['error'] * molar / absolute:.2f} J/(mol K), classically"
         )
-    if result["bulk_entropy"] != result["entropy"] or not particles:
+    bulk = result["bulk_entropy"] != result["entropy"] or not particles
+    if bulk and result["bulk_error"] is not None:
         lines.append(f"bulk     {result['bulk_entropy']:.5f} ± {result['bulk_error']:.5f}")
     if particles:
         pixels = f"resolution {result['resolution']:g}" if result["resolution"] else "no pixels"
@@ -114,4 +115,4 @@ def _summary(result: dict[str, Any]) -> list[str]:
         if key in result.get("details", {}):
             lines.append(f"baseline {result['details'][key]:.3f} ({name})")
     parts = ", ".join(f"{name} {size:.5f}" for name, size in result["error_parts"].items())
-    return [*lines, f"error    {parts}"]
+    return [*lines, f"error    {parts}"] if parts else lines

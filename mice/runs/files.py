@@ -94,6 +94,10 @@ def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
         file.write(buffer.getbuffer())
 
 
+def is_finished(checkpoint: dict[str, Any]) -> bool:
+    return "measurement" in checkpoint or "finished" in checkpoint
+
+
 def is_intact(path: Path) -> bool:
     """Whether a checkpoint passes its CRCs. torch ignores them, and would load flipped bits."""
     try:

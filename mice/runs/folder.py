@@ -6,14 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mice.errors import RunError
+from mice.runs import files
 from mice.runs.console import Display
-from mice.runs.files import (
-    atomic,
-    is_intact,
-    read_checkpoint,
-    read_or_set_aside,
-    write_checkpoint,
-)
 from mice.runs.identity import digest
 from mice.runs.stored import StoredRun, find_runs
 from mice.training.workspace import Workspace
@@ -41,7 +35,7 @@ class RunFolder(Workspace):
 
     def load(self, stage: str) -> dict[str, Any] | None:
         path = _checkpoint(self.folder, stage + self.suffix)
-        if checkpoint := read_or_set_aside(path, read_checkpoint, self.display.say):
+        if checkpoint := files.read_or_set_aside(path, files.read_checkpoint, self.display.say):
             self._note(path.stem, checkpoint)
         return checkpoint
 
@@ -49,18 +43,18 @@ class RunFolder(Workspace):
         self.suffix = f"-{self.fallback}"
 
     def save(self, stage: str, checkpoint: dict[str, Any]) -> None:
-        write_checkpoint(_checkpoint(self.folder, stage + self.suffix), checkpoint)
+        files.write_checkpoint(_checkpoint(self.folder, stage + self.suffix), checkpoint)
         self._note(stage + self.suffix, checkpoint)
         if "weights" in checkpoint:
             columns = ("step", "raw", "smoothed", "validation")
             rows = [(name, *(point[key] for key in columns)) for name, point in self._curves()]
-            with atomic(self.folder / "curves.csv") as file:
+            with files.atomic(self.folder / "curves.csv") as file:
                 for row in [("stage", *columns), *rows]:
                     file.write((",".join(map(str, row)) + "\n").encode())
 
     def holds(self, stages: Sequence[str]) -> bool:
         """Whether these stages' checkpoints are all whole. It does not wait for torch to load."""
-        return all(is_intact(_checkpoint(self.folder, stage)) for stage in stages)
+        return all(files.is_intact(_checkpoint(self.folder, stage)) for stage in stages)
 
     def survey(self) -> None:
         """Read every checkpoint, setting aside those that are damaged."""
@@ -81,7 +75,7 @@ class RunFolder(Workspace):
     def warm_start(self, stage: str) -> tuple[str, dict[str, Any]] | None:
         for run in self._hotter:
             try:
-                checkpoint = read_checkpoint(_checkpoint(run.folder, stage + self.suffix))
+                checkpoint = files.read_checkpoint(_checkpoint(run.folder, stage + self.suffix))
             except (OSError, RunError):
                 continue
             if "weights" in checkpoint:
@@ -92,7 +86,7 @@ class RunFolder(Workspace):
         self.display.progress(stage, done, total)
 
     def _note(self, stage: str, checkpoint: dict[str, Any]) -> None:
-        if "measurement" in checkpoint or "finished" in checkpoint:
+        if files.is_finished(checkpoint):
             self.used.add(stage)
         if "weights" in checkpoint:
             self.stages[stage] = checkpoint["measurement"]["details"]
@@ -101,14 +95,13 @@ class RunFolder(Workspace):
     def _hotter(self) -> list[StoredRun]:
         """Finished runs that differ from this one in a higher temperature alone, nearest first."""
         own = self.settings["system"].get("temperature")
-        runs = [
-            run
-            for run in find_runs(self.folder.parent, "*/run.json")[0]
-            if _family(run.about["settings"]) == _family(self.settings) and run.result
-        ]
-        temperatures = [run.about["settings"]["system"].get("temperature") for run in runs]
-        hotter = [(t, i) for i, t in enumerate(temperatures) if None not in (t, own) and t > own]
-        return [runs[index] for _, index in sorted(hotter)]
+        hotter: dict[StoredRun, float] = {}
+        for run in find_runs(self.folder.parent, "*/run.json")[0]:
+            settings = run.about["settings"]
+            temperature = settings["system"].get("temperature")
+            if _family(settings) == _family(self.settings) and None not in (temperature, own):
+                hotter |= {run: temperature} if temperature > own and run.result else {}
+        return sorted(hotter, key=hotter.__getitem__)
 
 
 def _checkpoint(folder: Path, stage: str) -> Path:

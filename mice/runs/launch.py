@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import sys
 from typing import Any
 
@@ -77,12 +78,8 @@ def _arranged(arguments: list[str]) -> list[str]:
 
 
 def _brief(error: Exception) -> str:
-    text = (
-        (str(error) or str(error.__cause__))
-        .split("Config search path")[0]
-        .split("\nTo append")[0]
-        .split("\nSee http")[0]
-    )
+    whole = str(error) or str(error.__cause__)
+    text = re.split("Config search path|\nTo append|\nSee http", whole)[0]
     hint = " `mice --cfg job` lists the settings." if "Could not override" in text else ""
     if "mismatched input" in text or "LexerNoViableAlt" in text or "no viable alternative" in text:
         hint = " A value with special characters needs inner quotes: \"system.path='T=2.npy'\"."

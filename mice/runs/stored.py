@@ -9,7 +9,7 @@ from mice.errors import RunError
 from mice.runs.files import read_checkpoint, read_json
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StoredRun:
     """A run's folder. It may be finished, running or failed.
 

@@ -9,16 +9,7 @@ from mice import theory
 from mice.report.collect import Row
 from mice.report.curves import curves_along, labels_for, measured_levels, shape_name
 from mice.report.exact import high_temperature_law, model
-from mice.report.figures.style import (
-    DOTS,
-    EXACT,
-    Plate,
-    legend,
-    logarithmic,
-    panels,
-    shades,
-    spread_out,
-)
+from mice.report.figures.style import EXACT, Plate, dots, logarithmic, panels, shaded, spread_out
 from mice.report.tables import field_records
 from mice.report.thermodynamics import derivative, peak
 
@@ -31,12 +22,10 @@ def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
         if not measured:
             continue
         figure, (left, right) = panels(("T", "M (nats)"), ("T", "dM/dT"))
-        for colour, (shape, (x, value, error)) in zip(
-            shades(len(measured)), measured.items(), strict=True
-        ):
-            left.errorbar(x, value, error, **DOTS, color=colour, label=shape_name(shape))
+        for colour, (shape, (x, value, error)) in shaded(measured.items()):
+            dots(left, x, value, error, colour, label=shape_name(shape))
             slope, slope_error = derivative(x, value, error)
-            right.errorbar(x, slope, slope_error, **DOTS, color=colour)
+            dots(right, x, slope, slope_error, colour)
             if top := peak(x, -slope, slope_error):
                 falls.append((slope.min(), shape_name(shape), *top))
             hot = np.linspace(max(x[0], 0.6 * x[-1]), x[-1], 50)
@@ -50,7 +39,6 @@ def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
             _, name, position, spread = min(falls)
             right.axvline(position, **EXACT, ls=":", label="steepest fall")
             caption += f" It falls fastest for {name}, at T = {position:.3f} ± {spread:.3f}."
-        legend(figure)
         yield Plate("information", caption, figure)
 
 
@@ -69,28 +57,20 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
             ("H", "T at the peak of M"),
             ("T", "M of two lone spins (nats)"),
         )
-        for colour, curve, field in zip(shades(len(curves)), curves, fields.x, strict=True):
+        for colour, (field, curve) in shaded(zip(fields.x, curves, strict=True)):
             x, value, error = list(curve.information().values())[-1]
-            axes[0].errorbar(x, value, error, **DOTS, color=colour, label=f"H = {field:g}")
+            dots(axes[0], x, value, error, colour, label=f"H = {field:g}")
             dense = np.linspace(min(x[0], 0.05), max(x[-1], 1), 200)
-            axes[3].plot(
-                dense, [theory.two_spin_information(t, abs(field)) for t in dense], color=colour
-            )
+            lone = [theory.two_spin_information(t, abs(field)) for t in dense]
+            axes[3].plot(dense, lone, color=colour)
         column = {key: [record[key] for record in records] for key in records[0]}
-        axes[1].errorbar(
-            fields.x,
-            column["plateau"],
-            column["plateau_error"],
-            **DOTS,
-            ls="none",
-            label="measured",
-        )
+        plateau = column["plateau"], column["plateau_error"]
+        dots(axes[1], fields.x, *plateau, ls="none", label="measured")
         axes[1].plot(fields.x, column["harmonic"], "_", **EXACT, markersize=12, label="harmonic")
         axes[2].sharex(axes[1])
-        axes[2].errorbar(fields.x, column["peak_temperature"], column["peak_error"], **DOTS)
+        dots(axes[2], fields.x, column["peak_temperature"], column["peak_error"])
         if 0 < 10 * fields.x[0] <= fields.x[-1]:
             logarithmic(axes[1])
-        legend(figure)
         caption = (
             f"M between {records[0]['shape']} blocks in a field, its plateau and its peak; and "
             f"the exact M of two spins ({fields.label})."
@@ -114,9 +94,7 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
         unit = "pixels" if members[0].is_particles else "sites"
         area = f"area of a block ({unit})"
         figure, axes = panels((area, "M / ℓ"), (area, "M / area"))
-        for colour, row, name in zip(
-            shades(len(members)), members, labels_for(members), strict=True
-        ):
+        for colour, (row, name) in shaded(zip(members, labels_for(members), strict=True)):
             # Blocks of one aspect ratio alone, that of the last measured, make a smooth curve.
             axes_count = len(row.result["shape"])
             levels = [level for level in row.estimate.levels if level.status != "unresolved"]
@@ -127,19 +105,16 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
             count = sum(level.status != "extrapolated" for level in levels)
             name = name.removeprefix("ladder, ")
             for each, size in zip(axes, (volume / depth, volume), strict=True):
-                each.errorbar(
-                    volume[:count],
-                    (value / size)[:count],
-                    (error / size)[:count],
-                    **DOTS,
-                    color=colour,
+                dots(
+                    each,
+                    *np.array([volume, value / size, error / size])[:, :count],
+                    colour,
                     label=name,
                 )
                 each.plot(volume[count - 1 :], (value / size)[count - 1 :], "--", color=colour)
         for each in axes:
             logarithmic(each)
         axes[0].plot([], [], "--", **EXACT, label="extrapolated")
-        legend(figure)
         caption = (
             "M per site of the seam, which tends to a constant, and per site of the block, which "
             "tends to zero"

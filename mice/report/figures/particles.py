@@ -9,7 +9,7 @@ from mice.errors import RunError
 from mice.report.collect import Row
 from mice.report.curves import curves_along, measured_levels
 from mice.report.exact import model
-from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels
+from mice.report.figures.style import EXACT, Plate, dots, panels
 from mice.report.tables import jamming_kink
 from mice.runs.cache import read_sample
 from mice.trajectory import Particles
@@ -35,20 +35,19 @@ def jamming_plates(rows: list[Row]) -> Iterator[Plate]:
         (entropy, error), colour = curve.entropy(), f"C{index}"
         pixels = curve.first.estimate.resolution
         label = f"{curve.label} ({f'R = {pixels:g}' if pixels else 'no pixels'})"
-        axes[0].errorbar(curve.x, entropy, error, **DOTS, color=colour, label=label)
-        reference = np.array([row.result["reference"] for row in curve.rows], float)
-        if np.isfinite(reference).any():
+        dots(axes[0], curve.x, entropy, error, colour, label=label)
+        if np.isfinite(reference := curve.references()).any():
             axes[0].plot(curve.x, reference, **EXACT, label="equation of state")
         if found:
             line = found.intercept + found.slope * curve.x
             axes[0].plot(curve.x, line, "--", color=colour, linewidth=0.8)
-            axes[1].errorbar(curve.x, entropy - line, error, **DOTS, color=colour)
+            dots(axes[1], curve.x, entropy - line, error, colour)
             axes[1].axvline(found.position, color=colour, ls=":")
             caption += f" Kink at φ = {found.position:.3f} ± {found.error:.3f} ({curve.label})."
         if jams:
-            jammed = [row.result["observables"]["jammed_fraction"] for row in curve.rows]
-            axes[-1].plot(curve.x, jammed, "o-", color="0.3", markersize=3)
-    legend(figure)
+            axes[-1].plot(
+                curve.x, curve.observed("jammed_fraction"), "o-", color="0.3", markersize=3
+            )
     yield Plate("excess_entropy", caption, figure)
 
 
@@ -106,14 +105,13 @@ def resolution_plates(rows: list[Row]) -> Iterator[Plate]:
         (pixels, "M (nats)"), (pixels, "excess entropy per particle (nats)")
     )
     for index, curve in enumerate(curves):
-        right.errorbar(curve.x, *curve.entropy(), **DOTS, color=f"C{index}", label=curve.label)
+        dots(right, curve.x, *curve.entropy(), f"C{index}", label=curve.label)
         if curve.first.result["reference"] is not None:
             right.axhline(curve.first.result["reference"], **EXACT, label="equation of state")
         for side, marker in ((1.5, "s"), (3.0, "^")):
             values = [_information_at(row, side) for row in curve.rows]
             left.plot(curve.x, values, marker=marker, ms=4, color=f"C{index}")
             left.plot([], [], marker=marker, ms=4, color="0.3", label=f"{side:g} x {side:g} blocks")
-    legend(figure)
     caption = (
         "M between square blocks of a fixed real size, interpolated between levels, and the "
         "entropy, as the pixels shrink."

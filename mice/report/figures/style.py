@@ -1,5 +1,6 @@
 """What all figures share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,6 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A file's name may hold dollar signs.
     "axes.formatter.useoffset": False,
 }
-DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 0.8}
 EXACT: dict[str, Any] = {"color": "black", "linewidth": 0.8, "zorder": 1}
 
 
@@ -31,6 +31,9 @@ class Plate:
     name: str
     caption: str
     figure: Figure
+
+    def __post_init__(self) -> None:
+        _legend(self.figure)
 
 
 def panels(*labels: tuple[str, str]) -> tuple[Figure, list[Any]]:
@@ -42,7 +45,11 @@ def panels(*labels: tuple[str, str]) -> tuple[Figure, list[Any]]:
     return figure, axes
 
 
-def legend(figure: Figure) -> None:
+def dots(axes: Any, x: Any, y: Any, error: Any, colour: Any = None, **style: Any) -> None:
+    axes.errorbar(x, y, error, **{"marker": "o", "ms": 3, "elinewidth": 0.8, **style}, color=colour)
+
+
+def _legend(figure: Figure) -> None:
     """One legend below the panels, where it hides no data."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
@@ -56,21 +63,18 @@ def legend(figure: Figure) -> None:
         )
 
 
-def shades(count: int) -> list[Any]:
-    """Colours for an ordered series."""
-    return list(colormaps["viridis"](np.linspace(0, 0.88, count)))
+def shaded(series: Iterable[Any]) -> Iterable[tuple[Any, Any]]:
+    """Each of an ordered series, after its colour."""
+    items = list(series)
+    return zip(colormaps["viridis"](np.linspace(0, 0.88, len(items))), items, strict=True)
 
 
-def logarithmic(axes: Any, x: bool = True, y: bool = False) -> None:
-    """Log axes with plain tick labels, since math text is switched off."""
-    for axis, wanted in (("x", x), ("y", y)):
-        if wanted:
-            axes.set(**{f"{axis}scale": "log"})
-            getattr(axes, f"{axis}axis").set_major_formatter("{x:g}")
-            low, high = getattr(axes, f"get_{axis}lim")()
-            minor = LogLocator(subs=(2, 5)) if high < 30 * low else NullLocator()
-            getattr(axes, f"{axis}axis").set_minor_locator(minor)
-            getattr(axes, f"{axis}axis").set_minor_formatter("{x:g}")
+def logarithmic(axes: Any) -> None:
+    """A log x axis with plain tick labels, since math text is switched off."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_minor_locator(LogLocator(subs=(2, 5)) if high < 30 * low else NullLocator())
+    axes.xaxis.set(major_formatter="{x:g}", minor_formatter="{x:g}")
 
 
 def spread_out(axes: list[Any], x: np.ndarray) -> None:

@@ -8,8 +8,8 @@ from mice.methods.table import METHODS
 from mice.report.collect import Row
 from mice.report.curves import Curve, curves_along
 from mice.report.exact import exact_thermodynamics
-from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, spread_out
-from mice.report.tables import capacity_records
+from mice.report.figures.style import EXACT, Plate, dots, panels, spread_out
+from mice.report.tables import capacities
 
 
 def entropy_plates(rows: list[Row], flagged: set[str]) -> Iterator[Plate]:
@@ -30,18 +30,17 @@ def _entropy_plate(rows: list[Row], flagged: set[str], remark: str) -> Iterator[
     known = any(row.result["reference"] is not None for row in rows)
     figure, axes = panels(("T", "s (nats)"), *[("T", "s − reference (nats)")] * known)
     for index, curve in enumerate(curves):
-        (entropy, error), style = curve.entropy(), {**DOTS, "color": f"C{index}"}
-        exact = _exact(curve)
-        axes[0].errorbar(
-            curve.x, entropy, error, **style, ls="none" if exact else "-", label=curve.label
+        (entropy, error), exact, colour = curve.entropy(), _exact(curve), f"C{index}"
+        dots(
+            axes[0], curve.x, entropy, error, colour, ls="none" if exact else "-", label=curve.label
         )
         if exact:
             axes[0].plot(exact[0], exact[1][0], **EXACT, label="exact")
         shown = entropy
         if known:
-            shown = entropy - np.array([row.result["reference"] for row in curve.rows], float)
+            shown = entropy - curve.references()
             there = np.isfinite(shown)
-            axes[1].errorbar(curve.x[there], shown[there], error[there], **style)
+            dots(axes[1], curve.x[there], shown[there], error[there], colour)
         marks = [row.run.folder.name in flagged for row in curve.rows]
         if any(marks):
             label = "ladder and chain disagree"
@@ -52,16 +51,12 @@ def _entropy_plate(rows: list[Row], flagged: set[str], remark: str) -> Iterator[
             axes[1].set_yscale("symlog", linthresh=0.001)
             axes[1].yaxis.set_major_formatter("{x:g}")
     spread_out(axes, np.concatenate([curve.x for curve in curves]))
-    legend(figure)
-    yield Plate(
-        "entropy",
-        "The entropy, and its deviation from the reference where one is known." + remark,
-        figure,
-    )
+    caption = "The entropy, and its deviation from the reference where one is known."
+    yield Plate("entropy", caption + remark, figure)
 
 
 def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
-    curves = [curve for curve in curves_along(rows, "temperature") if capacity_records(curve)]
+    curves = [curve for curve in curves_along(rows, "temperature") if capacities(curve)]
     baselines = [name for name, method in METHODS.items() if method.baseline]
     curves = [curve for curve in curves if curve.first.method not in baselines] or curves
     # A much coarser grid of the same system would only clutter the figure. It stays in the table.
@@ -71,37 +66,25 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
     simulated = "heat_capacity" in curves[0].first.result["observables"]
     figure, axes = panels(("T", "c"), *[("T", "integrated s − estimated s (nats)")] * simulated)
     for index, curve in enumerate(curves):
-        records, colour = capacity_records(curve), f"C{index}"
-        column = {key: np.array([record[key] for record in records]) for key in records[0]}
-        exact = _exact(curve)
-        axes[0].errorbar(
-            curve.x,
-            column["heat_capacity"],
-            column["error"],
-            **DOTS,
-            color=colour,
-            ls="none" if exact else "-",
-            label=curve.label,
-        )
+        found, exact, colour = capacities(curve), _exact(curve), f"C{index}"
+        line = {"ls": "none" if exact else "-", "label": curve.label}
+        dots(axes[0], curve.x, found["heat_capacity"], found["error"], colour, **line)
         if exact:
             axes[0].plot(exact[0], exact[1][2], **EXACT, label="exact")
         if simulated:
-            axes[0].errorbar(
+            crosses = {"marker": "x", "ls": "none", "zorder": 1, "label": "energy fluctuations"}
+            dots(
+                axes[0],
                 curve.x,
-                column["fluctuation"],
-                column["fluctuation_error"],
-                fmt="x",
-                color="0.45",
-                ms=4,
-                elinewidth=0.6,
-                zorder=1,
-                label="energy fluctuations",
+                found["fluctuation"],
+                found["fluctuation_error"],
+                "0.45",
+                **crosses,
             )
-            difference = column["integrated_entropy"] - column["entropy"]
-            axes[1].errorbar(curve.x, difference, curve.entropy()[1], **DOTS, color=colour)
+            difference = found["integrated_entropy"] - found["entropy"]
+            dots(axes[1], curve.x, difference, curve.entropy()[1], colour)
             axes[1].axhline(0, **EXACT)
     spread_out(axes, np.concatenate([curve.x for curve in curves]))
-    legend(figure)
     caption = "The heat capacity c = T ds/dT. A peak narrower than the grid is flattened."
     if curves[0].first.is_particles:
         caption += " For particles it comes from the excess entropy."

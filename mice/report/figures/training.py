@@ -6,7 +6,7 @@ import numpy as np
 
 from mice.report.collect import Row
 from mice.report.curves import Curve, a_few, curves_along
-from mice.report.figures.style import DOTS, EXACT, Plate, legend, panels, shades, spread_out
+from mice.report.figures.style import EXACT, Plate, dots, panels, shaded, spread_out
 
 MOST_RUNS = 3
 
@@ -19,17 +19,12 @@ def curve_plates(rows: list[Row]) -> Iterator[Plate]:
         figure, (left, right) = panels(
             ("step", "bound in training (nats)"), ("step", "validation score, less its best (nats)")
         )
-        for colour, (name, details) in zip(shades(len(stages)), stages.items(), strict=True):
-            column = {
-                key: np.array([p[key] for p in details["curve"]]) for key in details["curve"][0]
-            }
-            left.plot(
-                column["step"], column["smoothed"], color=colour, label=name.removeprefix("level_")
-            )
-            left.plot(column["step"], column["raw"], ".", color=colour, markersize=3)
-            score = column["validation"]
-            right.plot(column["step"], score - score.max(), ".-", color=colour, markersize=3)
-        legend(figure)
+        for colour, (name, details) in shaded(stages.items()):
+            keys = ("step", "raw", "smoothed", "validation")
+            step, raw, smoothed, score = np.array([[p[k] for p in details["curve"]] for k in keys])
+            left.plot(step, smoothed, color=colour, label=name.removeprefix("level_"))
+            left.plot(step, raw, ".", color=colour, markersize=3)
+            right.plot(step, score - score.max(), ".-", color=colour, markersize=3)
         caption = (
             f"Training ({label}). Dots on the left are single batches, and lines their "
             "exponential average."
@@ -49,12 +44,10 @@ def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
         seconds = [row.result["seconds"]["training"] for row in curve.rows]
         left.plot(curve.x, seconds, "o-", markersize=3, label=curve.label)
         entropy, error = curve.entropy()
-        reference = np.array([row.result["reference"] for row in curve.rows], float)
-        right.errorbar(curve.x, entropy - reference, error, **DOTS)
+        dots(right, curve.x, entropy - curve.references(), error)
     spread_out([left, right], np.concatenate([curve.x for curve in curves]))
     left.set_ylim(bottom=0)
     right.axhline(0, **EXACT)
-    legend(figure)
     yield Plate("transfer", "The cost and the accuracy of each way to start a level.", figure)
 
 
