@@ -11,10 +11,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from hydra import compose, initialize_config_module
+from omegaconf import OmegaConf
 
 import mice
 from mice.findings import Findings
 from mice.lattice.preparation import prepare_lattice
+from mice.runs.identity import normalised
 
 BIN = Path(sys.executable).parent
 STOPPER = Path(__file__).with_name("stopper.py")
@@ -40,6 +43,11 @@ def quick(critic=None, transfer="size", **ladder):
     return mice.Settings(
         mice.Ladder(**ladder), chain, critic=critic, transfer=transfer, surrogate=surrogate
     )
+
+
+def config(*overrides):
+    with initialize_config_module("mice.conf", version_base="1.3"):
+        return normalised(OmegaConf.to_container(compose("config", list(overrides)), resolve=True))
 
 
 def prepared(values, **declared):

@@ -22,9 +22,9 @@ class Method:
         particles: Likewise for particles, whose problem has `.particles`.
         options: Its own settings, with their defaults. The command's key is `+name.option`.
         reads: The fields of `Settings` that change its result.
-        revisions: The last is today's. Add one when the same settings come to give a result beyond
-            the old one's error bar. A finished run of an earlier one is then not reused, and an
-            unfinished one is taken to its end.
+        revisions: The first names a run's folder, and the last is today's. Append one when the
+            same settings come to give a better result: an earlier one is then redone if it has
+            warnings, and else shown as it is. Replace them all if no stored stage can be used.
         particle_revisions: The same for particles, where they differ.
         pixels: Whether it takes particles in 2D as a lattice of pixels.
         baseline: Whether it only serves for comparison.

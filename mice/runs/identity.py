@@ -90,7 +90,7 @@ def identity(config: dict[str, Any], fingerprint: str | None, method: Method) ->
         "seed": config["seed"],
         **{key: value for key, value in read.items() if value != {}},
         "fingerprint": fingerprint,
-        "revision": revisions(config, method)[-1],
+        "revision": revisions(config, method)[0],
     }
 
 

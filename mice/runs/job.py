@@ -1,6 +1,7 @@
 """One job: from a config to a stored, displayed result."""
 
 import os
+import shutil
 import sys
 import time
 import traceback
@@ -17,7 +18,7 @@ from omegaconf import OmegaConf
 
 from mice.errors import MiceError, RunError
 from mice.findings import codes
-from mice.methods.table import Method, find_method, first_choice
+from mice.methods.table import METHODS, Method, find_method, first_choice
 from mice.runs.assembly import TREATMENT, build_settings, build_source, method_options
 from mice.runs.cache import cached_sample, sample_ahead
 from mice.runs.console import Display
@@ -76,7 +77,7 @@ class _Job:
         self.cache = None if self.fingerprint else cache
         self.display = Display(config["progress"], launch.workers == 1)
         self.method = self.named or self._first_choice()
-        self.identity = self._identity(self.method)
+        self.identity = identity(config, self.fingerprint, self.method)
         self.folder = self._folder(self.identity)
         self.display.log = self.folder / "log.txt"
         # What auto does beyond its first choice follows from these.
@@ -87,16 +88,6 @@ class _Job:
     def _folder(self, settings: dict[str, Any]) -> Path:
         return self.root / "runs" / run_name(self.launch.system, settings)
 
-    def _identity(self, method: Method) -> dict[str, Any]:
-        """Of today's revision, unless this release has a run of an earlier one to finish."""
-        today = identity(self.config, self.fingerprint, method)
-        for revision in reversed(revisions(self.config, method)):
-            run = StoredRun(self._folder(settings := {**today, "revision": revision}), {})
-            finisher = run.result.get("revision", revision) if run.result else today["revision"]
-            if finisher == today["revision"] and (run.folder / "run.json").exists():
-                return settings
-        return today
-
     def _first_choice(self) -> Method:
         """A run of auto is named for it. Only a new run of particles needs a look at the data."""
         system = self.config["system"]
@@ -104,7 +95,9 @@ class _Job:
             return first_choice(None)
         for dimension in (None, 2, 3):
             method = first_choice(dimension)
-            done = StoredRun(self._folder(self._identity(method)), {}).result
+            done = StoredRun(
+                self._folder(identity(self.config, self.fingerprint, method)), {}
+            ).result
             if done and dimension == (len(done["shape"]) if done["entropy_per_volume"] else None):
                 return method
         return first_choice(system.get("dimension") or dimension_of(self.sample.data))
@@ -169,10 +162,22 @@ class _Job:
         if not result or not self.workspace.holds(result["checkpoints"]):
             return None
         # A method and auto share a folder. They agree, unless auto has had a reason to turn away.
-        if result.get("method", self.method.name) != self.method.name:
-            return result if result["asked"] == self.asked else None
-        doubted = result["warnings"] and self.named is None
-        return None if doubted and not result.get("auto") else result
+        if (method := result.get("method", self.method.name)) != self.method.name:
+            if result["asked"] != self.asked:
+                return None
+        elif result["warnings"] and self.named is None and not result.get("auto"):
+            return None
+        known = self._revisions(method)
+        if (revision := result.get("revision", known[0])) >= known[-1]:
+            return result
+        if result["warnings"]:
+            shutil.copy(self.folder / "result.json", self.folder / f"result.{revision}.json")
+            return None
+        stale = f"An earlier {method} gave this result. For today's, delete its folder."
+        return {**result, "notes": [*result["notes"], stale]}
+
+    def _revisions(self, method: Any) -> tuple[int, ...]:
+        return revisions(self.config, METHODS.get(method, self.method))
 
     def _describe(self) -> None:
         with atomic(self.folder / "config.yaml") as file:
@@ -213,7 +218,7 @@ class _Job:
             **asdict(found),
             **{"notes": notes, "note_codes": codes(notes)},
             **{"warnings": warnings, "warning_codes": codes(warnings)},
-            "revision": revisions(self.config, self.method)[-1],
+            "revision": self._revisions(found.method)[-1],
             "reference": self.reference,
             **about_data(data, found, system.get("temperature")),
             "snapshots": len(data),

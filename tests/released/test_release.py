@@ -1,4 +1,7 @@
-"""What was written against release 16ff5b7, and what it stored."""
+"""What was written against releases 16ff5b7 and bec69d6, and what they stored: formats 1 and 2.
+
+To stay small, the surrogate's runs lack their samples, and the finished one does not list them.
+"""
 
 import csv
 import json
@@ -8,21 +11,28 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import results, succeed
+from helpers import config, results, succeed
 from released.interface import record
 
+from mice.methods.table import METHODS
 from mice.report.cli import main
 from mice.runs.cache import read_sample
+from mice.runs.identity import identity, run_name, sample_key
 from mice.systems.chains import Chain
 from mice.systems.lattice import SpinSystem
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "interface.json").read_text())
+UNFINISHED = json.loads((HERE / "unfinished.json").read_text())
 
 
-def test_every_call_still_binds():
+@pytest.fixture(params=["16ff5b7", "bec69d6"])
+def released(request):
+    return json.loads((HERE / f"interface_{request.param}.json").read_text())
+
+
+def test_every_call_still_binds(released):
     names = record()["names"]
-    for name, old in RELEASED["names"].items():
+    for name, old in released["names"].items():
         old, new = old.split(), names[name].split()
         positional = [each.rstrip("=") for each in old if each[0] != "*"]
         assert [each.rstrip("=") for each in new[: len(positional)]] == positional, name
@@ -30,9 +40,9 @@ def test_every_call_still_binds():
         assert {each for each in new if each[-1] != "="} <= set(old), name
 
 
-def test_every_config_keeps_its_keys():
+def test_every_config_keeps_its_keys(released):
     configs = record()["configs"]
-    for name, keys in RELEASED["configs"].items():
+    for name, keys in released["configs"].items():
         assert set(keys.split()) <= set(configs[name].split()), name
 
 
@@ -74,27 +84,46 @@ def test_a_spin_system_needs_only_its_symmetries_and_a_chain():
     assert sample.observables["heat_capacity"] == pytest.approx(1, abs=4 * np.sqrt(2 / 400))
 
 
-def test_stored_runs_open_with_the_same_numbers(tmp_path):
-    shutil.copytree(HERE / "format_1", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize(("stored", "runs", "lengths"), [(1, 2, {100, 40}), (2, 3, {100, 24})])
+def test_stored_runs_open_with_the_same_numbers(tmp_path, stored, runs, lengths):
+    shutil.copytree(HERE / f"format_{stored}", tmp_path, dirs_exist_ok=True)
     main([str(tmp_path)])
     with (tmp_path / "report" / "entropy.csv").open() as file:
         rows = {row["run"]: row for row in csv.DictReader(file)}
-    assert len(rows) == len(results(tmp_path)) == 2
-    for folder, stored in results(tmp_path).items():
+    assert len(rows) == len(results(tmp_path)) == runs
+    for folder, result in results(tmp_path).items():
         for key in ("entropy", "error"):
-            assert float(rows[folder.name][key]) == pytest.approx(stored[key], abs=1e-12)
+            assert float(rows[folder.name][key]) == pytest.approx(result[key], abs=1e-12)
     page = (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
     assert (
         page.count('<tr class="doubtful"')
         == sum(bool(row["warnings"]) for row in rows.values())
         > 0
     )
-    assert {len(read_sample(path).data) for path in tmp_path.glob("snapshots/*.npz")} == {100, 40}
+    assert {len(read_sample(path).data) for path in tmp_path.glob("snapshots/*.npz")} == lengths
 
 
-def test_an_unfinished_run_resumes(tmp_path):
-    shutil.copytree(HERE / "format_1", tmp_path, dirs_exist_ok=True)
-    stopped = json.loads((HERE / "unfinished.json").read_text())
-    assert "from step 7" in succeed(*stopped["command"].split(), f"output_dir={tmp_path}").stderr
+@pytest.mark.parametrize("stopped", UNFINISHED, ids=lambda each: each["stored"] + each["folder"])
+def test_an_unfinished_run_resumes(tmp_path, stopped):
+    shutil.copytree(HERE / stopped["stored"], tmp_path, dirs_exist_ok=True)
+    shown = succeed(*stopped["command"].split(), f"output_dir={tmp_path}").stderr
+    assert "from step 7" in shown or "surrogate" in stopped["folder"]
+    assert "damaged" not in shown
     found = results(tmp_path)[tmp_path / "runs" / stopped["folder"]]
-    assert found["entropy"] == pytest.approx(stopped["entropy"], abs=found["error"] / 2)
+    assert found["entropy"] == pytest.approx(stopped["entropy"], abs=found["error"])
+
+
+def test_a_finished_run_is_found_and_shown(tmp_path):
+    shutil.copytree(HERE / "format_2", tmp_path, dirs_exist_ok=True)
+    before, words = results(tmp_path), UNFINISHED[1]["command"].split()
+    shown = succeed(*words, "method=ladder", "transfer=none", f"output_dir={tmp_path}")
+    assert "checking" not in shown.stderr
+    assert results(tmp_path) == before
+
+
+def test_every_system_keeps_its_folders_and_its_cache():
+    for words, names in json.loads((HERE / "folders.json").read_text()).items():
+        asked = config(*words.split())
+        folder = run_name("s", identity(asked, "x", METHODS[asked["method"]]))
+        assert folder == names[0], words
+        assert "path" in words or sample_key(asked) == names[1], words

@@ -1,23 +1,20 @@
+import json
 import subprocess
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import known
 import numpy as np
 import pytest
-from helpers import command, results, succeed
-from hydra import compose, initialize_config_module
-from omegaconf import OmegaConf
+from helpers import command, config, results, succeed
 
 import mice
+from mice.frame import PER_ATOM, Transform
 from mice.methods.table import LADDER
-from mice.runs.assembly import build_settings
-from mice.runs.identity import identity, normalised, run_name
-
-
-def config(*overrides):
-    with initialize_config_module("mice.conf", version_base="1.3"):
-        return normalised(OmegaConf.to_container(compose("config", list(overrides)), resolve=True))
+from mice.runs.assembly import SECTIONS, build_settings
+from mice.runs.cache import cached_sample, read_sample
+from mice.runs.identity import identity, run_name
+from mice.trajectory import carried
 
 
 def name(*overrides):
@@ -46,10 +43,41 @@ def test_a_folder_follows_the_settings_that_change_the_result():
     )
 
 
-def test_a_files_run_keeps_the_folder_that_it_had_before_its_keys_grew():
-    system = identity(config("system=particle_file", "system.path=a.dump"), "x", LADDER)["system"]
-    assert (len(system), system["species"]) == (10, False)
-    assert len(identity(config("system=file", "system.path=a.npy"), "x", LADDER)["system"]) == 13
+def test_a_new_setting_changes_no_digest_until_it_is_set(monkeypatch):
+    @dataclass(frozen=True)
+    class Longer(mice.Ladder):
+        patience: float = 3.0
+
+    before = name(), name("ladder.steps=9")
+    monkeypatch.setitem(SECTIONS, "ladder", Longer)
+    assert (name("+ladder.patience=3"), name("+ladder.patience=3.0", "ladder.steps=9")) == before
+    assert name("+ladder.patience=4") not in before
+
+
+def test_the_cache_keeps_any_array_that_particles_carry_and_their_findings(tmp_path, monkeypatch):
+    monkeypatch.setitem(PER_ATOM, "charges", Transform.SCALAR)
+    positions = [np.random.default_rng(count).random((count, 3)) for count in (4, 6)]
+    forces, charges = [-each for each in positions], [each[:, 0] for each in positions]
+    notes = ["Plain.", mice.Finding("Doubtful.", "doubt", "warning")]
+    given = {"forces": forces, "energies": [1.5, 2.5], "others": {"charges": charges}}
+    made = mice.Particles(positions, np.ones(3), notes=notes, **given)
+    cached_sample(tmp_path / "a.npz", lambda: mice.Sample(made), print)
+    read = read_sample(tmp_path / "a.npz").data
+    np.testing.assert_equal(carried(read), carried(made))
+    assert (read.notes, read.notes[1].code, read.notes[1].severity) == (notes, "doubt", "warning")
+
+
+def test_an_earlier_revision_is_shown_unless_it_has_warnings(tmp_path):
+    words = ["method=naive", "system.size=8", "system.snapshots=200", f"output_dir={tmp_path}"]
+    succeed(*words)
+    ((folder, result),) = results(tmp_path).items()
+    old = {**result, "revision": 0, "entropy": 9.0, "warnings": []}
+    (folder / "result.json").write_text(json.dumps(old))
+    assert "An earlier naive gave this result" in succeed(*words).stdout
+    (folder / "result.json").write_text(json.dumps({**old, "warnings": ["Doubtful."]}))
+    succeed(*words)
+    assert results(tmp_path)[folder]["entropy"] == result["entropy"]
+    assert json.loads((folder / "result.0.json").read_text())["entropy"] == 9.0
 
 
 def test_help_loads_no_heavy_library():

@@ -105,13 +105,9 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
             count = sum(level.status != "extrapolated" for level in levels)
             name = name.removeprefix("ladder, ")
             for each, size in zip(axes, (volume / depth, volume), strict=True):
-                dots(
-                    each,
-                    *np.array([volume, value / size, error / size])[:, :count],
-                    colour,
-                    label=name,
-                )
-                each.plot(volume[count - 1 :], (value / size)[count - 1 :], "--", color=colour)
+                x, y, bar = volume, value / size, error / size
+                dots(each, x[:count], y[:count], bar[:count], colour, label=name)
+                each.plot(x[count - 1 :], y[count - 1 :], "--", color=colour)
         for each in axes:
             logarithmic(each)
         axes[0].plot([], [], "--", **EXACT, label="extrapolated")

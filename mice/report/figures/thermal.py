@@ -72,15 +72,8 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
         if exact:
             axes[0].plot(exact[0], exact[1][2], **EXACT, label="exact")
         if simulated:
-            crosses = {"marker": "x", "ls": "none", "zorder": 1, "label": "energy fluctuations"}
-            dots(
-                axes[0],
-                curve.x,
-                found["fluctuation"],
-                found["fluctuation_error"],
-                "0.45",
-                **crosses,
-            )
+            points = curve.x, found["fluctuation"], found["fluctuation_error"]
+            dots(axes[0], *points, "0.45", marker="x", ls="", zorder=1, label="energy fluctuations")
             difference = found["integrated_entropy"] - found["entropy"]
             dots(axes[1], curve.x, difference, curve.entropy()[1], colour)
             axes[1].axhline(0, **EXACT)

@@ -1,0 +1,80 @@
+method: auto
+transfer: none
+seed: 0
+output_dir: o
+ladder:
+  steps: 24
+  batch_size: 32
+  learning_rate: 0.01
+  weight_decay: 0
+  optimizer: soap
+  stop: schedule
+  transfer_fraction: 0.25
+  audit_steps: 0
+  noise: 0.001
+  objective: infonce
+  largest: 2
+  only: null
+  count: false
+  extrapolation: fit
+  smallest_block: true
+chain:
+  steps: 1800
+  batch_size: 1024
+  learning_rate: 0.005
+  weight_decay: 0
+  optimizer: soap
+  stop: schedule
+  transfer_fraction: 0.25
+  audit_steps: 200
+  noise: 0.00025
+  width: 64
+  context: 56
+surrogate:
+  cutoff: 2.5
+  knots: 24
+  triplets: auto
+  effort: 1
+  audit_steps: 300
+resolutions:
+  ladder: 10
+  compression: 10
+  naive: 10
+  chain: auto
+  surrogate: auto
+  auto: 10
+  auto_2d: 10
+split:
+  train: auto
+  validation: auto
+device: auto
+precision: 32-true
+threads: 1
+progress: true
+system:
+  _target_: mice.systems.Ising
+  temperature: 2.269
+  field: 0
+  size: 8
+  snapshots: 100
+  update: cluster
+critic:
+  _target_: mice.ladder.critics.SeamCritic
+  width: 4
+  rank: 2
+  reach: 2
+  depth: 2
+  arm: 8
+logger:
+  name: csv
+trainer:
+  gradient_clip_val: null
+  gradient_clip_algorithm: null
+  deterministic: null
+  benchmark: null
+  detect_anomaly: null
+  profiler: null
+  log_every_n_steps: null
+  enable_progress_bar: null
+  enable_model_summary: null
+callbacks: {}
