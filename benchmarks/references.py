@@ -113,7 +113,7 @@ QUARTERS = tuple(f"{i + 1} {i + 1} {1 - 0.15 * i} {0.85 + 0.1 * i}" for i in ran
 
 def small(atoms):
     """With forces, and frames enough that their own noise, about √(1.5 / atoms in all), is 0.01."""
-    return {"forces": True, "frames": 16_000 // atoms, "spacing": 150, "effort": 1 + 256 // atoms}
+    return {"forces": True, "frames": 16_000 // atoms, "spacing": 200, "effort": 1 + 256 // atoms}
 
 
 MANY_BODY = {

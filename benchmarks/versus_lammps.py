@@ -13,7 +13,8 @@ import numpy as np
 import references
 from harness import arguments, mice, table
 
-from mice.particles.dynamics import Langevin
+from mice.dynamics.forcefield import force_field
+from mice.dynamics.langevin import Langevin
 from mice.systems import LennardJones
 
 CASE = references.lj("fcc 0.85", 7, 0.75)
@@ -34,9 +35,8 @@ def dynamics():
         replace(lattice, positions=start / system._spacing), 3, np.random.default_rng(0)
     )
     step = CASE.step * math.sqrt(CASE.temperature) / system._spacing
-    rows = [
-        ["mice", min(seconds(lambda: ours.run(system._potential(), step, STEPS))[1] for _ in "123")]
-    ]
+    field = force_field(lattice, system._potential())
+    rows = [["mice", min(seconds(lambda: ours.run(field, step, STEPS))[1] for _ in "123")]]
     for style in ("lj/cut", "lj/cut/opt"):
         case = replace(CASE, pair=f"{style} 2.8")
         lines = [*references.preamble(case), references.thermostat(case, 4), "run 500"]

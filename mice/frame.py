@@ -67,6 +67,10 @@ class Frame:
         """The distances between opposite faces."""
         return 1 / np.linalg.norm(np.linalg.inv(self.cell), axis=0)
 
+    def nearest_image(self, vectors: np.ndarray) -> np.ndarray:
+        """Of vectors (..., dim) that are short beside the cell."""
+        return vectors - np.round(vectors @ np.linalg.inv(self.cell)) * self.periodic @ self.cell
+
     def take(self, rows: Any) -> Self:
         """These particles, in this order."""
         arrays = {name: array[rows] for name, array in self.arrays.items()}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import overload_method
 
 # Fused multiply-adds and reciprocals are safe; reassociation and "no infinities" are not.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
@@ -39,6 +40,19 @@ def leaf(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small function into each kernel that calls it."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def methods(*names: str) -> None:
+    """Let a kernel call `value.name(...)` on any NamedTuple whose class has such a kernel."""
+
+    def allow(name: str) -> None:
+        @overload_method(numba.types.BaseNamedTuple, name, strict=False)
+        def _(value: Any, *arguments: Any) -> Any:
+            compiled = getattr(value.instance_class, name)
+            return lambda value, *arguments: compiled(value, *arguments)
+
+    for name in names:
+        allow(name)
 
 
 def stream(generator: np.random.Generator) -> np.ndarray:

@@ -29,6 +29,9 @@ def estimate_excess_entropy(
 ) -> Estimate:
     """The entropy per particle over the ideal mixture of the same density, in nats.
 
+    The default method fits a model q ∝ e^(−U) to the frames, and integrates its free energy:
+    s_ex ≤ ⟨U⟩ / N + ln Z_ex / N, with equality where the model is right.
+
     Args:
         positions: Shape (frames, particles, dim), or a list of frames, in time order. Or a
             `Particles`, a list of `ase.Atoms`, or an MDAnalysis `Universe` or `AtomGroup`, each of
@@ -46,11 +49,18 @@ def estimate_excess_entropy(
         settings: Steps, critic, device and the like.
         phase: "fluid", "solid" if every particle stays by its own site, or "auto" to detect it.
 
+    Returns:
+        An `Estimate`, whose `entropy` is that excess per particle.
+
     Raises:
         ValueError: If the data or a setting cannot be used.
 
     Example:
-        >>> print(estimate_excess_entropy(mice.load_particles("melt.dump")))
+        >>> gas = numpy.random.default_rng(0).random((50, 200, 3))
+        >>> brief = mice.Settings(surrogate=mice.Surrogate(effort=0.02, audit_steps=0))
+        >>> found = mice.estimate_excess_entropy(gas, box=[1, 1, 1], settings=brief)
+        >>> found.phase, abs(found.entropy) < 3 * found.error  # An ideal gas has none.
+        ('fluid', True)
     """
     data = positions if isinstance(positions, Particles) else as_particles(positions, box)
     if data is None and box is None:

@@ -12,13 +12,12 @@ from mice.estimate import Estimate
 from mice.findings import Findings
 from mice.lattice.ensemble import Ensemble
 from mice.lattice.raster import automatic_resolution, blurred, obstacle_to_pixels, prepare_raster
-from mice.methods.for_lattices import estimate_ensemble
-from mice.particles.anchors import Anchors
 from mice.particles.checking import checked_particles, number_density
 from mice.particles.frames import Frames
+from mice.particles.lattice_sites import LatticeSites
 from mice.particles.phase import FRAMES, check_fluid, crystalline_order, find_phase
-from mice.particles.pieces import Pieces, deal
-from mice.particles.structure import check_rounding, refuse_bonds, refuse_molecules
+from mice.particles.splits import SplitFrames, split_frames
+from mice.particles.structure import check_rounding, refuse_bonds, refuse_molecules, refuse_rigid
 from mice.settings import Settings
 from mice.training.workspace import Workspace
 from mice.trajectory import Particles
@@ -46,35 +45,6 @@ class Treatment:
     def pixels(self) -> float | None:
         name = "resolution (auto, or pixels per unit length)"
         return None if is_auto(self.resolution) else require_number(name, self.resolution, 1e-30)
-
-
-def estimate_particles(
-    particles: Particles,
-    method: str,
-    treatment: Treatment,
-    settings: Settings,
-    seed: int,
-    workspace: Workspace,
-    findings: Findings,
-) -> Estimate:
-    problem = ParticleProblem(
-        particles, treatment, settings, seed, workspace, findings, method == "auto"
-    )
-
-    def run(name: str) -> Estimate:
-        if name in ("surrogate", "chain"):
-            return replace(getattr(problem, name)(), method=name)
-        return estimate_ensemble(problem.pixels(), name, settings, seed, workspace)
-
-    first = "surrogate" if problem.particles.cells.shape[1] == 3 else "ladder"
-    try:
-        return problem.finished(run(first if method == "auto" else method))
-    except UnsuitedError as error:
-        if method != "auto":
-            raise
-        findings.notes.append(f"{error.cause} The chain gives the result instead.")
-        workspace.fall_back()
-        return problem.finished(run("chain"))
 
 
 @dataclass
@@ -111,28 +81,29 @@ class ParticleProblem:
         )
 
     def _without_pixels(self, estimator: Callable[..., Estimate], heavy: bool) -> Estimate:
-        pieces, anchors = self._frames
+        data, lattice = self._frames
         from mice.training.fit import torch_state
 
         with torch_state(self.settings.threads, heavy):
-            result = estimator(pieces, anchors)
-        shares = zip(pieces.frames.names, pieces.frames.shares.tolist(), strict=True)
+            result = estimator(data, lattice)
+        shares = zip(data.frames.names, data.frames.shares.tolist(), strict=True)
         details = {**result.details, "composition": dict(shares)}
-        if anchors and not pieces.by_slab:
+        if lattice and not data.by_slab:
             details["independent_sites"] = self._solid.independent_sites
         return replace(
             result,
-            phase="solid" if anchors else "fluid",
-            effective_snapshots=pieces.splits.effective,
+            phase="solid" if lattice else "fluid",
+            effective_snapshots=data.splits.effective,
             details=details,
         )
 
     def _seen(self, apart: bool) -> Particles:
         if apart or len(self.particles.names) < 2:
             return self.particles
-        self.findings.notes.append(
+        self.findings.note(
+            "pooled_species",
             f"The {len(self.particles.names)} species are pooled, as if they were one. Give "
-            "species=true to tell them apart."
+            "species=true to tell them apart.",
         )
         return replace(self.particles, species=None, names=())
 
@@ -142,38 +113,40 @@ class ParticleProblem:
         particles = self._seen(apart=self.treatment.species is True)
         filled = [frame for frame in particles.positions if len(frame) > 1]
         frames = Frames.of(Particles(filled, particles.box, periodic=particles.periodic), FRAMES)
+        refuse_rigid(frames)
         check_fluid(frames, self.findings, crystal=crystalline_order(frames).mean() > 1)
         pixels = self.treatment.pixels or automatic_resolution(particles)
         return prepare_raster(particles, pixels, self.settings.split, self.findings)
 
     @cached_property
-    def _frames(self) -> tuple[Pieces, Anchors | None]:
+    def _frames(self) -> tuple[SplitFrames, LatticeSites | None]:
         refuse_molecules(self.particles)
         particles = self._seen(apart=self.treatment.species is not False)
         if pixels := self.treatment.pixels:
             particles = blurred(particles, pixels, self.seed)
         check_rounding(particles, self.findings)
         frames = Frames.of(particles)
+        refuse_rigid(frames)
         if frames.kinds > 1:
-            self.findings.notes.append(f"Species told apart: {', '.join(frames.names)}.")
-        anchors = find_phase(frames, self.treatment.phase, self.findings)
-        if anchors is None and self.treatment.phase == "auto":
+            self.findings.note("species", f"Species told apart: {', '.join(frames.names)}.")
+        lattice = find_phase(frames, self.treatment.phase, self.findings)
+        if lattice is None and self.treatment.phase == "auto":
             refuse_bonds(frames)
-        return deal(frames, self.settings.split, self.findings), anchors
+        return split_frames(frames, self.settings.split, self.findings), lattice
 
     @cached_property
     def _solid(self) -> "SolidChain":
         from mice.chain.solid.estimator import SolidChain
 
-        pieces, anchors = self._frames
-        assert anchors is not None
-        return SolidChain(pieces, anchors, self.settings, self.seed)
+        data, lattice = self._frames
+        assert lattice is not None
+        return SolidChain(data, lattice, self.settings, self.seed)
 
-    def _surrogate(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
+    def _surrogate(self, data: SplitFrames, lattice: LatticeSites | None) -> Estimate:
         from mice.surrogate.estimator import estimate_surrogate
 
-        given = pieces, bool(anchors), self.settings, self.seed, self.workspace, self.findings
-        if not anchors or pieces.by_slab:
+        given = data, bool(lattice), self.settings, self.seed, self.workspace, self.findings
+        if not lattice or data.by_slab:
             return estimate_surrogate(*given)
         # A solid's Gaussian displacements give a bound that the surrogate has to beat.
         solid, (bound, error) = self._solid, self._solid.gaussian_bound()
@@ -190,14 +163,15 @@ class ParticleProblem:
             )
         return result
 
-    def _chain(self, pieces: Pieces, anchors: Anchors | None) -> Estimate:
+    def _chain(self, data: SplitFrames, lattice: LatticeSites | None) -> Estimate:
         from mice.chain.fluid.estimator import estimate_fluid_chain
 
-        if anchors and not pieces.by_slab:
+        if lattice and not data.by_slab:
             return self._solid.estimate(self.workspace)
-        if anchors:
-            self.findings.warnings.append(
+        if lattice:
+            self.findings.warn(
+                "few_frames",
                 "With under 16 frames the chain cannot use a solid's sites, and treats it as a "
-                "fluid. The entropy may be 0.5 too high. Give more frames."
+                "fluid. The entropy may be 0.5 too high. Give more frames.",
             )
-        return estimate_fluid_chain(pieces, self.settings, self.seed, self.workspace)
+        return estimate_fluid_chain(data, self.settings, self.seed, self.workspace)

@@ -1,18 +1,16 @@
 """A user's particles, checked and put in one form."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mice.declarations import declared_boundaries, symmetry_names
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.boundaries import declared_boundaries
-from mice.lattice.symmetry import symmetry_names
 from mice.snapshots import as_array
-from mice.statistics.memory import first_occurrences
-from mice.trajectory import MAX_PARTICLES, Particles
+from mice.statistics.correlation import first_occurrences
+from mice.trajectory import MAX_PARTICLES, Particles, keeping
 
 MIN_PARTICLES = 200
 
@@ -41,22 +39,11 @@ def checked_particles(particles: Particles, findings: Findings) -> Particles:
             raise InputError(f"Frame {index} has particles outside [0, box] along an open axis.")
         inside = np.clip(np.where(periodic, inside % top, inside), 0, np.nextafter(top, 0))
         frames[index] = inside if box.ndim == 1 else inside @ box[index]
-    keep = np.flatnonzero(first_occurrences(frames, findings))
-
-    def kept(arrays: Sequence[np.ndarray] | None) -> Any:
-        return None if arrays is None else [arrays[index] for index in keep.tolist()]
-
     species, names = _species(particles, frames)
-    return replace(
-        particles,
-        positions=kept(frames),
-        box=box if box.ndim == 1 else box[keep],
-        species=kept(species),
-        names=names,
-        periodic=periodic,
-        ids=kept(particles.ids),
-        molecules=kept(particles.molecules),
+    particles = replace(
+        particles, positions=frames, box=box, species=species, names=names, periodic=periodic
     )
+    return keeping(particles, np.flatnonzero(first_occurrences(frames, findings)).tolist())
 
 
 def number_density(particles: Particles) -> float:

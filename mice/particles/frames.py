@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from mice.errors import InputError
+from mice.frame import Frame
 from mice.particles.checking import number_density
-from mice.particles.neighbours import Grid, Neighbours, make_grid, neighbour_list
-from mice.trajectory import Particles
+from mice.trajectory import Particles, frames_of
 
 MAX_SPECIES = 8
 MOST_PARTICLES = 1_500_000
@@ -17,45 +17,10 @@ MOST_PARTICLES = 1_500_000
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """Always with three coordinates. In 2D the third is zero, along an open axis of length 1.
-
-    Attributes:
-        positions: (particles, 3), wrapped or not.
-        cell: (3, 3), with a vector in each row.
-    """
-
-    positions: np.ndarray
-    species: np.ndarray
-    cell: np.ndarray
-    periodic: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    @property
-    def fractions(self) -> np.ndarray:
-        return self.positions @ np.linalg.inv(self.cell)
-
-    @property
-    def widths(self) -> np.ndarray:
-        """The distances between opposite faces."""
-        return 1 / np.linalg.norm(np.linalg.inv(self.cell), axis=0)
-
-    def grid(self, reach: float) -> Grid:
-        return make_grid(self.positions, self.cell, self.periodic, reach)
-
-    def neighbours(self, reach: float, centres: np.ndarray | None = None) -> Neighbours:
-        grid = self.grid(reach)
-        centres = np.arange(len(self)) if centres is None else centres
-        starts, found = neighbour_list(grid, centres, reach, False)
-        own = np.repeat(grid.points[grid.home[centres]], np.diff(starts), axis=0)
-        return Neighbours(starts, grid.owner[found], grid.points[found] - own)
-
-
-@dataclass(frozen=True, eq=False)
 class Frames:
     """A trajectory at a mean density of one. No rotation of the cell changes it.
+
+    Each frame has three coordinates. In 2D the third is zero, along an open axis of length 1.
 
     Attributes:
         names: Of each species.
@@ -80,15 +45,16 @@ class Frames:
         count = min(len(particles), most, max(20, len(particles) * MOST_PARTICLES // total))
         periodic, frames = np.zeros(3, bool), []
         periodic[:dim] = particles.periodic
-        for index in np.linspace(0, len(particles) - 1, count).round().astype(int):
-            given, points = particles.cells[index], particles.positions[index]
-            if len(points) < 2:
+        chosen = np.linspace(0, len(particles) - 1, count).round().astype(int).tolist()
+        for index, frame in zip(chosen, frames_of(particles, chosen), strict=True):
+            if len(frame) < 2:
                 raise InputError(f"Frame {index} has fewer than two particles. Remove it.")
-            cell, order = np.eye(3), np.argsort(particles.ids[index]) if particles.ids else ...
-            cell[:dim, :dim] = scale * np.linalg.cholesky(given @ given.T)
-            species = particles.species[index] if particles.species else np.zeros(len(points))
-            positions = points[order] @ np.linalg.solve(given, cell[:dim])
-            frames.append(Frame(positions, species[order].astype(np.int32), cell, periodic))
+            cell = np.eye(3)
+            cell[:dim, :dim] = scale * np.linalg.cholesky(frame.cell @ frame.cell.T)
+            species = frame.arrays.get("species", np.zeros(len(frame))).astype(np.int32)
+            frame = replace(frame, periodic=periodic, arrays={**frame.arrays, "species": species})
+            frame = frame.mapped(np.linalg.solve(frame.cell, cell[:dim]), cell=cell)
+            frames.append(frame.take(np.argsort(frame.arrays["ids"])) if particles.ids else frame)
         return cls(frames, dim, names, particles.ids is not None)
 
     def __len__(self) -> int:

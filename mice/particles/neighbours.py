@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mice.frame import Frame
 from mice.kernels import kernel, leaf
 
 LEVEL = np.float32(0.00137)
@@ -45,9 +46,18 @@ class Neighbours(NamedTuple):
         return np.sqrt(np.einsum("ij,ij->i", self.vectors, self.vectors))
 
 
-def make_grid(positions: np.ndarray, cell: np.ndarray, periodic: np.ndarray, reach: float) -> Grid:
+def grid_of(frame: Frame, reach: float) -> Grid:
     """With all the images that lie within `reach` of the cell."""
-    return build_grid(positions, cell, np.linalg.inv(cell), periodic, float(reach))
+    inverse = np.linalg.inv(frame.cell)
+    return build_grid(frame.positions, frame.cell, inverse, frame.periodic, float(reach))
+
+
+def neighbours(frame: Frame, reach: float, centres: np.ndarray | None = None) -> Neighbours:
+    grid = grid_of(frame, reach)
+    centres = np.arange(len(frame)) if centres is None else centres
+    starts, found = neighbour_list(grid, centres, reach, False)
+    own = np.repeat(grid.points[grid.home[centres]], np.diff(starts), axis=0)
+    return Neighbours(starts, grid.owner[found], grid.points[found] - own)
 
 
 @kernel

@@ -4,8 +4,13 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.particles.anchors import Anchors, density_waves, find_anchors, wave_numbers
 from mice.particles.frames import Frames
+from mice.particles.lattice_sites import (
+    LatticeSites,
+    density_waves,
+    find_lattice_sites,
+    wave_numbers,
+)
 
 FRAMES = 12
 """So many are examined for waves of density."""
@@ -16,7 +21,7 @@ MOST_EMPTY, MOST_HOPS = 0.03, 0.05
 NO_ANSWER = "That has no honest answer here; phase=fluid gives an upper bound."
 
 
-def find_phase(frames: Frames, declared: str, findings: Findings) -> Anchors | None:
+def find_phase(frames: Frames, declared: str, findings: Findings) -> LatticeSites | None:
     """The sites of a solid, or None for a fluid."""
     order = crystalline_order(frames)
     crystal = order.mean() > 1
@@ -25,11 +30,11 @@ def find_phase(frames: Frames, declared: str, findings: Findings) -> Anchors | N
             "Some frames are crystalline and others are not: the run melts or freezes on the way. "
             "Keep one phase, with a slice such as frames='50:'."
         )
-    anchors = None if declared == "fluid" else find_anchors(frames)
-    stays = anchors is not None and anchors.empty < MOST_EMPTY
-    if anchors and stays and (crystal or declared == "solid" or _has_settled(anchors)):
-        _check_solid(frames, anchors, crystal, findings)
-        return anchors
+    lattice = None if declared == "fluid" else find_lattice_sites(frames)
+    stays = lattice is not None and lattice.empty < MOST_EMPTY
+    if lattice and stays and (crystal or declared == "solid" or _has_settled(lattice)):
+        _check_solid(frames, lattice, crystal, findings)
+        return lattice
     comparable = frames.periodic and len({len(frame) for frame in frames}) == 1
     if declared == "solid" and not comparable:
         raise InputError(
@@ -41,22 +46,24 @@ def find_phase(frames: Frames, declared: str, findings: Findings) -> Anchors | N
             "stay by their sites, as in a superionic phase, a crystal beside its melt, or an alloy "
             f"whose species swap. {NO_ANSWER}"
         )
-    findings.notes.append("Phase: a fluid.")
+    findings.note("phase", "Phase: a fluid.")
     check_fluid(frames, findings, crystal)
     return None
 
 
 def check_fluid(frames: Frames, findings: Findings, crystal: bool) -> None:
     if crystal:
-        findings.warnings.append(
+        findings.warn(
+            "ordered_fluid",
             "The particles have long-range order, as a crystal does, and are treated as a fluid. "
-            "The entropy is too high, perhaps by more than its error. Take it as an upper bound."
+            "The entropy is too high, perhaps by more than its error. Take it as an upper bound.",
         )
     elif _is_uneven(frames):
-        findings.warnings.append(
+        findings.warn(
+            "uneven",
             "The particles do not fill the box evenly: a slab, a droplet, a bubble, two phases, or "
             "a fluid near its critical point. The result belongs to no one phase. Check box, or "
-            "use a uniform sample."
+            "use a uniform sample.",
         )
 
 
@@ -89,14 +96,14 @@ def _is_uneven(frames: Frames) -> bool:
     return bool(np.any(longest > np.maximum(2.5, 10 * middling)))
 
 
-def _has_settled(anchors: Anchors) -> bool:
+def _has_settled(lattice: LatticeSites) -> bool:
     """A glass's displacements stop growing. Those of a liquid that is watched briefly do not."""
-    count = len(anchors.holder)
-    return count >= 8 and anchors.spread(count // 2) < 1.3 * anchors.spread(count // 8)
+    count = len(lattice.holder)
+    return count >= 8 and lattice.spread(count // 2) < 1.3 * lattice.spread(count // 8)
 
 
-def _check_solid(frames: Frames, anchors: Anchors, crystal: bool, findings: Findings) -> None:
-    holder, moved = anchors.holder, 0.0
+def _check_solid(frames: Frames, lattice: LatticeSites, crystal: bool, findings: Findings) -> None:
+    holder, moved = lattice.holder, 0.0
     if len(holder) > 1:
         changed = (holder[1:] != holder[:-1]) & (holder[1:] >= 0) & (holder[:-1] >= 0)
         # Rows that change places wholesale have only been saved in another order.
@@ -107,16 +114,18 @@ def _check_solid(frames: Frames, anchors: Anchors, crystal: bool, findings: Find
                 f"{hops.mean():.0%} of the particles change sites from one frame to the next, as "
                 f"in a superionic phase. {NO_ANSWER}"
             )
-    if moved or anchors.empty * len(anchors.sites) > 0.5:
-        findings.warnings.append(
-            f"Particles hop: {moved:.1%} of the sites change hands, and {anchors.empty:.2%} are "
-            "empty in a frame. The result is that of vibration; it leaves out where defects can be."
+    if moved or lattice.empty * len(lattice.sites) > 0.5:
+        findings.warn(
+            "hopping",
+            f"Particles hop: {moved:.1%} of the sites change hands, and {lattice.empty:.2%} are "
+            "empty in a frame. The result is that of vibration; it leaves out defects' places.",
         )
-    findings.notes.append(
-        f"Phase: a solid, {'crystalline' if crystal else 'with no crystalline order'}."
+    findings.note(
+        "phase", f"Phase: a solid, {'crystalline' if crystal else 'with no crystalline order'}."
     )
     if frames.kinds > 1 or not crystal:
-        findings.notes.append(
+        findings.note(
+            "one_arrangement",
             "The entropy is that of this one arrangement of the particles on their sites. It "
-            "leaves out the other arrangements of an alloy or a glass."
+            "leaves out the other arrangements of an alloy or a glass.",
         )

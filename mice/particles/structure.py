@@ -8,8 +8,10 @@ from scipy.special import xlogy
 
 from mice.errors import InputError
 from mice.findings import Findings
+from mice.frame import Frame
 from mice.particles.checking import number_density
-from mice.particles.frames import Frame, Frames
+from mice.particles.frames import Frames
+from mice.particles.neighbours import neighbours
 from mice.trajectory import Particles
 
 SAMPLE = 60_000
@@ -31,7 +33,7 @@ def pair_counts(
     bins, total = len(edges) - 1, 0
     counts = np.zeros(kinds * kinds * bins)
     for frame, centres in sample:
-        found = frame.neighbours(edges[-1], centres)
+        found = neighbours(frame, edges[-1], centres)
         pair = frame.species[centres][found.centre] * kinds + frame.species[found.others]
         place = np.minimum(found.distances * (bins / edges[-1]), bins - 1).astype(int)
         counts += np.bincount(pair * bins + place, minlength=len(counts))
@@ -61,7 +63,7 @@ def pair_entropy(frames: Frames) -> float:
 
 def has_hard_cores(frames: Frames) -> bool:
     """Whether the closest pairs crowd against one distance. With any smooth force they thin out."""
-    found = [frame.neighbours(1.3, centres).distances for frame, centres in some_particles(frames)]
+    found = [neighbours(frame, 1.3, centres).distances for frame, centres in some_particles(frames)]
     r = np.sort(np.concatenate(found))
     rank = min(2000, len(r) // 20)
     return rank >= 100 and r[rank // 10] - r[rank // 100] < 0.2 * (r[rank] - r[rank // 10])
@@ -79,9 +81,10 @@ def check_rounding(particles: Particles, findings: Findings) -> None:
         and tied.mean() > 0.3
         and (step := np.median(gaps[~tied])) > COARSE
     ):
-        findings.warnings.append(
+        findings.warn(
+            "rounded",
             f"The positions are rounded to steps of about {step * spacing:.2g}, which blurs the "
-            "structure and raises the entropy, perhaps by more than its error. Save more digits."
+            "structure and raises the entropy, perhaps by more than its error. Save more digits.",
         )
 
 
@@ -103,6 +106,23 @@ def refuse_bonds(frames: Frames) -> None:
     if np.any(isolated := (peak > 0.7) & (far - peak < 0.12 * peak + strangers)):
         length = edges[bins[np.argmax((peak * isolated).max((0, 1)))]]
         raise _bonded(frames.names, f"Most keep a partner at {length:.2f} of the mean spacing")
+
+
+def refuse_rigid(frames: Frames) -> None:
+    """A bond is rigid if it turns, as it cannot in a cold solid, and yet keeps its length."""
+    some = [frame for frame in frames.spread(8) if len(frame) == len(frames[0])]
+    found = neighbours(some[0], 1.5, np.arange(min(400, len(some[0]))))
+    order = np.lexsort((found.distances, found.centre))[
+        found.starts[:-1][np.diff(found.starts) > 0]
+    ]
+    first, second = found.centre[order], found.others[order]
+    bonds = np.array([f.nearest_image(f.positions[second] - f.positions[first]) for f in some])
+    lengths = np.linalg.norm(bonds, axis=-1)
+    turned = np.linalg.norm(bonds - bonds[0], axis=-1).max(0) > 0.5 * lengths[0]
+    rigid = turned & (np.ptp(lengths, axis=0) < 0.03 * lengths[0])
+    # Over a few frames, some neighbours in a slow liquid keep their distance by chance.
+    if rigid.sum() >= max(8, (0.6 if len(some) < 5 else 0.2) * turned.sum()):
+        raise _bonded(frames.names, f"{rigid.mean():.0%} keep a rigid distance from a neighbour")
 
 
 def _bonded(names: Iterable[str], evidence: str) -> InputError:

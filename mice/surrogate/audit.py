@@ -7,22 +7,24 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mice.frame import Frame
 from mice.kernels import kernel
-from mice.particles.frames import Frame
-from mice.particles.pieces import Pieces
+from mice.particles.neighbours import neighbours
+from mice.particles.splits import SplitFrames
+from mice.seeds import derive_seed
 from mice.settings import Chain, Settings
 from mice.statistics.measurement import Measurement
 from mice.training.contrast import ContrastModule, measure_contrast
 from mice.training.fit import choose_device
 from mice.training.stage import Stage, run_stage
-from mice.training.stream import Batch, Stream, derive_seed, random_integers
+from mice.training.stream import Batch, Stream, random_integers
 from mice.training.workspace import Workspace
 
 REACH, SHELLS, NAMED = 3.0, 20, 2.0
 """Neighbours are counted in so many shells out to the first distance, and by species within the
 last. Further out, species would tell of a frame's composition rather than of its structure."""
 
-ARM, ARM_SHELLS, ORDERS = 1.7, 4, 8
+BOND, BOND_SHELLS, ORDERS = 1.7, 4, 8
 """Angles are seen between pairs of shells within this distance, by so many Legendre polynomials."""
 
 NEAREST = 6
@@ -30,27 +32,27 @@ MOST = {"train": 30_000, "validation": 8_000, "test": 40_000}
 
 
 class NeighbourhoodDataModule(Stream):
-    """Streams a particle of the data beside one of the model. Half of the model's chains train."""
+    """Streams a particle of the data beside one of the model, half of whose replicas train."""
 
     def __init__(
-        self, pieces: Pieces, chains: list[list[Frame]], seed: int, device: torch.device
+        self, data: SplitFrames, replicas: list[list[Frame]], seed: int, device: torch.device
     ) -> None:
-        super().__init__(pieces.splits, seed, device)
-        kinds, rng = pieces.frames.kinds, np.random.default_rng(seed)
-        early = [frame for chain in chains[::2] for frame in chain]
+        super().__init__(data.splits, seed, device)
+        kinds, rng = data.frames.kinds, np.random.default_rng(seed)
+        early = [frame for replica in replicas[::2] for frame in replica]
         own = {"train": early[len(early) // 5 :], "validation": early[: len(early) // 5]}
-        own["test"] = [frame for chain in chains[1::2] for frame in chain]
+        own["test"] = [frame for replica in replicas[1::2] for frame in replica]
         self.rows: dict[str, list[tuple[Tensor, Tensor]]] = {}
         for name, most in MOST.items():
             kept = most / sum(map(len, own[name]))
-            groups = np.unique(pieces.splits.group[pieces.members(name)])
+            groups = np.unique(data.splits.group[data.members(name)])
             model = [
                 (frame, centres, np.full(len(centres), groups[i * len(groups) // len(own[name])]))
                 for i, frame in enumerate(own[name])
                 for centres in [np.flatnonzero(rng.random(len(frame)) < kept)]
             ]
             self.rows[name] = [
-                self._rows(each, kinds) for each in (pieces.particles(name, most=most), model)
+                self._rows(each, kinds) for each in (data.particles(name, most=most), model)
             ]
         self.validation_size = len(self.rows["validation"][0][0])
 
@@ -59,7 +61,7 @@ class NeighbourhoodDataModule(Stream):
     ) -> tuple[Tensor, Tensor]:
         features, groups = [], []
         for frame, centres, group in particles:
-            starts, index, vectors = frame.neighbours(REACH, centres)
+            starts, index, vectors = neighbours(frame, REACH, centres)
             features.append(
                 _describe(frame.species[centres], starts, frame.species[index], vectors, kinds)
             )
@@ -101,10 +103,14 @@ class NeighbourhoodCritic(nn.Module):
 
 
 def audit(
-    pieces: Pieces, chains: list[list[Frame]], settings: Settings, seed: int, workspace: Workspace
+    data: SplitFrames,
+    replicas: list[list[Frame]],
+    settings: Settings,
+    seed: int,
+    workspace: Workspace,
 ) -> Measurement:
     """The divergence of the data's neighbourhoods from the model's, on held-out frames."""
-    stream = NeighbourhoodDataModule(pieces, chains, seed, choose_device(settings.device))
+    stream = NeighbourhoodDataModule(data, replicas, seed, choose_device(settings.device))
     training, sample = (
         Chain(steps=settings.surrogate.audit_steps, batch_size=512),
         stream.rows["train"][0][0],
@@ -113,7 +119,7 @@ def audit(
     def measure(module: ContrastModule, split: str, effort: float) -> Measurement:
         count = math.ceil(max(len(rows[0]) for rows in stream.rows[split]) * effort / 4096)
         batches = (stream.draw(split, 4096, index) for index in range(count))
-        return measure_contrast(module, batches, stream.validation, pieces.splits.groups)
+        return measure_contrast(module, batches, stream.validation, data.splits.groups)
 
     stage = Stage(
         "audit",
@@ -132,21 +138,21 @@ def _describe(
     """Numbers that no rotation changes: the species, the nearest distances, shells and angles."""
     radial = kinds + NEAREST
     angular = radial + kinds * (SHELLS + 1)
-    rows = np.zeros((len(own), angular + ARM_SHELLS * (ARM_SHELLS + 1) // 2 * ORDERS), np.float32)
+    rows = np.zeros((len(own), angular + BOND_SHELLS * (BOND_SHELLS + 1) // 2 * ORDERS), np.float32)
     units, lengths, shell = np.empty((64, 3)), np.empty(64), np.empty(64, np.int64)
     for i in range(len(own)):
         row, count = rows[i], 0
-        row[own[i]], row[kinds:radial] = 1, ARM
+        row[own[i]], row[kinds:radial] = 1, BOND
         for n in range(starts[i], starts[i + 1]):
             r = math.sqrt(vectors[n, 0] ** 2 + vectors[n, 1] ** 2 + vectors[n, 2] ** 2) + 1e-6
             place = min(r / REACH, 0.9999) * SHELLS
             column = radial + others[n] * (r < NAMED) * (SHELLS + 1) + int(place)
             row[column] += 1 - place % 1
             row[column + 1] += place % 1
-            if r < ARM and count < len(lengths):
+            if r < BOND and count < len(lengths):
                 for a in range(3):
                     units[count, a] = vectors[n, a] / r
-                lengths[count], shell[count] = r, max(0, int((r - ARM) * 4.5 + ARM_SHELLS))
+                lengths[count], shell[count] = r, max(0, int((r - BOND) * 4.5 + BOND_SHELLS))
                 count += 1
                 for rank in range(kinds, radial):  # An insertion into the nearest distances.
                     row[rank], r = min(row[rank], r), max(row[rank], r)

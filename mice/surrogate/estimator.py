@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from mice.dynamics.forcefield import particle_energies
 from mice.errors import UnsuitedError
 from mice.estimate import Estimate
 from mice.findings import Findings
-from mice.particles.dynamics import particle_energies
-from mice.particles.frames import Frame, Frames
-from mice.particles.pieces import Pieces
+from mice.frame import Frame
+from mice.particles.frames import Frames
+from mice.particles.splits import SplitFrames
 from mice.particles.structure import (
     has_hard_cores,
     pair_correlations,
@@ -19,16 +20,15 @@ from mice.particles.structure import (
 from mice.settings import Settings
 from mice.statistics import error_model
 from mice.statistics.measurement import group_mean
-from mice.statistics.splits import sampling_error
 from mice.surrogate.audit import audit
-from mice.surrogate.basis import make_basis
-from mice.surrogate.fit import Model, fit_models
-from mice.surrogate.free_energy import Leg, springs_for, springs_free_energy
+from mice.surrogate.fit import fit_models
+from mice.surrogate.free_energy import IntegrationStage, springs_for, springs_free_energy
+from mice.surrogate.model import Model, nested_terms
 from mice.surrogate.simulation import Samples, Simulation, stored_arrays
 from mice.training.workspace import Workspace
 
-TRIPLET_GAIN = 0.005
-"""Triplets come first if they lower the held-out loss by this share."""
+GAIN = 0.005
+"""A model with one more term comes first if that lowers the held-out loss by this share."""
 
 MISMATCH = 0.1
 """The most by which ⟨U⟩/N of the model's own samples may differ from the data's, beyond noise."""
@@ -41,32 +41,34 @@ WORST_AUDIT = 0.25
 
 
 def estimate_surrogate(
-    pieces: Pieces,
+    data: SplitFrames,
     solid: bool,
     settings: Settings,
     seed: int,
     workspace: Workspace,
     findings: Findings,
 ) -> Estimate:
-    frames = pieces.frames
+    frames = data.frames
     if not frames.periodic:
         raise UnsuitedError("The surrogate needs a periodic box.")
     if has_hard_cores(frames):
         raise UnsuitedError("The particles have hard cores, and the surrogate needs smooth forces.")
-    models = _fitted(pieces, settings, workspace)
-    simulation = Simulation(pieces, solid, settings, seed, workspace)
-    model, samples, energy, sampling = _checked_model(models, pieces, simulation, settings)
-    gap = _audited(pieces, samples, settings, seed, workspace)
+    models = _fitted(data, settings, workspace)
+    simulation = Simulation(data, solid, settings, seed, workspace)
+    model, samples, energy, sampling = _checked_model(models, data, simulation)
+    gap = _audited(data, samples, settings, seed, workspace)
 
-    legs, free_energy = [Leg(None, models[0], 12)], 0.0
+    stages, free_energy = [IntegrationStage(None, models[0], 12)], 0.0
     if solid:
-        springs = springs_for([frame for chain in samples.chains for frame in chain], frames.dim)
-        legs = [Leg(springs, model, 12)]
+        springs = springs_for(
+            [frame for replica in samples.replicas for frame in replica], frames.dim
+        )
+        stages = [IntegrationStage(springs, model, 12)]
         free_energy = springs_free_energy(springs, simulation.start.species, frames.dim)
-    elif model.has_triplets:
+    elif model is not models[0]:
         # Weakened triplets could outweigh the cores, so they go first, while the cores stand.
-        legs.insert(0, Leg(models[0], model, 8))
-    integrands = simulation.integrate(legs, samples)
+        stages.insert(0, IntegrationStage(models[0], model, 8))
+    integrands = simulation.integrate(stages, samples)
     _check_integrands(integrands)
     _, weights, means, errors = np.concatenate(integrands, axis=1)
     entropy = energy + free_energy - float(weights @ means)
@@ -78,53 +80,57 @@ def estimate_surrogate(
         "extrapolation": error_model.FINITE_SIZE / len(simulation.start),
         "integration": math.hypot(*weights * errors, error_model.TIME_STEP),
     }
-    findings.notes.append(f"The surrogate has pairs{' and triplets' * model.has_triplets}.")
-    warnings = []
+    findings.note("model", f"The surrogate has {model.name}.")
     if error_model.noticeable(parts["training"], sampling, particles=True):
-        warnings.append(
+        findings.warn(
+            "misfit",
             "The model does not quite describe the data, so the entropy is too high, by about "
             f"{parts['training']:.2g}. Try surrogate.triplets=true, a longer surrogate.cutoff, or "
-            "method=chain, and take the lowest."
+            "method=chain, and take the lowest.",
         )
     if not solid and _is_sluggish(samples):
-        warnings.append(
+        findings.warn(
+            "sluggish",
             "The model's particles hardly move, so its free energy may be that of a glass. Raise "
-            "surrogate.effort until the result stays put, or give phase=solid for one basin."
+            "surrogate.effort until the result stays put, or give phase=solid for one basin.",
         )
     details: dict[str, Any] = {"energy": energy, "model_energy": samples.energy, "audit": gap}
     details |= _structure(frames, model, samples, solid)
     details["integrands"] = [each.tolist() for each in integrands]
     error = math.hypot(*parts.values())
-    return Estimate(entropy, error, entropy, (), tuple(warnings), parts, error, details=details)
+    return Estimate(entropy, error, entropy, (), (), parts, error, details=details)
 
 
-def _fitted(pieces: Pieces, settings: Settings, workspace: Workspace) -> list[Model]:
+def _fitted(data: SplitFrames, settings: Settings, workspace: Workspace) -> list[Model]:
     chosen = settings.surrogate
 
     def fit() -> list[np.ndarray]:
         workspace.progress("fitting the model")
-        models = fit_models(pieces, chosen, settings.threads)
+        models = fit_models(data, chosen, settings.threads)
         return [
-            models[0].basis.core,
+            models[0].terms[0].core,
             *(np.append(m.weights, [m.curvature, m.score]) for m in models),
         ]
 
     core, *rows = stored_arrays(workspace, "model", fit)
-    basis = make_basis(core, chosen.cutoff, chosen.knots, pieces.frames.dim)
-    return [Model(basis, row[:-2], *row[-2:]) for row in rows]
+    nested = nested_terms(core, data.frames.dim, chosen)
+    return [Model(terms, row[:-2], *row[-2:]) for terms, row in zip(nested, rows, strict=True)]
 
 
 def _checked_model(
-    models: list[Model], pieces: Pieces, simulation: Simulation, settings: Settings
+    models: list[Model], data: SplitFrames, simulation: Simulation
 ) -> tuple[Model, Samples, float, float]:
     """The first model whose own samples have the data's ⟨U⟩/N; those; that mean and its error."""
-    gains = models[0].score - models[-1].score > TRIPLET_GAIN * abs(models[0].score) + 1
-    order = models[-1:] if settings.surrogate.triplets is True else models[:: -1 if gains else 1]
+    needed = max(k for k, term in enumerate(models[-1].terms) if term.wanted is True)
+    order = sorted(
+        models[needed:],
+        key=lambda model: model.score + len(model.terms) * (GAIN * abs(models[0].score) + 1),
+    )
     failures = []
     for model in order:
-        name = "triplets" if model.has_triplets else "pairs"
+        name = model.terms[-1].name
         samples = simulation.samples(name, model)
-        energy, error = _held_out_energy(model, pieces, simulation.start)
+        energy, error = _held_out_energy(model, data, simulation.start)
         difference = abs(samples.energy - energy)
         if difference < MISMATCH + 3 * error:
             return model, samples, energy, error
@@ -135,14 +141,14 @@ def _checked_model(
     raise UnsuitedError(f"The surrogate's own samples are unlike the data: {'; '.join(failures)}.")
 
 
-def _held_out_energy(model: Model, pieces: Pieces, simulated: Frame) -> tuple[float, float]:
+def _held_out_energy(model: Model, data: SplitFrames, simulated: Frame) -> tuple[float, float]:
     """At the simulated density and composition, to which straight lines carry other frames."""
 
     def state(frame: Frame) -> np.ndarray:
-        shares = np.bincount(frame.species, minlength=pieces.frames.kinds)[1:] / len(frame)
+        shares = np.bincount(frame.species, minlength=data.frames.kinds)[1:] / len(frame)
         return np.array([np.log(len(frame) / np.linalg.det(frame.cell)), *shares])
 
-    rows, groups = list(pieces.particles("test", most=500_000)), pieces.splits.groups
+    rows, groups = list(data.particles("test", most=500_000)), data.splits.groups
     energies = [particle_energies(model.potential, frame, centres) for frame, centres, _ in rows]
     states = np.array([state(frame) for frame, _, _ in rows]) - state(simulated)
     states, shifts = states[:, np.ptp(states, axis=0) > 1e-6], np.zeros(len(rows))
@@ -153,17 +159,17 @@ def _held_out_energy(model: Model, pieces: Pieces, simulated: Frame) -> tuple[fl
     shifted = np.concatenate([each - shift for each, shift in zip(energies, shifts, strict=True)])
     sums, counts = np.bincount(group, shifted, groups), np.bincount(group, minlength=groups)
     energy, influence = group_mean(sums, counts)
-    return energy, sampling_error(influence, pieces.splits.widen)
+    return energy, data.splits.error(influence)
 
 
 def _audited(
-    pieces: Pieces, samples: Samples, settings: Settings, seed: int, workspace: Workspace
+    data: SplitFrames, samples: Samples, settings: Settings, seed: int, workspace: Workspace
 ) -> float:
     """About how far the bound lies above the entropy."""
     if not settings.surrogate.audit_steps:
         return 0.0
     workspace.progress("audit")
-    divergence = max(0.0, audit(pieces, samples.chains, settings, seed, workspace).value)
+    divergence = max(0.0, audit(data, samples.replicas, settings, seed, workspace).value)
     if divergence > WORST_AUDIT:
         raise UnsuitedError(
             f"A critic tells the surrogate's samples from the data, by {divergence:.2g} nats."
@@ -182,17 +188,19 @@ def _check_integrands(integrands: list[np.ndarray]) -> None:
 
 
 def _is_sluggish(samples: Samples) -> bool:
-    """Whether chains from one start have parted by little more than a solid's vibration."""
-    first, second = (chain[-1].positions for chain in samples.chains[:2])
+    """Whether replicas from one start have parted by little more than a solid's vibration."""
+    first, second = (replica[-1].positions for replica in samples.replicas[:2])
     return bool(np.square(first - second).sum(1).mean() < 0.15)
 
 
 def _structure(frames: Frames, model: Model, samples: Samples, solid: bool) -> dict[str, Any]:
     """For the report, in spacings: g(r) and u(r)/kT of each pair of species, and a baseline."""
-    own = Frames([frame for chain in samples.chains for frame in chain], frames.dim, frames.names)
+    own = Frames(
+        [frame for replica in samples.replicas for frame in replica], frames.dim, frames.names
+    )
     (r, data, _), (own_r, fitted, _) = pair_correlations(frames), pair_correlations(own)
     table = model.potential.energies[..., 0]
-    grid = np.linspace(0, model.basis.cutoff, table.shape[-1])
+    grid = np.linspace(0, model.potential.cutoff, table.shape[-1])
     pairs = {
         f"{frames.names[a]}–{frames.names[b]}": {
             "data": np.round(data[a, b], 4).tolist(),

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mice.particles.dynamics import Langevin, Springs, time_step
-from mice.particles.frames import Frame
-from mice.particles.potential import Potential, blend, scaled
+from mice.dynamics.forcefield import Springs, force_field, time_step
+from mice.dynamics.langevin import Langevin
+from mice.dynamics.potential import blend, scaled
+from mice.frame import Frame
 from mice.statistics.series import standard_error
-from mice.surrogate.fit import Model
+from mice.surrogate.model import Model
 
-CHAINS = 4
+REPLICAS = 4
 """Fixed, so that the result does not depend on the number of cores."""
 
 SETTLE = 400
@@ -22,7 +23,7 @@ LARGEST_BOX, CUT_BOX = 2000, 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class IntegrationStage:
     """The path (1 − λ) U₀ + λ U₁, along which ln Z changes by −∫ ⟨U₁ − U₀⟩ dλ.
 
     Attributes:
@@ -46,12 +47,12 @@ class Leg:
 
     @property
     def shares(self) -> list[float]:
-        """Of the steps, for each run of CHAINS nodes from the top.
+        """Of the steps, for each run of REPLICAS nodes from the top.
 
         Towards the ideal gas the noise is greatest in the middle, where cores begin to overlap,
         and the last nodes weigh next to nothing.
         """
-        runs = self.nodes // CHAINS
+        runs = self.nodes // REPLICAS
         return [0.3, 0.64, 0.06] if self.start is None else [1 / runs] * runs
 
     def measure(self, dynamics: Langevin, coupling: float, steps: int) -> tuple[float, float]:
@@ -65,13 +66,11 @@ class Leg:
             curvature = float(springs.stiffness.max())
         potential = blend(first, 1 - coupling, end, coupling)
         step = time_step(potential, (1 - coupling) * curvature + coupling * self.end.curvature)
-        forces: tuple[Potential, Springs | None, float] = (
-            blend(first, -1, end, 1),
-            springs,
-            1 - coupling,
+        field = force_field(
+            dynamics.frame, potential, blend(first, -1, end, 1), springs, 1 - coupling
         )
-        dynamics.run(potential, step, SETTLE, *forces)
-        series = dynamics.run(potential, step, steps, *forces)
+        dynamics.run(field, step, SETTLE)
+        series = dynamics.run(field, step, steps)
         return float(series.mean()), standard_error(series) if np.isfinite(series[-1]) else math.nan
 
 
@@ -99,7 +98,7 @@ def springs_free_energy(springs: Springs, species: np.ndarray, dim: int) -> floa
 
 def at_unit_density(frame: Frame, dim: int) -> Frame:
     scale = np.where(np.arange(3) < dim, (len(frame) / np.linalg.det(frame.cell)) ** (1 / dim), 1)
-    return replace(frame, positions=frame.positions * scale, cell=frame.cell * scale)
+    return frame.mapped(np.diag(scale))
 
 
 def smaller_box(frame: Frame, shares: np.ndarray, dim: int) -> Frame:
@@ -117,4 +116,4 @@ def smaller_box(frame: Frame, shares: np.ndarray, dim: int) -> Frame:
             members[np.argsort(depth[members])[: round(share * len(frame) * reach.prod())]]
         )
     cell = frame.cell * reach[:, None]
-    return Frame(fractions[kept] @ cell, frame.species[kept], cell, frame.periodic)
+    return replace(frame.take(kept), positions=fractions[kept] @ cell, cell=cell)

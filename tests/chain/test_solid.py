@@ -5,7 +5,7 @@ from helpers import quick
 
 import mice
 from mice.chain.solid.templates import find_templates
-from mice.particles.frames import Frame
+from mice.frame import Frame
 
 FCC = [[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]
 HCP = [[0, 0, 0], [0.5, 0.5, 0], [0.5, 5 / 6, 0.5], [0, 1 / 3, 0.5]]
@@ -25,7 +25,9 @@ def test_a_lattices_classes_and_point_group_are_found(basis, sides, classes, tur
     cell = np.diag(sides) * (len(fractions) / np.prod(sides)) ** (1 / 3)
     positions = np.random.default_rng(0).normal(fractions @ cell, 0.008)
     found = find_templates(
-        Frame(positions, np.zeros(len(positions), int), cell, np.ones(3, bool)), 3, 16
+        Frame(positions, cell, None, np.ones(3, bool), {"species": np.zeros(len(positions), int)}),
+        3,
+        16,
     )
     assert [len(each.turns) for each in found] == [turns] * classes
     pairs = {
@@ -62,12 +64,15 @@ def test_traps_that_form_no_lattice(liquid):
     assert abs(found.entropy - exact) < 3 * found.error < 0.12
 
 
-def test_the_network_learns_what_no_gaussian_can():
+@pytest.mark.parametrize(("rate", "learns"), [(0.01, True), (1e-12, False)])
+def test_the_network_learns_what_no_gaussian_can(rate, learns):
     """Each particle sits in one of two wells, which a Gaussian would overrate by 0.75."""
     rng, sites = np.random.default_rng(0), np.indices((7, 7, 7)).reshape(3, -1).T
     moves = 0.02 * rng.standard_normal((60, len(sites), 3))
     moves[..., 0] += rng.choice([-0.08, 0.08], moves.shape[:2])
-    found = mice.estimate_excess_entropy(sites + moves, 7, method="chain", settings=quick())
+    chain = mice.Chain(steps=300 if learns else 8, learning_rate=rate, audit_steps=0, context=8)
+    settings = mice.Settings(chain=chain)
+    found = mice.estimate_excess_entropy(sites + moves, 7, method="chain", settings=settings)
     exact = 1.5 * np.log(2 * np.pi * np.e * 0.02**2) + np.log(2) - 1
-    assert exact < found.entropy < exact + 0.55 < found.details["independent_sites"]
-    assert found.entropy - exact < 3 * found.error
+    assert found.details["independent_sites"] > exact + 0.6
+    assert (abs(found.entropy - exact) < 0.15) == learns, found.entropy - exact

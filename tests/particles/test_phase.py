@@ -11,6 +11,7 @@ import mice
 from mice.findings import Findings
 from mice.particles.checking import checked_particles
 from mice.particles.frames import Frames
+from mice.particles.neighbours import neighbours
 from mice.particles.phase import find_phase
 from mice.particles.structure import check_rounding, has_hard_cores, refuse_bonds
 from mice.systems import HardDisks
@@ -39,19 +40,21 @@ def test_no_unit_rotation_or_order_changes_the_distances(liquid):
     other = solvable.untidy(
         mice.Particles([f @ turn for f in liquid.positions], liquid.cells @ turn)
     )
-    first, second = (np.sort(framed(each)[3].neighbours(1.5).distances) for each in (liquid, other))
+    first, second = (
+        np.sort(neighbours(framed(each)[3], 1.5).distances) for each in (liquid, other)
+    )
     np.testing.assert_allclose(first, second, atol=1e-5)
 
 
 @pytest.mark.parametrize("data", [CRYSTAL, solvable.untidy(CRYSTAL)], ids=["tidy", "untidy"])
 def test_a_crystals_displacements_are_found(data):
-    anchors, notes, warnings = examined(data)
+    lattice, notes, warnings = examined(data)
     assert ("a solid, crystalline" in notes, "other arrangements" in notes, warnings) == (
         True,
         True,
         "",
     )
-    widths = [anchors.displacements[:, anchors.sites.species == kind].std() for kind in (0, 1)]
+    widths = [lattice.displacements[:, lattice.sites.species == kind].std() for kind in (0, 1)]
     np.testing.assert_allclose(widths, np.array([0.06, 0.09]) * np.sqrt(23 / 24), rtol=0.04)
 
 
@@ -66,8 +69,8 @@ def test_a_glass_is_a_solid_and_a_liquid_that_is_watched_briefly_is_not(liquid):
 
 
 def test_a_vacancy_is_handled_and_a_hop_into_it_is_named():
-    anchors, _, warnings = examined(SOLID[:, 1:])
-    assert (len(anchors.sites), warnings) == (215, "")
+    lattice, _, warnings = examined(SOLID[:, 1:])
+    assert (len(lattice.sites), warnings) == (215, "")
     hopped = SOLID[:, 1:].copy()
     hopped[4:, 0], hopped[8:, 1] = SOLID[4:, 0], SOLID[8:, 1]
     assert "Particles hop" in examined(hopped)[2]

@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import solvable
+import three_body
 from helpers import quick
 
 import mice
 from mice.findings import Findings
 from mice.particles.checking import checked_particles
 from mice.particles.frames import Frames
-from mice.particles.pieces import deal
+from mice.particles.splits import split_frames
 from mice.surrogate.audit import audit
 from mice.surrogate.estimator import _check_integrands
-from mice.surrogate.fit import Model
-from mice.surrogate.free_energy import Leg, at_unit_density, smaller_box
+from mice.surrogate.free_energy import IntegrationStage, at_unit_density, smaller_box
+from mice.surrogate.model import Model
 from mice.systems import HardDisks, LennardJones
 from mice.training.workspace import Workspace
 
@@ -41,6 +42,14 @@ def test_triplets_that_add_nothing_change_nothing(liquid):
     found = mice.estimate_excess_entropy(liquid, method="surrogate", settings=settings)
     assert len(found.details["integrands"]) == 2
     assert agrees(found, THOL)
+
+
+def test_a_three_body_liquid_needs_its_triplets():
+    data, exact, noise = three_body.liquid()
+    found = mice.estimate_excess_entropy(data.positions, data.box, settings=quick())
+    assert "The surrogate has pairs and triplets." in found.notes
+    assert abs(found.entropy - exact) < 3 * np.hypot(found.error, noise) < 0.15
+    assert found.details["pair_entropy"] > exact + 0.4
 
 
 def test_an_ideal_gas_in_a_changing_cell_has_no_excess():
@@ -78,11 +87,11 @@ def test_hard_spheres_are_refused_or_sent_to_the_chain():
 
 def test_the_audit_sees_a_wrong_model_and_passes_a_right_one(liquid):
     frames = Frames.of(checked_particles(liquid, Findings()))
-    pieces = deal(replace(frames, frames=frames.frames[:30]), mice.Split(), Findings())
+    data = split_frames(replace(frames, frames=frames.frames[:30]), mice.Split(), Findings())
     rng, found = np.random.default_rng(0), []
     for blur in (0, 0.04):
         own = [replace(f, positions=rng.normal(f.positions, blur)) for f in frames.frames[32:]]
-        found.append(audit(pieces, [own[i::4] for i in range(4)], quick(), 0, Workspace()).value)
+        found.append(audit(data, [own[i::4] for i in range(4)], quick(), 0, Workspace()).value)
     assert found[0] < 0.02 < 0.1 < found[1]
 
 
@@ -97,7 +106,7 @@ def test_a_large_fluid_is_cut_to_a_box_of_the_same_composition():
 
 @pytest.mark.parametrize("node", [0, 4])
 def test_a_collapse_at_any_node_is_caught(node):
-    couplings, weights = Leg(Model(None, None, 0, 0), None, 8).rule()
+    couplings, weights = IntegrationStage(Model(None, None, 0, 0), None, 8).rule()
     rows = np.array([couplings, weights, -18 - 1.5 * couplings, np.full(8, 0.01)])
     _check_integrands([rows])
     rows[2, node] -= 1.5

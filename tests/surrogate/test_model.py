@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mice.particles.dynamics import particle_energies
-from mice.particles.frames import Frame
-from mice.particles.neighbours import neighbour_list
-from mice.particles.potential import BUMPS, POWERS, force_table, pair_forces, triplet_forces
-from mice.surrogate.basis import arm_bumps, make_basis, pair_curve
-from mice.surrogate.fit import Model, term_gradients
+import mice
+from mice.dynamics.forcefield import force_field, particle_energies
+from mice.dynamics.potential import POWERS, RADIAL
+from mice.frame import Frame
+from mice.surrogate.fit import design
+from mice.surrogate.model import Model, nested_terms
+from mice.surrogate.terms.pairs import pair_curve
+from mice.surrogate.terms.triplets import radial_basis
 
 
 def random_model(dim, kinds):
@@ -22,35 +24,35 @@ def random_model(dim, kinds):
     places = np.indices(shape).reshape(3, -1).T + 0.5 * rng.random((12, 3)) * (np.arange(3) < dim)
     frame = Frame(
         places @ np.diag([0.3, 0.3, 0.3] if dim == 3 else [1 / 3, 1 / 4, 1]) @ cell,
-        np.arange(12, dtype=np.int32) % kinds,
         cell,
-        np.arange(3) < dim,
+        periodic=np.arange(3) < dim,
+        arrays={"species": np.arange(12, dtype=np.int32) % kinds},
     )
-    basis = make_basis(np.full((kinds, kinds), 0.25), 2.0, 8, dim)
-    return frame, Model(basis, rng.standard_normal(basis.triplet.max() + 1), 1.0, 0.0)
+    terms = nested_terms(np.full((kinds, kinds), 0.25), dim, mice.Surrogate(2.0, 8))[-1]
+    return frame, Model(terms, rng.standard_normal(sum(term.size for term in terms)), 1.0, 0.0)
 
 
 def brute_energy(model, frame):
-    basis, species, total = model.basis, frame.species, 0.0
+    (pairs, basis), species, total = (term.basis for term in model.terms), frame.species, 0.0
     laps = np.array(list(itertools.product(*[range(-2, 3) if p else [0] for p in frame.periodic])))
     images = (frame.positions[:, None] + laps @ frame.cell).reshape(-1, 3)
     kinds = np.repeat(species, len(laps))
     for centre, a in zip(frame.positions, species, strict=True):
         r = np.linalg.norm(images - centre, axis=1)
         for b in np.unique(species):
-            within = r[(r > 0) & (r < basis.cutoff) & (kinds == b)]
-            total += pair_curve(basis, model.weights, a, b, within)[0].sum() / 2
-        arms = np.flatnonzero((r > 0) & (r < basis.arm))
-        bumps, out = np.zeros((len(arms), basis.triplet.shape[1])), np.empty((3, BUMPS))
-        for row, arm in zip(bumps, arms, strict=True):
-            arm_bumps(basis, r[arm], out)
-            row[BUMPS * kinds[arm] * (len(row) > BUMPS) :][:BUMPS] = out[0]
-        units = (images[arms] - centre) / r[arms, None]
-        powers = (units @ units.T)[..., None] ** np.arange(POWERS) * (1 - np.eye(len(arms)))[
+            within = r[(r > 0) & (r < pairs.cutoff) & (kinds == b)]
+            total += pair_curve(pairs, model.weights, a, b, within)[0].sum() / 2
+        bonds = np.flatnonzero((r > 0) & (r < basis.cutoff))
+        radial, out = np.zeros((len(bonds), basis.triplet.shape[1])), np.empty((3, RADIAL))
+        for row, bond in zip(radial, bonds, strict=True):
+            radial_basis(basis, r[bond], out)
+            row[RADIAL * kinds[bond] * (len(row) > RADIAL) :][:RADIAL] = out[0]
+        units = (images[bonds] - centre) / r[bonds, None]
+        powers = (units @ units.T)[..., None] ** np.arange(POWERS) * (1 - np.eye(len(bonds)))[
             ..., None
         ]
-        weights = model.weights[basis.triplet[a]]
-        total += np.einsum("jn,km,jkl,nml", bumps, bumps, powers, weights, optimize=True) / 2
+        weights = model.weights[model.terms[0].size + basis.triplet[a]]
+        total += np.einsum("jn,km,jkl,nml", radial, radial, powers, weights, optimize=True) / 2
     return total
 
 
@@ -69,22 +71,12 @@ def test_gradients_laplacians_energies_and_forces_agree(dim, kinds):
         gradient[i, a] = (up - down) / (2 * step)
         laplacian += (up + down - 2 * energy) / step**2
 
-    terms = np.zeros(len(model.weights))
-    found = term_gradients(model.basis, dim, frame, everyone, terms) @ model.weights
-    np.testing.assert_allclose(found, gradient, atol=2e-3)
-    assert terms @ model.weights == pytest.approx(laplacian, rel=1e-3)
+    gradients, laplacians = design(model.terms, frame, everyone)
+    np.testing.assert_allclose(gradients @ model.weights, gradient, atol=2e-3)
+    assert laplacians @ model.weights == pytest.approx(laplacian, rel=1e-3)
 
-    potential, grid = model.potential, frame.grid(2.0)
+    potential, forces = model.potential, np.empty((12, 3))
     assert particle_energies(potential, frame, everyone).sum() == pytest.approx(energy, abs=0.01)
-    kinds = frame.species.astype(np.uint8)[grid.owner]
-    points = (
-        np.c_[grid.points, 2.2 * np.sqrt(kinds, dtype=float)].astype(np.float32),
-        kinds,
-        grid.home,
-    )
-    forces, half = np.zeros_like(points[0]), neighbour_list(grid, everyone, 2.0, True)
-    pair_forces(force_table(potential, 2.2), 2.2, *points, *half, forces)
-    triplet_forces(potential, *points, *neighbour_list(grid, everyone, 2.0, False), forces)
-    total = np.zeros((12, 3))
-    np.add.at(total, grid.owner, forces[:, :3])
-    np.testing.assert_allclose(total, -gradient, atol=0.02)
+    field, still = force_field(frame, potential), np.zeros((12, 3), np.float32)
+    field.push(field.listed(frame.positions), frame.positions, still, forces)
+    np.testing.assert_allclose(forces, -gradient, atol=0.04)

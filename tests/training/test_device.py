@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 from helpers import prepared
+from mice.particles.pieces import deal
 from mice.particles.raster import prepare_raster
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -23,7 +24,6 @@ from mice.ladder.levels import plan_levels
 from mice.ladder.module import LevelModule
 from mice.lattice.device import DeviceLattice
 from mice.particles.frames import Frames
-from mice.particles.pieces import deal
 from mice.training.contrast import ContrastModule
 
 META = torch.device("meta")

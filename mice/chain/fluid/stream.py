@@ -8,13 +8,15 @@ import torch
 
 from mice.chain.fluid.slabs import CORE_BINS, CORE_REACH, Slab, describe_pairs
 from mice.errors import InputError
+from mice.frame import Frame
 from mice.kernels import stream
-from mice.particles.frames import Frame
-from mice.particles.pieces import Pieces
+from mice.particles.neighbours import grid_of, neighbours
+from mice.particles.splits import SplitFrames
 from mice.particles.structure import ideal_counts, pair_counts
+from mice.seeds import derive_seed
 from mice.statistics.splits import FEW
 from mice.threads import generators, in_threads
-from mice.training.stream import Batch, Stream, derive_seed
+from mice.training.stream import Batch, Stream
 
 SIZES = {2: (4.5, 2.2, 1), 3: (3.6, 1.8, 6)}
 """The slab's radius and depth, in spacings, and its highest angular moment."""
@@ -22,7 +24,7 @@ SIZES = {2: (4.5, 2.2, 1), 3: (3.6, 1.8, 6)}
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 RUN = 64
-"""Rows in a batch that come from one piece of data."""
+"""Rows in a batch that come from one part of data."""
 
 
 class SlabDataModule(Stream):
@@ -31,31 +33,33 @@ class SlabDataModule(Stream):
     validation_size = 16384
 
     def __init__(
-        self, pieces: Pieces, seed: int, device: torch.device, threads: int | str = 1
+        self, data: SplitFrames, seed: int, device: torch.device, threads: int | str = 1
     ) -> None:
-        super().__init__(pieces.splits, seed, device)
-        self.pieces_of, self.threads, frames = pieces, threads, pieces.frames
-        self.slab = _slab(pieces)
-        self.grids = [frame.grid(math.hypot(self.slab.radius, self.slab.depth)) for frame in frames]
+        super().__init__(data.splits, seed, device)
+        self.data, self.threads, frames = data, threads, data.frames
+        self.slab = _slab(data)
+        self.grids = [
+            grid_of(frame, math.hypot(self.slab.radius, self.slab.depth)) for frame in frames
+        ]
         self.parts = {name: self._parts(name) for name in ("train", "validation", "test")}
 
     def _parts(self, split: str) -> list[tuple[Any, ...]]:
-        """For each piece in each frame: its particles clear of open edges, its region and group."""
-        frames, by_slab, parts = self.pieces_of.frames, self.pieces_of.by_slab, []
-        for piece in getattr(self.splits, split):
-            for index in range(len(frames)) if by_slab else [piece]:
+        """For each frame, or slab of one: the particles clear of open edges, region and group."""
+        frames, by_slab, parts = self.data.frames, self.data.by_slab, []
+        for member in getattr(self.splits, split):
+            for index in range(len(frames)) if by_slab else [member]:
                 frame = frames[index]
                 margin = np.where(frame.periodic, 0, self.slab.radius / frame.widths)
                 corner, sides = (
                     np.where(np.arange(3) < frames.dim, x, 0) for x in (margin, 1 - 2 * margin)
                 )
                 if by_slab:
-                    corner[0], sides[0] = corner[0] + sides[0] * piece / FEW, sides[0] / FEW
+                    corner[0], sides[0] = corner[0] + sides[0] * member / FEW, sides[0] / FEW
                 inside = (frame.fractions - corner)[:, : frames.dim]
                 centres = np.flatnonzero(np.all((inside >= 0) & (inside < sides[: frames.dim]), 1))
                 if len(centres):
                     parts.append(
-                        (index, centres, (frame.cell, corner, sides), self.splits.group[piece])
+                        (index, centres, (frame.cell, corner, sides), self.splits.group[member])
                     )
         if sum(len(part[1]) for part in parts) < 10:
             raise InputError("Too little data: too few particles lie clear of the open edges.")
@@ -70,7 +74,7 @@ class SlabDataModule(Stream):
         features = np.zeros((size, 2, sum(self.slab.sizes)), np.float32)
         species, group = np.empty((2, size, 2), np.int64)
         log_chance, trials = np.empty((size, 2), np.float32), np.empty(size, np.float32)
-        # A piece is drawn as often as it has particles, in an even spread.
+        # A part is drawn as often as it has particles, in an even spread.
         ends = np.cumsum([len(part[1]) for part in parts])
         chosen = np.searchsorted(ends, (index * runs + np.arange(runs)) * GOLDEN % 1 * ends[-1])
 
@@ -78,7 +82,7 @@ class SlabDataModule(Stream):
             rows = slice(run * RUN, (run + 1) * RUN)
             frame, centres, region, group[rows] = parts[chosen[run]]
             out = features[rows], species[rows], log_chance[rows], trials[rows]
-            kinds = self.pieces_of.frames[frame].species
+            kinds = self.data.frames[frame].species
             describe_pairs(self.slab, self.grids[frame], kinds, centres, region, streams[run], out)
 
         in_threads(fill, range(runs), self.threads)
@@ -92,9 +96,9 @@ class SlabDataModule(Stream):
         return {name: torch.from_numpy(each).to(self.device) for name, each in arrays.items()}
 
 
-def _slab(pieces: Pieces) -> Slab:
+def _slab(data: SplitFrames) -> Slab:
     """It shrinks in a small box, where it must not reach round to what lies ahead."""
-    frames = pieces.frames
+    frames = data.frames
     radius, depth, orders = SIZES[frames.dim]
     room = min(_room(frame, frames.dim) for frame in frames)
     if room < 1.5:
@@ -102,7 +106,7 @@ def _slab(pieces: Pieces) -> Slab:
             "The box is too small for the chain: it must be over three particles wide, "
             "or five if open."
         )
-    sample = [(frame, centres) for frame, centres, _ in pieces.particles("train", most=100_000)]
+    sample = [(frame, centres) for frame, centres, _ in data.particles("train", most=100_000)]
     edges = np.linspace(0, CORE_REACH, CORE_BINS + 1)
     counts, ideal = (
         pair_counts(sample, frames.kinds, edges),
@@ -112,7 +116,7 @@ def _slab(pieces: Pieces) -> Slab:
     chance /= chance[..., -1:].clip(min=1e-9)
     closest = np.full((frames.kinds,) * 2, CORE_REACH)
     for frame, centres in sample:
-        found = frame.neighbours(CORE_REACH, centres)
+        found = neighbours(frame, CORE_REACH, centres)
         np.minimum.at(
             closest,
             (frame.species[centres][found.centre], frame.species[found.others]),

@@ -12,13 +12,13 @@ from mice.chain.audit import run_audited
 from mice.chain.solid.network import DisplacementModel, Gaussian
 from mice.chain.solid.stream import DisplacementDataModule
 from mice.estimate import Estimate
-from mice.particles.anchors import Anchors
-from mice.particles.pieces import Pieces
+from mice.findings import warning
+from mice.particles.lattice_sites import LatticeSites
+from mice.particles.splits import SplitFrames
 from mice.settings import Chain, Settings
 from mice.statistics import error_model
+from mice.statistics.correlation import time_correlation
 from mice.statistics.measurement import Measurement, group_mean
-from mice.statistics.memory import memory_of
-from mice.statistics.splits import sampling_error
 from mice.training.fit import choose_device
 from mice.training.module import BoundModule
 from mice.training.stage import Stage
@@ -37,21 +37,23 @@ class DisplacementModule(BoundModule):
 
 
 class SolidChain:
-    def __init__(self, pieces: Pieces, anchors: Anchors, settings: Settings, seed: int) -> None:
-        self.pieces, self.anchors, self.settings = pieces, anchors, settings
-        self.dim, device = pieces.frames.dim, choose_device(settings.device)
+    def __init__(
+        self, data: SplitFrames, lattice: LatticeSites, settings: Settings, seed: int
+    ) -> None:
+        self.data, self.lattice, self.settings = data, lattice, settings
+        self.dim, device = data.frames.dim, choose_device(settings.device)
         count = max(8, settings.chain.context)
-        self.stream = DisplacementDataModule(anchors, pieces.splits, self.dim, count, seed, device)
+        self.stream = DisplacementDataModule(lattice, data.splits, self.dim, count, seed, device)
         self.stream.batch_size = settings.chain.batch_size
         self.gaussian = Gaussian.fit(self.stream)
         # Sites that are the mean of n independent frames take a share 1/n of the variance.
-        moves = anchors.displacements[:, :1024].reshape(len(anchors.holder), -1)
-        independent = max(2.0, len(moves) / memory_of(moves.var(1), [moves]).inefficiency)
+        moves = lattice.displacements[:, :1024].reshape(len(lattice.holder), -1)
+        independent = max(2.0, len(moves) / time_correlation(moves.var(1), [moves]).inefficiency)
         self.lost = -self.dim / 2 * math.log1p(-1 / independent)
 
     def excess(self, h: float) -> float:
         """s_ex = h − 1 + Σ x ln x at unit density, with the centre of mass uniform over V/N."""
-        count, shares = len(self.anchors.sites), self.pieces.frames.shares
+        count, shares = len(self.lattice.sites), self.data.frames.shares
         centre = (self.dim / 2 * (1 + math.log(count)) - h) / count
         return h + self.lost + centre - 1 + float(shares @ np.log(shares))
 
@@ -59,14 +61,14 @@ class SolidChain:
         """The excess entropy, and its error, if the displacements were Gaussian. It needs no
         training, and the truth is no higher."""
         found = self._measure(self.gaussian.log_density, "test", 1.0)
-        sampling = sampling_error(np.array(found.influence), self.pieces.splits.widen)
+        sampling = self.data.splits.error(found.influence)
         return self.excess(-found.value), math.hypot(sampling, error_model.MEAN_SITES * self.lost)
 
     @cached_property
     def independent_sites(self) -> float:
         """A baseline: the excess entropy of independent Gaussians about the sites."""
-        squares = np.square(self.anchors.displacements).sum(-1).mean(0) / self.dim
-        species = self.anchors.sites.species
+        squares = np.square(self.lattice.displacements).sum(-1).mean(0) / self.dim
+        species = self.lattice.sites.species
         variances = (np.bincount(species, squares) / np.bincount(species).clip(1))[species]
         return self.excess(self.dim / 2 * float(np.log(2 * np.pi * np.e * variances).mean()))
 
@@ -89,18 +91,19 @@ class SolidChain:
 
         result, shortfall = run_audited(stage, self.settings, workspace)
         entropy, warnings = self.excess(-result.value), []
-        sampling = sampling_error(np.array(result.influence), self.pieces.splits.widen)
+        sampling = self.data.splits.error(result.influence)
         found = max(0.0, self.independent_sites - entropy)
         gap = (error_model.CRYSTAL_GAP if stream.is_crystal else error_model.GLASS_GAP) * found
         if error_model.noticeable(gap, sampling, particles=True) and not stream.is_crystal:
-            warnings.append(
+            text = (
                 "The sites form no crystal, so the chain cannot learn how each is coupled to its "
                 f"neighbours, and the entropy may be {2 * gap:.1g} too high. Try method=surrogate."
             )
+            warnings.append(warning("no_crystal", text))
         unseen = (
             gap,
             error_model.MEAN_SITES * self.lost,
-            error_model.SOLID_SIZE / len(self.anchors.sites),
+            error_model.SOLID_SIZE / len(self.lattice.sites),
         )
         parts = {
             "sampling": sampling,

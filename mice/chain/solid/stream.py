@@ -5,9 +5,10 @@ import torch
 from torch import Tensor
 
 from mice.chain.solid.templates import find_templates
-from mice.particles.anchors import Anchors
+from mice.particles.lattice_sites import LatticeSites
+from mice.seeds import derive_seed
 from mice.statistics.splits import Splits
-from mice.training.stream import Batch, Stream, derive_seed, random_integers, scatter
+from mice.training.stream import Batch, Stream, random_integers, scatter
 
 NAMED = 12
 """The network is told the species of so many of the earlier sites."""
@@ -23,7 +24,7 @@ class DisplacementDataModule(Stream):
 
     def __init__(
         self,
-        anchors: Anchors,
+        lattice: LatticeSites,
         splits: Splits,
         dim: int,
         count: int,
@@ -32,7 +33,7 @@ class DisplacementDataModule(Stream):
     ) -> None:
         super().__init__(splits, seed, device)
         self.dim, self.augments = dim, True
-        templates = find_templates(anchors.sites, dim, count)
+        templates = find_templates(lattice.sites, dim, count)
         self.is_crystal = templates[0].bonds is None
 
         def tensor(array: np.ndarray | list[float]) -> Tensor:
@@ -40,8 +41,8 @@ class DisplacementDataModule(Stream):
             return found.float() if found.is_floating_point() else found
 
         # A last site that never moves, and has no species, stands for those that are missing.
-        self.moves = tensor(np.pad(anchors.displacements[..., :dim], [(0, 0), (0, 1), (0, 0)]))
-        self.held, species = tensor(anchors.holder >= 0), anchors.sites.species
+        self.moves = tensor(np.pad(lattice.displacements[..., :dim], [(0, 0), (0, 1), (0, 0)]))
+        self.held, species = tensor(lattice.holder >= 0), lattice.sites.species
         kinds = species.max() + 1 if species.any() else 0
         self.species = tensor(1.0 * (np.append(species, -1)[:, None] == np.arange(kinds)))
         self.shares = tensor([each.share for each in templates])

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mice.particles.frames import Frame
-from mice.particles.neighbours import nearest_points
+from mice.frame import Frame
+from mice.particles.neighbours import grid_of, nearest_points, neighbours
 
 SWEEP = np.array([0.3090, 1.0, 0.0557]) / 1.0482
 """Along no lattice's axis, so that of two sites one is always behind the other."""
@@ -40,7 +40,7 @@ def find_templates(sites: Frame, dim: int, count: int) -> list[Template]:
     """One for each class of sites that translations map onto each other; failing that, for each
     species."""
     reach = min(sites.widths[:dim].min() / 2.05, 3.6 if dim == 3 else 7)
-    grid = sites.grid(1.0)
+    grid = grid_of(sites, 1.0)
 
     def at(places: np.ndarray) -> np.ndarray:
         inside = np.where(sites.periodic, places.reshape(-1, 3) @ np.linalg.inv(sites.cell) % 1, 0)
@@ -48,7 +48,7 @@ def find_templates(sites: Frame, dim: int, count: int) -> list[Template]:
 
     classes = _classes(sites, at, reach)
     if classes is None:
-        classes = _classes(replace(sites, species=0 * sites.species), at, reach)
+        classes = _classes(replace(sites, arrays={"species": 0 * sites.species}), at, reach)
     labels, templates = sites.species if classes is None else classes, []
     for label in np.unique(labels[labels >= 0]):
         members = np.flatnonzero(labels == label)
@@ -56,7 +56,7 @@ def find_templates(sites: Frame, dim: int, count: int) -> list[Template]:
             len(members) / np.sum(labels >= 0),
             members[:: 1 + len(sites) // MOST_SITES],
         )
-        found = sites.neighbours(reach, members)
+        found = neighbours(sites, reach, members)
         around = np.split(found.vectors.astype(float), found.starts[1:-1])
         if classes is None:
             bonds = np.array([_behind(each, count // 2) for each in around])
@@ -93,7 +93,7 @@ def _classes(
 ) -> np.ndarray | None:
     """A label for each site: −1 for the odd ones about a defect. None if it is no crystal."""
     sample, links = np.arange(0, len(sites), 1 + len(sites) // 200), []
-    steps = sites.neighbours(max(reach, 2.5), np.array([0, len(sites) // 2])).vectors.astype(float)
+    steps = neighbours(sites, max(reach, 2.5), np.array([0, len(sites) // 2])).vectors.astype(float)
     for step in steps[np.argsort(np.linalg.norm(steps, axis=1))]:
         image = at(sites.positions[sample] + step)
         if np.mean((image >= 0) & (sites.species[image] == sites.species[sample])) > 0.9:

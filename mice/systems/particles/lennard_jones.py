@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from mice.checks import require_choice, require_number
+from mice.dynamics.forcefield import force_field, time_step
+from mice.dynamics.langevin import Langevin
+from mice.dynamics.potential import Potential, scaled, tabulate
 from mice.errors import InputError
-from mice.particles.dynamics import Langevin, time_step
-from mice.particles.frames import Frame
-from mice.particles.potential import Potential, scaled, tabulate
+from mice.frame import Frame
+from mice.particles.neighbours import neighbours
 from mice.snapshots import Sample
 from mice.statistics.series import standard_error
 from mice.systems.bounds import check_particles, require_count, store
@@ -81,27 +83,27 @@ class LennardJones:
         first, *streams = generators(seed, 1 + CHAINS)
         start, potential, dim = self._lattice(first), self._potential(), self.dimension
 
-        def chain(number: int) -> tuple[list[np.ndarray], np.ndarray]:
+        field = force_field(start, potential)
+
+        def replica(number: int) -> tuple[list[np.ndarray], np.ndarray]:
             dynamics, frames, energies = Langevin(start, dim, streams[number]), [], []
             if self.start == "fluid":
                 hot = scaled(potential, min(1, self.temperature / 10))
-                dynamics.run(hot, time_step(hot, 0) / 2, MELT)
+                dynamics.run(force_field(start, hot), time_step(hot, 0) / 2, MELT)
             for steps in (SETTLE // 10, SETTLE):
-                dynamics.run(
-                    potential, time_step(potential, self._curvature(dynamics.frame)), steps
-                )
+                dynamics.run(field, time_step(potential, self._curvature(dynamics.frame)), steps)
             step = time_step(potential, self._curvature(dynamics.frame))
             for _ in range(number, self.snapshots, CHAINS):
-                energies.append(dynamics.run(potential, step, SPACING))
+                energies.append(dynamics.run(field, step, SPACING))
                 frames.append(dynamics.frame.fractions[:, :dim] % 1)
             return frames, np.ravel(energies)
 
-        chains = in_threads(chain, range(min(CHAINS, self.snapshots)))
-        energies = np.concatenate([each for _, each in chains])
+        replicas = in_threads(replica, range(min(CHAINS, self.snapshots)))
+        energies = np.concatenate([each for _, each in replicas])
         if not np.isfinite(energies).all():
             raise InputError("The particles have collapsed into a drop. Raise system.temperature.")
         box = np.diag(start.cell)[:dim] * self._spacing
-        positions = [frame * box for frames, _ in chains for frame in frames]
+        positions = [frame * box for frames, _ in replicas for frame in frames]
         species = [start.species] * len(positions)
         data = Particles(positions, box, species, names=MIXTURES[self.mixture][0])
         squares = len(start) * (energies - energies.mean()) ** 2
@@ -124,7 +126,7 @@ class LennardJones:
 
     def _pairs(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """ε, r/σ and r in spacings of each pair within the cut-off, from both its ends."""
-        found = frame.neighbours(CUTOFF / self._spacing)
+        found = neighbours(frame, CUTOFF / self._spacing)
         epsilon, sigma = self._table[:, frame.species[found.centre], frame.species[found.others]]
         return epsilon, found.distances * self._spacing / sigma, found.distances
 
@@ -178,4 +180,9 @@ class LennardJones:
         sides[:dim] *= (len(points) / sides[:dim].prod()) ** (1 / dim)
         ends = np.cumsum(MIXTURES[self.mixture][1]) * len(points)
         species = np.searchsorted(ends, generator.permutation(len(points)) + 0.5).astype(np.int32)
-        return Frame(points / grid * sides, species, np.diag(sides), np.arange(3) < dim)
+        return Frame(
+            points / grid * sides,
+            np.diag(sides),
+            periodic=np.arange(3) < dim,
+            arrays={"species": species},
+        )

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from mice.particles.frames import Frame, Frames
-from mice.particles.neighbours import Grid, nearest_points
+from mice.frame import Frame
+from mice.particles.frames import Frames
+from mice.particles.neighbours import Grid, grid_of, nearest_points
 
 REACH = 1.0
 CLAIMED = 0.88
@@ -14,7 +15,7 @@ CLAIMED = 0.88
 
 
 @dataclass(frozen=True, eq=False)
-class Anchors:
+class LatticeSites:
     """The sites in the mean cell, and each frame's displacements from them, less its drift.
 
     Attributes:
@@ -36,19 +37,20 @@ class Anchors:
         return float(np.square(change).sum(-1).mean())
 
 
-def find_anchors(frames: Frames) -> Anchors | None:
+def find_lattice_sites(frames: Frames) -> LatticeSites | None:
     """None if the later frames have nothing to do with the first one's places."""
     if len({len(frame) for frame in frames}) > 1 or not frames.periodic:
         return None
     cell = np.mean([frame.cell for frame in frames], axis=0)
-    sites = replace(frames[0], positions=frames[0].fractions @ cell, cell=cell)
+    sites = frames[0].in_cell(cell)
     if (
         len(frames) > 1
-        and np.mean(_aligned(sites, sites.grid(REACH), frames[-1], np.zeros(3))[0] >= 0) < CLAIMED
+        and np.mean(_aligned(sites, grid_of(sites, REACH), frames[-1], np.zeros(3))[0] >= 0)
+        < CLAIMED
     ):
         return None
     for _ in range(3):
-        grid, shift, holders, moves = sites.grid(REACH), np.zeros(3), [], []
+        grid, shift, holders, moves = grid_of(sites, REACH), np.zeros(3), [], []
         for frame in frames:
             holder, move, shift = _aligned(sites, grid, frame, shift)
             holders.append(holder)
@@ -56,7 +58,7 @@ def find_anchors(frames: Frames) -> Anchors | None:
         held, displacements = np.array(holders) >= 0, np.array(moves)
         mean = displacements.sum(0) / held.sum(0).clip(1)[:, None]
         sites = replace(sites, positions=sites.positions + mean)
-    return Anchors(sites, np.array(holders), (displacements - mean) * held[..., None])
+    return LatticeSites(sites, np.array(holders), (displacements - mean) * held[..., None])
 
 
 def _aligned(
@@ -124,10 +126,7 @@ def wave_numbers(frame: Frame, fineness: float = 4) -> np.ndarray:
 
 def _overlap(sites: Frame, frame: Frame) -> np.ndarray:
     """The shift, as fractions of the cell, that best lays a frame over the sites."""
-    moved, shape = (
-        replace(sites, positions=frame.fractions @ sites.cell, species=frame.species),
-        _mesh(sites, 5),
-    )
+    moved, shape = frame.in_cell(sites.cell), _mesh(sites, 5)
     product = sum(
         density_waves(moved, kind, 5) * density_waves(sites, kind, 5).conj()
         for kind in np.unique(sites.species)

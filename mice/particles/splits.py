@@ -1,4 +1,4 @@
-"""Particles dealt to the splits: by frame or, if the frames are few, by slab."""
+"""Particles shared among the splits: by frame or, if the frames are few, by slab."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from mice.findings import Findings
+from mice.frame import Frame
 from mice.particles.checking import SITES_PER_PARTICLE
-from mice.particles.frames import Frame, Frames
+from mice.particles.frames import Frames
+from mice.particles.neighbours import neighbours
 from mice.settings import Split
-from mice.statistics.memory import Memory, memory_of
+from mice.statistics.correlation import TimeCorrelation, time_correlation
 from mice.statistics.splits import FEW, Splits, make_splits
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
-    """A piece is a frame, or one of FEW slabs across the first axis in all frames."""
+class SplitFrames:
+    """What is split is the frames, or FEW slabs across the first axis in all frames."""
 
     frames: Frames
     splits: Splits
@@ -42,21 +44,25 @@ class Pieces:
             frame = self.frames[index]
             fractions = frame.fractions % 1
             slab = (fractions[:, 0] * FEW).astype(int) % FEW
-            piece = slab if self.by_slab else np.full(len(frame), index)
-            kept = np.isin(piece, members) & (fractions[:, 1] < 1.2 * most / count / size)
+            part = slab if self.by_slab else np.full(len(frame), index)
+            kept = np.isin(part, members) & (fractions[:, 1] < 1.2 * most / count / size)
             if kept.any():
-                yield frame, np.flatnonzero(kept), self.splits.group[piece[kept]]
+                yield frame, np.flatnonzero(kept), self.splits.group[part[kept]]
 
 
-def deal(frames: Frames, split: Split, findings: Findings) -> Pieces:
+def split_frames(frames: Frames, split: Split, findings: Findings) -> SplitFrames:
     few, size = len(frames) < FEW, SITES_PER_PARTICLE * sum(map(len, frames))
-    memory = Memory() if few else memory_of(np.array([_order(frame) for frame in frames]), [])
+    correlation = (
+        TimeCorrelation()
+        if few
+        else time_correlation(np.array([_order(frame) for frame in frames]), [])
+    )
     family = np.arange(FEW if few else len(frames))
-    return Pieces(frames, make_splits(family, memory, len(frames), size, split, findings))
+    return SplitFrames(frames, make_splits(family, correlation, len(frames), size, split, findings))
 
 
 def _order(frame: Frame) -> float:
     """A stand-in for the energy: how much the first shell of neighbours stands out."""
     centres = np.arange(0, len(frame), 1 + len(frame) // 3000)
-    r = frame.neighbours(1.6, centres).distances
+    r = neighbours(frame, 1.6, centres).distances
     return float(np.sum(np.cos(2 * np.pi * r) * (1.6 - r)) / len(centres))

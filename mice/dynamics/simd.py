@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANE, POINT = ir.IntType(32), ir.VectorType(ir.FloatType(), 4)
+INDEX, POINT = ir.IntType(32), ir.VectorType(ir.FloatType(), 4)
 
 
 @intrinsic
@@ -39,26 +39,26 @@ def push_apart(
         def row(array: Any, index: Any) -> Any:
             return builder.gep(builder.bitcast(array.data, POINT.as_pointer()), [index])
 
-        def lanes(vector: Any, *order: int) -> Any:
-            return builder.shuffle_vector(vector, vector, ir.VectorType(LANE, 4)(list(order)))
+        def shuffled(vector: Any, *order: int) -> Any:
+            return builder.shuffle_vector(vector, vector, ir.VectorType(INDEX, 4)(list(order)))
 
         centre = builder.load(row(points, own), align=4)
-        centre = builder.insert_element(centre, ir.FloatType()(0), LANE(3))
-        last = builder.sub(builder.trunc(table.nitems, LANE), LANE(1))
+        centre = builder.insert_element(centre, ir.FloatType()(0), INDEX(3))
+        last = builder.sub(builder.trunc(table.nitems, INDEX), INDEX(1))
         total = cgutils.alloca_once(builder, POINT)
         builder.store(POINT([0.0] * 4), total)
         with cgutils.for_range(builder, others.nitems) as loop:
             n = builder.zext(builder.load(builder.gep(others.data, [loop.index])), own.type)
             d = builder.fsub(centre, builder.load(row(points, n), align=4))
             square = builder.fmul(d, d)
-            square = builder.fadd(square, lanes(square, 2, 3, 0, 1))
-            square = builder.fadd(square, lanes(square, 1, 0, 3, 2))
+            square = builder.fadd(square, shuffled(square, 2, 3, 0, 1))
+            square = builder.fadd(square, shuffled(square, 1, 0, 3, 2))
             step = builder.fptosi(
-                builder.fmul(builder.extract_element(square, LANE(0)), scale), LANE
+                builder.fmul(builder.extract_element(square, INDEX(0)), scale), INDEX
             )
             step = builder.select(builder.icmp_unsigned("<", step, last), step, last)
             size = builder.load(builder.gep(table.data, [builder.zext(step, own.type)]))
-            size = lanes(builder.insert_element(POINT(ir.Undefined), size, LANE(0)), 0, 0, 0, 0)
+            size = shuffled(builder.insert_element(POINT(ir.Undefined), size, INDEX(0)), 0, 0, 0, 0)
             push, other = builder.fmul(d, size, flags=fast), row(forces, n)
             builder.store(builder.fadd(builder.load(total), push, flags=fast), total)
             builder.store(builder.fsub(builder.load(other, align=4), push, flags=fast), other, 4)

@@ -1,0 +1,159 @@
+"""A potential and springs in a periodic cell, as a force kernel for the integrators."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mice.dynamics.pairs import force_table, pair_energies, pair_forces
+from mice.dynamics.potential import STEPS, Potential
+from mice.dynamics.triplets import triplet_forces
+from mice.frame import Frame
+from mice.kernels import inline, kernel
+from mice.particles.neighbours import Grid, build_grid, grid_of, neighbour_list
+
+SKIN, TRAVEL = 0.3, 0.45
+"""Lists reach the first beyond the cut-off, and last until the fastest particle has moved by the
+second. The rare pair that slips in meanwhile is at the cut-off, where energy and force vanish.
+Triplets change faster there, so with them a list lasts for the first distance alone."""
+
+MARGIN = SKIN + 2 * TRAVEL
+"""No listed pair is further beyond the cut-off."""
+
+LONGEST_STEP = 0.025
+
+
+class Springs(NamedTuple):
+    """The energy Σ ½ k |x − site|², with a stiffness k for each particle."""
+
+    sites: np.ndarray
+    stiffness: np.ndarray
+
+
+class Lists(NamedTuple):
+    """Neighbour lists, which hold until some particle has moved by `travel`; 0 after a collapse.
+
+    Attributes:
+        pairs, bonds: A half list, and a full one for the triplets.
+        kinds, points, forces: Of the grid's points. The last two are room to work in.
+    """
+
+    grid: Grid
+    pairs: tuple[np.ndarray, np.ndarray]
+    bonds: tuple[np.ndarray, np.ndarray]
+    travel: float
+    kinds: np.ndarray
+    points: np.ndarray
+    forces: np.ndarray
+
+
+class ForceField(NamedTuple):
+    """The forces of `potential` and of `strength` times the springs. What it observes is the energy
+    per particle of `measured`, less that of the springs."""
+
+    potential: Potential
+    table: np.ndarray
+    measured: Potential
+    springs: Springs
+    strength: float
+    species: np.ndarray
+    box: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+    @kernel
+    def listed(self, positions: np.ndarray) -> Lists:
+        potential, count, dim = self.potential, len(positions), self.box[2].sum()
+        reach, triplets, everyone = (
+            potential.cutoff + SKIN,
+            potential.weights.size > 0,
+            np.arange(count),
+        )
+        half, full = np.bool_(True), np.bool_(False)  # Literals would each be compiled anew.
+        grid = build_grid(positions, *self.box, reach)
+        pairs = neighbour_list(grid, everyone, reach, half)
+        centres = everyone[: count * triplets]
+        bonds = neighbour_list(grid, centres, potential.bond_cutoff + SKIN, full)
+        kinds, points = self.species[grid.owner], np.empty((len(grid.owner), 4), np.float32)
+        for n in range(len(points)):
+            points[n, 3] = math.sqrt(kinds[n]) * (potential.cutoff + MARGIN)
+        travel = (SKIN if triplets else TRAVEL) * (len(pairs[1]) <= 12 * count * reach**dim)
+        return Lists(grid, pairs, bonds, travel, kinds, points, np.empty_like(points))
+
+    @kernel
+    def push(self, lists: Lists, positions: np.ndarray, moved: np.ndarray, out: np.ndarray) -> None:
+        """Fills in the forces, once the particles have `moved` so far since they were listed."""
+        placed, forces, owner = _placed(lists, moved), lists.forces, lists.grid.owner
+        sites, stiffness = self.springs
+        forces.fill(0)
+        pair_forces(self.table, self.potential.cutoff + MARGIN, *placed, *lists.pairs, forces)
+        if self.potential.weights.size:
+            triplet_forces(self.potential, *placed, *lists.bonds, forces)
+        for i in range(len(out)):
+            for a in range(3):
+                out[i, a] = self.strength * stiffness[i] * (sites[i, a] - positions[i, a])
+        for n in range(len(forces)):
+            for a in range(3):
+                out[np.uint32(owner[n]), a] += forces[n, a]
+
+    @kernel
+    def observe(self, lists: Lists, positions: np.ndarray, moved: np.ndarray) -> float:
+        placed, (sites, stiffness) = _placed(lists, moved), self.springs
+        energy = pair_energies(self.measured, *placed, *lists.pairs).sum()
+        if self.potential.weights.size:
+            energy += triplet_forces(self.measured, *placed, *lists.bonds, lists.forces).sum()
+        for i in range(len(positions)):
+            for a in range(3):
+                energy -= stiffness[i] * (positions[i, a] - sites[i, a]) ** 2 / 2
+        return energy / len(positions)
+
+
+@inline
+def _placed(lists: Lists, moved: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    points, listed, owner = lists.points, lists.grid.points, lists.grid.owner
+    for n in range(len(points)):
+        for a in range(3):
+            points[n, a] = listed[n, a] + moved[np.uint32(owner[n]), a]
+    return points, lists.kinds, lists.grid.home
+
+
+def force_field(
+    frame: Frame,
+    potential: Potential,
+    measured: Potential | None = None,
+    springs: Springs | None = None,
+    strength: float = 0.0,
+) -> ForceField:
+    """For the particles and the cell of this frame."""
+    return ForceField(
+        potential,
+        force_table(potential, potential.cutoff + MARGIN),
+        measured or potential,
+        springs or Springs(frame.positions.copy(), np.zeros(len(frame))),
+        strength,
+        frame.species.astype(np.uint8),
+        (frame.cell, np.linalg.inv(frame.cell), frame.periodic),
+    )
+
+
+def time_step(potential: Potential, curvature: float) -> float:
+    """Short enough for the mean `curvature` of U along a coordinate, and for the force and the
+    curvature of the hardest collision that is at all common, which climbs 4 kT."""
+    energies, r = potential.energies[..., 0], np.linspace(0, potential.cutoff, STEPS + 1)
+    reached, forces = energies <= energies.min(-1, keepdims=True) + 4, potential.forces[..., 0] * r
+    hardest = float(np.abs(forces * reached).max())
+    stiffest = float(((forces[..., :-16] - forces[..., 16:]) * reached[..., :-16]).max() / r[16])
+    rates = hardest / 0.9, math.sqrt(max(stiffest, 0)) / 0.35, math.sqrt(max(curvature, 0)) / 0.2
+    return 1 / max(1 / LONGEST_STEP, *rates)
+
+
+def particle_energies(potential: Potential, frame: Frame, centres: np.ndarray) -> np.ndarray:
+    """Of these particles: half of each of their pairs, and the triplets about them."""
+    grid = grid_of(frame, potential.cutoff)
+    points = (grid.points, frame.species.astype(np.uint8)[grid.owner], grid.home[centres])
+    energies = (
+        pair_energies(potential, *points, *neighbour_list(grid, centres, potential.cutoff, False))
+        / 2
+    )
+    if potential.weights.size:
+        near = neighbour_list(grid, centres, potential.bond_cutoff, False)
+        energies += triplet_forces(potential, *points, *near, np.zeros_like(grid.points))
+    return energies

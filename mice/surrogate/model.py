@@ -1,0 +1,54 @@
+"""The model q ∝ e^(−U), where U = θ·φ is a sum of terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mice.dynamics.potential import Potential, tabulate
+from mice.settings import Surrogate
+from mice.surrogate.terms import TERMS, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Terms with their weights.
+
+    Attributes:
+        weights: θ, term after term.
+        curvature: The mean of ∂²U/∂x² in the data.
+        score: The fit's loss per particle on the validation split; lower is better.
+    """
+
+    terms: Sequence[Term]
+    weights: np.ndarray
+    curvature: float
+    score: float
+
+    @property
+    def name(self) -> str:
+        return " and ".join(term.name for term in self.terms)
+
+    @property
+    def is_many_body(self) -> bool:
+        return self.potential.weights.size > 0
+
+    @cached_property
+    def potential(self) -> Potential:
+        ends, many_body = np.cumsum([term.size for term in self.terms]), {}
+
+        def pairs(r: np.ndarray) -> Any:
+            parts = zip(self.terms, np.split(self.weights, ends[:-1]), strict=True)
+            tables = [term.table(weights, r) for term, weights in parts]
+            many_body.update(item for table in tables for item in table.many_body.items())
+            return sum(table.pairs for table in tables)
+
+        return tabulate(pairs, self.terms[0].settings.cutoff)._replace(**many_body)
+
+
+def nested_terms(core: np.ndarray, dim: int, settings: Surrogate) -> list[list[Term]]:
+    """The terms of each model to fit: those of the last, and one more that may be left out."""
+    terms = [term for kind in TERMS if (term := kind(core, dim, settings)).wanted]
+    return [terms[:count] for count in range(1, len(terms) + 1)]

@@ -1,0 +1,60 @@
+"""What a term of the model U = θ·φ must say of itself."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mice.frame import Frame
+from mice.settings import Surrogate
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A term as the dynamics takes it.
+
+    Attributes:
+        pairs: u and u' at the distances asked for, (2, species, species, distances).
+        many_body: Any further fields of a `Potential`.
+    """
+
+    pairs: np.ndarray
+    many_body: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Term(ABC):
+    """Some of the functions φ of a frame. Lengths are in spacings, and energies in kT.
+
+    Attributes:
+        core: For each pair of species, about the least distance in the data.
+    """
+
+    core: np.ndarray
+    dim: int
+    settings: Surrogate
+
+    name: ClassVar[str]
+
+    @property
+    def wanted(self) -> bool | str:
+        """Whether the model has this term, or "auto" if it is to be used where it gains."""
+        return True
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of its weights."""
+
+    @abstractmethod
+    def design(self, frame: Frame, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """∇_i φ of these particles, (centres, 3, size), and their Σ ∇²_i φ, (size,)."""
+
+    def penalty(self) -> np.ndarray:
+        """The matrix P of a cost ½ θ·Pθ that is added to the loss summed over the particles."""
+        return np.zeros((self.size, self.size))
+
+    @abstractmethod
+    def table(self, weights: np.ndarray, r: np.ndarray) -> Table:
+        """With these weights, at distances up to `settings.cutoff`."""
