@@ -4,6 +4,7 @@ import doctest
 import inspect
 import os
 import re
+import runpy
 from pathlib import Path
 
 import nbformat
@@ -15,6 +16,8 @@ from nbclient import NotebookClient
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import mice
+from mice.frame import Frame
+from mice.surrogate import terms
 from mice.systems import Ising
 
 ROOT = Path(__file__).parents[1]
@@ -81,6 +84,20 @@ def test_a_method_from_outside_the_package(tmp_path):
     assert {each["method"] for each in found.values()} == {"words"}
     long, short = sorted(found.values(), key=lambda each: each["entropy"])
     assert long["reference"] < long["entropy"] < short["entropy"] - 0.01
+
+
+def test_a_term_of_the_model(tmp_path, monkeypatch):
+    saved_page("extending.md", tmp_path)
+    monkeypatch.setattr(terms, "TERMS", [])
+    runpy.run_path(tmp_path / "well.py")
+    (well,) = (term(numpy.zeros((1, 1)), 3, mice.Surrogate()) for term in terms.TERMS)
+    pair, species = numpy.array([[1, 1, 1], [1.35, 1, 1]]), {"species": numpy.zeros(2, int)}
+    frame = Frame(pair, 4 * numpy.eye(3), periodic=numpy.ones(3, bool), arrays=species)
+    gradients, laplacian = well.design(frame, numpy.arange(2))
+    # One width beyond the centre of a Gaussian, its slope is steepest and its curvature zero.
+    slope = -10 * numpy.exp(-0.5)
+    numpy.testing.assert_allclose(gradients[:, 0, 0], [-slope, slope], rtol=1e-5)
+    numpy.testing.assert_allclose(laplacian, 2 * 2 * slope / 0.35, rtol=1e-4)
 
 
 def test_a_system_and_a_critic_from_outside_the_package(tmp_path):
