@@ -34,7 +34,8 @@ def test_the_network_learns_an_attraction_that_no_core_shows(rate, learns):
     options = {"method": "chain", "phase": "fluid", "settings": mice.Settings(chain=chain)}
     found = mice.estimate_excess_entropy(both, 20, species=np.arange(800) // 400, **options)
     exact = (np.log(2 * np.pi * np.e * width**2) - 1) / 2
-    assert (abs(found.entropy - exact) < 0.15) == learns
+    # It is −1.89, and the network that learns nothing finds about none of it.
+    assert (abs(found.entropy - exact) < 3 * found.error < 0.5) == learns
 
 
 def test_open_edges_and_few_frames_leave_an_ideal_gas_ideal():

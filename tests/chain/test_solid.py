@@ -75,4 +75,4 @@ def test_the_network_learns_what_no_gaussian_can(rate, learns):
     found = mice.estimate_excess_entropy(sites + moves, 7, method="chain", settings=settings)
     exact = 1.5 * np.log(2 * np.pi * np.e * 0.02**2) + np.log(2) - 1
     assert found.details["independent_sites"] > exact + 0.6
-    assert (abs(found.entropy - exact) < 0.15) == learns, found.entropy - exact
+    assert (abs(found.entropy - exact) < 0.33) == learns

@@ -18,6 +18,13 @@ def refused(message, data, settings=BRIEF, **options):
         mice.estimate_excess_entropy(data, method="surrogate", settings=settings, **options)
 
 
+def spoil(monkeypatch, factor):
+    def spoilt(*arguments):
+        return [replace(each, weights=factor * each.weights) for each in fit_models(*arguments)]
+
+    monkeypatch.setattr(estimator, "fit_models", spoilt)
+
+
 def test_an_open_box(liquid):
     refused(r"periodic box.*method=chain", liquid, periodic=[True, True, False])
 
@@ -28,10 +35,7 @@ def test_pixels(liquid):
 
 @pytest.mark.parametrize(("factor", "message"), [(0.5, "kT from the data's"), (-30, "collapsed")])
 def test_a_model_whose_samples_are_unlike_the_data(factor, message, liquid, monkeypatch):
-    def spoilt(*arguments):
-        return [replace(each, weights=factor * each.weights) for each in fit_models(*arguments)]
-
-    monkeypatch.setattr(estimator, "fit_models", spoilt)
+    spoil(monkeypatch, factor)
     refused(rf"unlike the data.*{message}.*method=chain", liquid)
 
 
@@ -49,6 +53,13 @@ def test_order_that_only_the_audit_sees():
         refused("A critic tells", data, settings, phase="fluid")
 
 
-def test_a_solid_that_no_interaction_describes():
-    """Independent traps, whose Gaussian entropy no model of forces between particles reaches."""
-    refused("Gaussian displacements|unlike the data", solvable.trapped(40, 6)[0])
+def test_a_solid_whose_model_is_worse_than_gaussian_displacements(monkeypatch):
+    spoil(monkeypatch, 0.5)
+    monkeypatch.setattr(estimator, "MISMATCH", np.inf)
+    refused("Gaussian displacements", solvable.harmonic(40, 6, 1500, np.eye(3))[0])
+
+
+def test_auto_leaves_particles_in_traps_to_the_chain():
+    settings = mice.Settings(chain=mice.Chain(steps=8, audit_steps=0, context=8))
+    found = mice.estimate_excess_entropy(solvable.trapped(40, 7)[0], settings=settings)
+    assert "hardly feel each other" in found.notes[-1]
