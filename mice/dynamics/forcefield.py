@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mice.dynamics.pairs import force_table, pair_energies, pair_forces
+from mice.dynamics.pairs import Listed, force_table, pair_energies, pair_forces
 from mice.dynamics.potential import STEPS, Potential
 from mice.dynamics.triplets import triplet_forces
 from mice.frame import Frame
@@ -35,15 +35,13 @@ class Lists(NamedTuple):
 
     Attributes:
         pairs, bonds: A half list, and a full one for the triplets.
-        kinds, points, forces: Of the grid's points. The last two are room to work in.
+        forces: Room for those on the grid's points.
     """
 
     grid: Grid
-    pairs: tuple[np.ndarray, np.ndarray]
-    bonds: tuple[np.ndarray, np.ndarray]
+    pairs: Listed
+    bonds: Listed
     travel: float
-    kinds: np.ndarray
-    points: np.ndarray
     forces: np.ndarray
 
 
@@ -76,17 +74,18 @@ class ForceField(NamedTuple):
         for n in range(len(points)):
             points[n, 3] = math.sqrt(kinds[n]) * (potential.cutoff + MARGIN)
         travel = (SKIN if triplets else TRAVEL) * (len(pairs[1]) <= 12 * count * reach**dim)
-        return Lists(grid, pairs, bonds, travel, kinds, points, np.empty_like(points))
+        both = Listed(points, kinds, grid.home, *pairs), Listed(points, kinds, grid.home, *bonds)
+        return Lists(grid, *both, travel, np.empty_like(points))
 
     @kernel
     def push(self, lists: Lists, positions: np.ndarray, moved: np.ndarray, out: np.ndarray) -> None:
         """Fills in the forces, once the particles have `moved` so far since they were listed."""
-        placed, forces, owner = _placed(lists, moved), lists.forces, lists.grid.owner
-        sites, stiffness = self.springs
+        forces, owner, (sites, stiffness) = lists.forces, lists.grid.owner, self.springs
+        _place(lists, moved)
         forces.fill(0)
-        pair_forces(self.table, self.potential.cutoff + MARGIN, *placed, *lists.pairs, forces)
+        pair_forces(self.table, self.potential.cutoff + MARGIN, lists.pairs, forces)
         if self.potential.weights.size:
-            triplet_forces(self.potential, *placed, *lists.bonds, forces)
+            triplet_forces(self.potential, lists.bonds, forces)
         for i in range(len(out)):
             for a in range(3):
                 out[i, a] = self.strength * stiffness[i] * (sites[i, a] - positions[i, a])
@@ -96,10 +95,11 @@ class ForceField(NamedTuple):
 
     @kernel
     def observe(self, lists: Lists, positions: np.ndarray, moved: np.ndarray) -> float:
-        placed, (sites, stiffness) = _placed(lists, moved), self.springs
-        energy = pair_energies(self.measured, *placed, *lists.pairs).sum()
+        sites, stiffness = self.springs
+        _place(lists, moved)
+        energy = pair_energies(self.measured, lists.pairs).sum()
         if self.potential.weights.size:
-            energy += triplet_forces(self.measured, *placed, *lists.bonds, lists.forces).sum()
+            energy += triplet_forces(self.measured, lists.bonds, lists.forces).sum()
         for i in range(len(positions)):
             for a in range(3):
                 energy -= stiffness[i] * (positions[i, a] - sites[i, a]) ** 2 / 2
@@ -107,12 +107,11 @@ class ForceField(NamedTuple):
 
 
 @inline
-def _placed(lists: Lists, moved: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    points, listed, owner = lists.points, lists.grid.points, lists.grid.owner
+def _place(lists: Lists, moved: np.ndarray) -> None:
+    points, listed, owner = lists.pairs.points, lists.grid.points, lists.grid.owner
     for n in range(len(points)):
         for a in range(3):
             points[n, a] = listed[n, a] + moved[np.uint32(owner[n]), a]
-    return points, lists.kinds, lists.grid.home
 
 
 def force_field(
@@ -149,11 +148,9 @@ def particle_energies(potential: Potential, frame: Frame, centres: np.ndarray) -
     """Of these particles: half of each of their pairs, and the triplets about them."""
     grid = grid_of(frame, potential.cutoff)
     points = (grid.points, frame.species.astype(np.uint8)[grid.owner], grid.home[centres])
-    energies = (
-        pair_energies(potential, *points, *neighbour_list(grid, centres, potential.cutoff, False))
-        / 2
-    )
+    pairs = Listed(*points, *neighbour_list(grid, centres, potential.cutoff, False))
+    energies = pair_energies(potential, pairs) / 2
     if potential.weights.size:
-        near = neighbour_list(grid, centres, potential.bond_cutoff, False)
-        energies += triplet_forces(potential, *points, *near, np.zeros_like(grid.points))
+        bonds = Listed(*points, *neighbour_list(grid, centres, potential.bond_cutoff, False))
+        energies += triplet_forces(potential, bonds, np.zeros_like(grid.points))
     return energies

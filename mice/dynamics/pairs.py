@@ -1,5 +1,7 @@
 """The energies and forces of tabulated pairs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mice.dynamics.potential import STEPS, Potential
@@ -8,6 +10,16 @@ from mice.kernels import kernel, leaf
 
 SQUARES = 16384
 """Steps of the table in r²."""
+
+
+class Listed(NamedTuple):
+    """A grid's points and their species, and each centre's own point and its run of `found`."""
+
+    points: np.ndarray
+    kinds: np.ndarray
+    home: np.ndarray
+    starts: np.ndarray
+    found: np.ndarray
 
 
 def force_table(potential: Potential, reach: float) -> np.ndarray:
@@ -22,20 +34,12 @@ def force_table(potential: Potential, reach: float) -> np.ndarray:
 
 
 @leaf
-def pair_forces(
-    table: np.ndarray,
-    reach: float,
-    points: np.ndarray,
-    kinds: np.ndarray,
-    home: np.ndarray,
-    starts: np.ndarray,
-    found: np.ndarray,
-    forces: np.ndarray,
-) -> None:
+def pair_forces(table: np.ndarray, reach: float, listed: Listed, forces: np.ndarray) -> None:
     """Adds the forces of a half list, whose pairs lie within the table's reach, to `forces`.
 
     A point has a fourth coordinate, √species × reach, which leads to its part of the table.
     """
+    points, kinds, home, starts, found = listed
     scale = SQUARES / reach**2
     for i in range(len(home)):
         own, others = home[i], found[starts[i] : starts[i + 1]]
@@ -44,25 +48,15 @@ def pair_forces(
 
 
 @kernel
-def pair_energies(
-    potential: Potential,
-    points: np.ndarray,
-    kinds: np.ndarray,
-    home: np.ndarray,
-    starts: np.ndarray,
-    found: np.ndarray,
-) -> np.ndarray:
+def pair_energies(potential: Potential, listed: Listed) -> np.ndarray:
     """The sum over each centre's run of the list."""
+    points, kinds, home, starts, found = listed
     scale, last = np.float32(STEPS / potential.cutoff), np.float32(STEPS)
     energies = np.zeros(len(home))
     for i in range(len(home)):
         own, total = np.uint32(home[i]), np.float32(0)
-        x, y, z, table = (
-            points[own, 0],
-            points[own, 1],
-            points[own, 2],
-            potential.energies[kinds[own]],
-        )
+        x, y, z = points[own, 0], points[own, 1], points[own, 2]
+        table = potential.energies[kinds[own]]
         for k in range(starts[i], starts[i + 1]):
             n = found[np.uint64(k)]
             dx, dy, dz = x - points[n, 0], y - points[n, 1], z - points[n, 2]

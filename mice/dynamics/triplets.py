@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mice.dynamics.pairs import Listed
 from mice.dynamics.potential import PADDED, POWERS, RADIAL, STEPS, Potential
 from mice.kernels import kernel, leaf
 
@@ -36,15 +37,7 @@ def _bond_sums(
 
 
 @kernel
-def triplet_forces(
-    potential: Potential,
-    points: np.ndarray,
-    kinds: np.ndarray,
-    home: np.ndarray,
-    starts: np.ndarray,
-    found: np.ndarray,
-    forces: np.ndarray,
-) -> np.ndarray:
+def triplet_forces(potential: Potential, listed: Listed, forces: np.ndarray) -> np.ndarray:
     """Adds the forces of a full list, and returns the energy of the triplets about each centre."""
     work = (
         np.zeros((4, MOST_BONDS), np.float32),
@@ -53,23 +46,20 @@ def triplet_forces(
         np.empty((MOST_BONDS, 2, RADIAL), np.float32),
         np.empty(2 * PADDED, np.float32),
     )
-    energies = np.zeros(len(home))
-    _triplets(potential, points, kinds, home, starts, found, forces, work, energies)
+    energies = np.zeros(len(listed.home))
+    _triplets(potential, listed, forces, work, energies)
     return energies
 
 
 @leaf
 def _triplets(
     potential: Potential,
-    points: np.ndarray,
-    kinds: np.ndarray,
-    home: np.ndarray,
-    starts: np.ndarray,
-    found: np.ndarray,
+    listed: Listed,
     forces: np.ndarray,
     work: tuple[np.ndarray, ...],
     energies: np.ndarray,
 ) -> None:
+    points, kinds, home, starts, found = listed
     weights, table, channels = potential.weights, potential.radial, potential.weights.shape[1]
     bonds, index, basis, own_basis, mixed = work
     scale, limit = np.float32(STEPS / potential.bond_cutoff), np.float32(potential.bond_cutoff**2)

@@ -27,10 +27,8 @@ def checked_particles(particles: Particles, findings: Findings) -> Particles:
     dim = frames[0].shape[1]
     if symmetry_names(particles.symmetries) & {"flip", "rotation"}:
         raise InputError("The symmetries of particles are mirror, half_turn and transpose.")
-    box, periodic = (
-        _box(particles.box, len(frames), dim),
-        declared_boundaries(particles.periodic, dim),
-    )
+    box = _box(particles.box, len(frames), dim)
+    periodic = declared_boundaries(particles.periodic, dim)
     for index, frame in enumerate(frames):
         if frame.dtype.kind not in "iuf" or not np.isfinite(frame).all():
             raise InputError(f"Frame {index} holds NaN, infinity or text. Remove or repair it.")

@@ -92,10 +92,8 @@ def build_grid(
         total += copies
 
     loose, bins = np.empty((total, 3), np.float32), np.empty(total, np.int32)
-    source, starts = (
-        np.empty(total, np.int32),
-        np.zeros(shape[0] * shape[1] * shape[2] + 2, np.int32),
-    )
+    source = np.empty(total, np.int32)
+    starts = np.zeros(shape[0] * shape[1] * shape[2] + 2, np.int32)
     n = 0
     for i in range(count):
         for p in range(laps[i, 0, 0], laps[i, 0, 1] + 1):

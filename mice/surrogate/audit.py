@@ -111,10 +111,8 @@ def audit(
 ) -> Measurement:
     """The divergence of the data's neighbourhoods from the model's, on held-out frames."""
     stream = NeighbourhoodDataModule(data, replicas, seed, choose_device(settings.device))
-    training, sample = (
-        Chain(steps=settings.surrogate.audit_steps, batch_size=512),
-        stream.rows["train"][0][0],
-    )
+    training = Chain(steps=settings.surrogate.audit_steps, batch_size=512)
+    sample = stream.rows["train"][0][0]
 
     def measure(module: ContrastModule, split: str, effort: float) -> Measurement:
         count = math.ceil(max(len(rows[0]) for rows in stream.rows[split]) * effort / 4096)
@@ -168,8 +166,6 @@ def _describe(
                 before, legendre = 1.0, c
                 for order in range(1, ORDERS + 1):
                     row[column + order - 1] += legendre
-                    before, legendre = (
-                        legendre,
-                        ((2 * order + 1) * c * legendre - order * before) / (order + 1),
-                    )
+                    after = ((2 * order + 1) * c * legendre - order * before) / (order + 1)
+                    before, legendre = legendre, after
     return rows

@@ -67,11 +67,8 @@ class Simulation:
 
     def samples(self, name: str, model: Model) -> Samples:
         potential, steps = model.potential, self._steps(SAMPLING / REPLICAS, model)
-        step, count = (
-            time_step(potential, model.curvature),
-            int(np.clip(30_000 / len(self.start), 8, 200)),
-        )
-
+        step = time_step(potential, model.curvature)
+        count = int(np.clip(30_000 / len(self.start), 8, 200))
         field = force_field(self.start, potential)
 
         def replica(generator: np.random.Generator) -> list[np.ndarray]:

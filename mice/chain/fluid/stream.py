@@ -108,10 +108,8 @@ def _slab(data: SplitFrames) -> Slab:
         )
     sample = [(frame, centres) for frame, centres, _ in data.particles("train", most=100_000)]
     edges = np.linspace(0, CORE_REACH, CORE_BINS + 1)
-    counts, ideal = (
-        pair_counts(sample, frames.kinds, edges),
-        ideal_counts(frames.shares, frames.dim, edges),
-    )
+    counts = pair_counts(sample, frames.kinds, edges)
+    ideal = ideal_counts(frames.shares, frames.dim, edges)
     chance = np.maximum.accumulate(counts / ideal, axis=-1).clip(max=1)
     chance /= chance[..., -1:].clip(min=1e-9)
     closest = np.full((frames.kinds,) * 2, CORE_REACH)

@@ -89,11 +89,7 @@ def radial_basis(basis: Basis, r: float, out: np.ndarray) -> None:
     out[:] = 0
     for k in range(max(0, -first), min(4, RADIAL - first)):
         value, slope, bend = spline(t - first, k)
-        out[0, first + k], out[1, first + k], out[2, first + k] = (
-            value,
-            slope * rate,
-            bend * rate**2,
-        )
+        out[:, first + k] = value, slope * rate, bend * rate**2
 
 
 @kernel
@@ -137,10 +133,8 @@ def _design(
                 value, slope, bend = functions[j, 0, n], functions[j, 1, n], functions[j, 2, n]
                 for m in range(width if value else 0):
                     for power in range(POWERS):
-                        column, s = (
-                            basis.triplet[species[i], offsets[j] + n, m, power],
-                            sums[m, power],
-                        )
+                        column = basis.triplet[species[i], offsets[j] + n, m, power]
+                        s = sums[m, power]
                         for a in range(3):
                             push = slope * units[j, a] * s[0] + value * s[1 + a]
                             if other >= 0:

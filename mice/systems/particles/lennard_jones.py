@@ -162,11 +162,8 @@ class LennardJones:
 
     def _lattice(self, generator: np.random.Generator) -> Frame:
         """The even points of a grid, at unit density."""
-        dim, count, fits = (
-            self.dimension,
-            self.particles,
-            math.ceil if self.start == "fluid" else round,
-        )
+        dim, count = self.dimension, self.particles
+        fits = math.ceil if self.start == "fluid" else round
         if dim == 3:
             grid, sides = (2 * fits((count / 4) ** (1 / 3) - 1e-9),) * 3, np.ones(3)
         else:
