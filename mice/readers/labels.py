@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
+from mice.findings import Finding
 from mice.readers.tokens import as_numbers
 from mice.snapshots import Snapshots
 
@@ -162,9 +163,9 @@ def select_snapshots(snapshots: Snapshots, select: Mapping[str, Any]) -> Snapsho
         else f"{name} = {wanted}"
         for name, wanted in select.items()
     )
-    return replace(
-        snapshots,
-        values=snapshots.values[keep],
-        labels={name: values[keep] for name, values in snapshots.labels.items()},
-        notes=(*snapshots.notes, f"Kept the {keep.sum()} snapshots with {condition}."),
+    labels = {name: values[keep] for name, values in snapshots.labels.items()}
+    notes = (
+        *snapshots.notes,
+        Finding(f"Kept the {keep.sum()} snapshots with {condition}.", "selection"),
     )
+    return replace(snapshots, values=snapshots.values[keep], labels=labels, notes=notes)

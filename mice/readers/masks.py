@@ -5,19 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.arrays import read_arrays
-from mice.readers.formats.containers import open_container
-from mice.readers.formats.images import read_images
-from mice.readers.formats.signatures import CONTAINERS, file_format
-from mice.readers.layout.spellings import show_shape
-from mice.readers.paths import PathLike
+from mice.readers.format import LatticeRequest
+from mice.readers.formats.arrays import one_array
+from mice.readers.formats.text import TEXT
+from mice.readers.paths import PathLike, reading
+from mice.readers.registry import file_format
+from mice.readers.spellings import show_shape
 from mice.readers.tables.text import read_text
 
 
 def find_mask(mask: PathLike, beside: Path) -> tuple[Path, str | None]:
     """The file that holds the mask, and its key if that is the file of the snapshots."""
-    if (kind := file_format(beside)) in CONTAINERS and kind != "npy":
-        with open_container(beside, kind) as entries:
+    if (kind := file_format(beside)).arrays and "key" in kind.settings:
+        with reading(beside), kind.arrays(beside) as entries:
             if (key := str(mask).strip("/")) in entries:
                 return beside, key
     if not (path := Path(str(mask)).expanduser()).is_file():
@@ -28,13 +28,13 @@ def find_mask(mask: PathLike, beside: Path) -> tuple[Path, str | None]:
 def read_mask(mask: PathLike, beside: Path, lattice: tuple[int, ...]) -> np.ndarray:
     """A boolean array of the lattice's shape, true wherever the file is not zero."""
     path, key = find_mask(mask, beside)
-    if (kind := file_format(path)) in CONTAINERS:
-        values = next(iter(read_arrays(path, kind, key, 0).values())).values
-    elif kind in ("image", "tiff"):
-        values = read_images([path], kind, lattice).values
-    elif kind == "text":
+    if (kind := file_format(path)).arrays:
+        values = one_array(kind.arrays, path, key)
+    elif kind is TEXT:
         table = read_text([path])[0]
         values = table.sites(range(table.width))
+    elif kind.snapshots:
+        values = kind.snapshots([path], LatticeRequest(shape=lattice)).values
     else:
         raise InputError(f"Save the mask {path} as npy, text or an image.")
     if values.dtype.kind == "U" and np.isin(np.strings.lower(values), ("true", "false")).all():

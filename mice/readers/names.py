@@ -7,6 +7,7 @@ import numpy as np
 
 from mice.readers.labels import labels_in_text, role, show_values, varies
 from mice.readers.layout.correlation import bond_energies
+from mice.readers.stored import Stored
 
 # The dots in dump.100.0 part two counters, and are no decimal point.
 _NUMBER = re.compile(r"((?:(?<=[_=/])-)?(?:(?<![\d.])\d+[.p]\d+(?!\d|\.\d)|\d+))")
@@ -74,9 +75,7 @@ def _differ(snapshots: np.ndarray, label: np.ndarray) -> bool:
     return bool(between > 0.25 * within + 15 * noise + 1e-9)
 
 
-def ensembles_in_names(
-    snapshots: np.ndarray, extras: Mapping[str, np.ndarray], notes: list[str]
-) -> dict[str, np.ndarray]:
+def ensembles_in_names(stored: Stored, extras: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The bare numbers or words that name ensembles: decimals, or any that the data bear out."""
     options = {name: values for name, values in extras.items() if re.fullmatch(r"path\d*", name)}
     decimals = {
@@ -87,8 +86,7 @@ def ensembles_in_names(
     if shared := {k: v for k, v in decimals.items() if 2 * len(np.unique(v)) <= len(v)}:
         return shared
     for values in decimals.values():
-        notes.append(
-            f"Check path=...: the snapshots are pooled, with {show_values(values, 4)} in their "
-            "names taken for times. If those are ensembles, narrow it to one."
-        )
-    return next(({k: v} for k, v in options.items() if varies(v) and _differ(snapshots, v)), {})
+        pooled = f"The snapshots are pooled, with {show_values(values, 4)} in their names taken"
+        stored.warn("pooled", f"{pooled} for times. If those are ensembles, narrow path=...")
+    borne_out = ({k: v} for k, v in options.items() if varies(v) and _differ(stored.values, v))
+    return next(borne_out, {})

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
+from mice.frame import Frame
+from mice.readers.format import Request
 from mice.readers.formats.atoms import frame_of_atoms
 from mice.readers.frames.assembly import assemble
-from mice.readers.frames.cells import Box, cell_from
-from mice.readers.frames.census import Census
-from mice.readers.frames.frame import Frame
-from mice.readers.frames.roster import species_of
+from mice.readers.frames.cells import cell_from
+from mice.readers.frames.topology import species_of
+from mice.readers.spellings import Box
 from mice.readers.tokens import ANGSTROM
 from mice.trajectory import Particles
 
@@ -23,21 +24,21 @@ def _is_atoms(obj: Any) -> bool:
 def _group_frame(atoms: Any) -> Frame:
     wanted = {"name": "names", "element": "elements", "residue": "resnames", "ids": "ids"}
     found = {key: getattr(atoms, name, None) for key, name in wanted.items()}
-    roster = {key: np.array(each.tolist()) for key, each in found.items() if each is not None}
-    if "name" not in roster and hasattr(atoms, "types"):
-        roster["name"] = np.array(atoms.types.tolist())
+    arrays = {key: np.array(each.tolist()) for key, each in found.items() if each is not None}
+    if "name" not in arrays and hasattr(atoms, "types"):
+        arrays["name"] = np.array(atoms.types.tolist())
     # Masses that MDAnalysis guessed from the names may be those of another element.
     masses = getattr(getattr(atoms.universe, "_topology", None), "masses", None)
     if masses is not None and not np.any(masses.is_guessed) and atoms.masses.all():
-        roster["masses"] = atoms.masses
+        arrays["masses"] = atoms.masses
     if len(atoms.universe.residues) > 1:
-        roster["molecules"] = atoms.resindices
+        arrays["molecules"] = atoms.resindices
     box = atoms.dimensions
     cell = None if box is None or not box[:2].all() else cell_from(box)
     # A LAMMPS dump or a GSD file passes through MDAnalysis in its own units.
     stated = getattr(atoms.universe.trajectory, "units", {}).get("length")
     unit = ANGSTROM if stated else None
-    return Frame(atoms.positions, cell, roster=species_of(roster), length_unit=unit)
+    return Frame(atoms.positions, cell, arrays=species_of(arrays), length_unit=unit)
 
 
 def _group_frames(atoms: Any) -> Iterator[Frame]:
@@ -57,11 +58,11 @@ def as_particles(obj: Any, box: Box | None = None) -> Particles | None:
         if not hasattr(obj.universe, "trajectory"):
             raise InputError("This Universe has no coordinates. Load a trajectory into it.")
         atoms = obj if hasattr(obj, "positions") else obj.atoms
-        return assemble(_group_frames(atoms), "The Universe", [], Census(), box)
+        return assemble(_group_frames(atoms), Request("The Universe", box=box))
     images = [obj] if _is_atoms(obj) else obj
     listed = isinstance(images, Sequence) or type(images).__module__.startswith("ase.io")
     if not listed or not len(images) or not _is_atoms(images[0]):
         return None
     if isinstance(images, Sequence) and not all(map(_is_atoms, images)):
         raise InputError("The list mixes ase.Atoms with other things. Give only the Atoms.")
-    return assemble(map(frame_of_atoms, images), "The list of Atoms", [], Census(), box)
+    return assemble(map(frame_of_atoms, images), Request("The list of Atoms", box=box))

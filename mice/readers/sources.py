@@ -2,17 +2,15 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.frames.cells import Box
-from mice.readers.frames.census import Select
-from mice.readers.frames.sequence import Frames
-from mice.readers.frames.units import Masses, given_masses, given_unit
+from mice.findings import Finding, Findings
+from mice.readers.format import Request
 from mice.readers.labels import (
     Labels,
     matches,
@@ -22,13 +20,12 @@ from mice.readers.labels import (
     show_values,
     varies,
 )
-from mice.readers.layout.spellings import Columns, Shape
 from mice.readers.masks import find_mask, read_mask
 from mice.readers.names import is_index, labels_in_names, numbers_in_names
-from mice.readers.particle_files import Request
+from mice.readers.particle_files import files_read, read_particles
 from mice.readers.paths import PathLike, find_files, fingerprint
 from mice.readers.snapshot_files import linked_files, load_snapshots
-from mice.readers.tables.coordinates import ColumnNames
+from mice.readers.spellings import Columns, Shape, given_masses, given_unit
 from mice.snapshots import Sample, Snapshots
 
 
@@ -57,7 +54,7 @@ def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
     ]
     if len(unnamed) == 1:
         return select_snapshots(snapshots, {unnamed[0]: value})
-    note = f"The file labels no {setting}, so {setting}={value} only tags the run."
+    note = Finding(f"The file labels no {setting}, so {setting}={value} only tags the run.", "tag")
     return replace(snapshots, notes=(*snapshots.notes, note))
 
 
@@ -98,11 +95,6 @@ def _observables(snapshots: Snapshots) -> dict[str, float]:
     return found
 
 
-def _warnings(notes: Sequence[str]) -> tuple[str, ...]:
-    """The notes that report a doubt, and not just a choice."""
-    return tuple(note for note in notes if note.startswith("Check "))
-
-
 @dataclass(frozen=True)
 class File:
     """Snapshots of a lattice from a user's file.
@@ -130,15 +122,8 @@ class File:
 
     def sample(self, seed: int) -> Sample:
         """The snapshots of one ensemble. The seed has no effect."""
-        snapshots = load_snapshots(
-            self.path,
-            key=self.key,
-            shape=self.shape,
-            columns=self.columns,
-            labels=self.labels,
-            select=self.select,
-            header=self.header,
-        )
+        keys = ("key", "shape", "columns", "labels", "select", "header")
+        snapshots = load_snapshots(self.path, **{key: getattr(self, key) for key in keys})
         for setting, value in (("temperature", self.temperature), ("field", self.field)):
             if value is not None:
                 snapshots = _select(snapshots, setting, value)
@@ -163,7 +148,9 @@ class File:
             mask=mask,
             homogeneous="auto" if self.homogeneous is None else self.homogeneous,
         )
-        return Sample(declared, _observables(snapshots), _warnings(snapshots.notes))
+        return Sample(
+            declared, _observables(snapshots), tuple(Findings().add(snapshots.notes).warnings)
+        )
 
     def fingerprint(self) -> str:
         """A hash of every file that is read, and of any labels in their names."""
@@ -182,8 +169,7 @@ class File:
         return hashlib.sha256(f"{fingerprint(files + beside)}{named}".encode()).hexdigest()
 
 
-@dataclass(frozen=True)
-class ParticleFile:
+class ParticleFile(Request):
     """Frames of particles from a user's file.
 
     `path`, `key`, `box`, `topology`, `select`, `frames` and `columns` go to `load_particles`.
@@ -191,49 +177,31 @@ class ParticleFile:
     `length_unit` override the file's. `temperature` and `packing_fraction` only tag the run.
     """
 
-    path: PathLike
-    key: str | None = None
-    box: Box | None = None
-    periodic: bool | str | Sequence[bool] = "auto"
-    symmetries: Sequence[str] = ()
-    temperature: float | None = None
-    packing_fraction: float | None = None
-    topology: PathLike | None = None
-    select: Select | None = None
-    frames: Frames | None = None
-    masses: Masses | None = None
-    length_unit: str | float | None = None
-    columns: ColumnNames | None = None
-
-    def _request(self) -> Request:
-        return Request(**{each.name: getattr(self, each.name) for each in fields(Request)})
-
     def sample(self, seed: int) -> Sample:
         """The frames. The seed has no effect."""
         unit = None if self.length_unit is None else given_unit(self.length_unit)
-        found = self._request().read(self.periodic, trust_names=unit is not None)
-        masses, notes = found.masses, list(found.notes)
+        found = read_particles(self)
+        masses, findings = found.masses, Findings().add(found.notes)
         if self.masses is not None:
             masses = given_masses(self.masses, found.names, found.masses)
         elif masses and (unit or found.length_unit):
             listed = ", ".join(
                 f"{n} {m:.5g}" for n, m in zip(found.names[:8], masses, strict=False)
             )
-            notes.append(f"Took the masses to be {listed} daltons. Override with masses=...")
-        if unit and found.length_unit and unit != found.length_unit:
-            notes.append(
-                f"length_unit={self.length_unit} overrides the {found.length_unit:g} m in which "
-                "the positions were read."
+            findings.note(
+                "masses", f"Took the masses to be {listed} daltons. Override with masses=..."
             )
-        declared = replace(
-            found,
-            symmetries=_names(self.symmetries),
-            masses=masses,
-            length_unit=unit or found.length_unit,
-            notes=tuple(notes),
+        if unit and found.length_unit and unit != found.length_unit:
+            findings.note(
+                "units",
+                f"length_unit={self.length_unit} overrides the file's {found.length_unit:g} m.",
+            )
+        found = replace(found, masses=masses, length_unit=unit or found.length_unit)
+        found = replace(
+            found, symmetries=_names(self.symmetries), notes=(*findings.notes, *findings.warnings)
         )
-        return Sample(declared, warnings=_warnings(notes))
+        return Sample(found, warnings=tuple(findings.warnings))
 
     def fingerprint(self) -> str:
         """A hash of every file that is read."""
-        return fingerprint(self._request().files())
+        return fingerprint(files_read(self))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mice.findings import Finding
 from mice.readers.paths import TooLarge
 from mice.snapshots import MAX_SITES, parts
 
@@ -31,6 +32,15 @@ class Stored:
     column_names: dict[int, str] = field(default_factory=dict)
     counted: int = 0
     kind: str = "auto"
+
+    def note(self, code: str, text: str) -> None:
+        self.notes.append(Finding(text, code))
+
+    def choose(self, layout: str) -> None:
+        self.note("layout", f"{layout}. Override with shape=...")
+
+    def warn(self, code: str, text: str) -> None:
+        self.notes.append(Finding(text, code, "warning"))
 
 
 def check_size(sites: int, what: object) -> None:

@@ -1,1 +1,1 @@
-"""From a file's bytes to arrays or frames."""
+"""A module for each format, or for the few that one program writes."""

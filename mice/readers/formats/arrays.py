@@ -2,15 +2,19 @@
 
 import fnmatch
 import re
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.containers import open_container
-from mice.readers.formats.entries import Entry, list_keys
+from mice.readers.format import Format, LatticeRequest
+from mice.readers.formats.entries import Entries, Entry, Opener, list_keys
+from mice.readers.formats.positions import position_links, read_position_arrays
 from mice.readers.labels import role
-from mice.readers.paths import natural_key
+from mice.readers.layout.stacks import from_arrays
+from mice.readers.paths import natural_key, reading
 from mice.readers.stored import Stored, check_size
 
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)
@@ -19,7 +23,7 @@ _COUNTING = re.compile(
 )
 
 
-def _guess_key(path: Path, entries: dict[str, Entry]) -> str:
+def _guess_key(path: Path, entries: Entries) -> str:
     for least, axes in ((4, 2), (2, 2), (2, 1), (0, 0)):
         found = {k: e for k, e in entries.items() if sum(s >= least for s in e.shape) >= axes}
         found = {k: e for k, e in found.items() if not e.link} or found
@@ -37,7 +41,7 @@ def _guess_key(path: Path, entries: dict[str, Entry]) -> str:
     )
 
 
-def _find_keys(path: Path, entries: dict[str, Entry], key: str) -> list[str]:
+def _find_keys(path: Path, entries: Entries, key: str) -> list[str]:
     key = str(key).strip("/")
     if key in entries:
         return [key]
@@ -48,16 +52,16 @@ def _find_keys(path: Path, entries: dict[str, Entry], key: str) -> list[str]:
     raise InputError(f"{path} has no key={key}. Its keys are: {list_keys(entries)}.")
 
 
-def _extras(entries: dict[str, Entry], key: str, taken: set[str]) -> dict[str, np.ndarray]:
+def _extras(entries: Entries, key: str, own: Entry) -> dict[str, np.ndarray]:
     """The small arrays in the groups above an array, and its attributes. The nearest wins."""
     extras = {}
-    most = max(entries[key].size // 2, *entries[key].shape, 1)
+    most = max(own.size // 2, *own.shape, 1)
     for name in sorted(entries, key=lambda name: name.count("/")):
         group, _, base = name.rpartition("/")
         entry = entries[name]
         near = not group or f"{key}/".startswith(f"{group}/") or group.lower().startswith("param")
         same_split = _SPLIT.findall(base) in ([], _SPLIT.findall(key))
-        if near and same_split and name not in taken and not entry.pickled and entry.size <= most:
+        if near and same_split and not entry.pickled and entry.size <= most:
             try:
                 values = np.squeeze(entry.load())
             except InputError:  # A ragged cell array labels nothing.
@@ -67,7 +71,7 @@ def _extras(entries: dict[str, Entry], key: str, taken: set[str]) -> dict[str, n
     return extras
 
 
-def _keys(path: Path, entries: dict[str, Entry], key: str | None) -> list[str]:
+def _keys(path: Path, entries: Entries, key: str | None) -> list[str]:
     if key is None and not any(entry.shape for entry in entries.values()):
         for entry in entries.values():
             entry.load()  # A link whose file is missing says so.
@@ -86,9 +90,8 @@ def _by_axes(stored: Stored, axes: tuple[str, ...]) -> Stored:
     return stored
 
 
-def survey_arrays(path: Path, kind: str, key: str | None, mask: object) -> tuple[int, list[Path]]:
-    """From headers alone: the number of sites, and the other files that reading them draws on."""
-    with open_container(path, kind) as entries:
+def _survey(opener: Opener, path: Path, key: str | None, mask: object) -> tuple[int, list[Path]]:
+    with opener(path) as entries:
         keys = _keys(path, entries, key)
         labels = [k for k in entries if role(k.rpartition("/")[2]) not in (None, "ignored")]
         linked = any(entries[k].link for k in keys)
@@ -96,33 +99,51 @@ def survey_arrays(path: Path, kind: str, key: str | None, mask: object) -> tuple
         return sum(entries[k].size for k in keys), [f for k in used if (f := entries[k].link)]
 
 
-def read_arrays(path: Path, kind: str, key: str | None, before: int) -> dict[str, Stored]:
-    """The array that `key` names, or each that it matches, after `before` sites of other files."""
-    with open_container(path, kind) as entries:
-        if kind == "npy" and key is not None:
-            raise InputError(f"{path} holds one array and has no keys. Leave out key=...")
-        keys = _keys(path, entries, key)
-        check_size(before + sum(entries[k].size for k in keys), path)
-        notes = []
-        if key is None and len(entries) > 1:
-            notes.append(f"Read the array {keys[0]}. Override with key=...")
-        found = {}
-        taken = set(keys)
-        others = {name: entry for name, entry in entries.items() if name not in taken}
-        for name in keys:
-            values = entries[name].load()
-            if values.dtype.kind == "S":
-                values = values.astype(str)
-            if values.dtype.kind not in "biufcU":
-                raise InputError(
-                    f"{name} in {path} holds records or objects. Save the snapshots as one "
-                    "array of numbers."
-                )
-            if values.size < 2:
-                raise InputError(
-                    f"{name} in {path} holds no snapshots: its shape is {values.shape}."
-                )
-            extras = _extras({**others, name: entries[name]}, name, taken)
-            stored = Stored(values, extras, [*notes], matlab=kind[:3] == "mat")
-            found[f"{path}:{name}"] = _by_axes(stored, entries[name].axes)
-        return found
+def _load(entry: Entry, what: str) -> np.ndarray:
+    values = entry.load()
+    if values.dtype.kind not in "biufcUS":
+        raise InputError(f"{what} holds records or objects. Save one array of numbers.")
+    if values.size < 2:
+        raise InputError(f"{what} holds no snapshots: its shape is {values.shape}.")
+    return values.astype(str) if values.dtype.kind == "S" else values
+
+
+def one_array(opener: Opener, path: Path, key: str | None) -> np.ndarray:
+    """As it is stored."""
+    with reading(path), opener(path) as entries:
+        return _load(entries[_keys(path, entries, key)[0]], str(path))
+
+
+def _snapshots(
+    opener: Opener, matlab: bool, files: Sequence[Path], request: LatticeRequest
+) -> Stored:
+    """From the array that `key` names in each file, or from each that it matches."""
+    found, sites = {}, 0
+    for path in files:
+        with reading(path), opener(path) as entries:
+            keys = _keys(path, entries, request.key)
+            check_size(sites := sites + sum(entries[k].size for k in keys), path)
+            taken = set(keys)
+            others = {name: entry for name, entry in entries.items() if name not in taken}
+            for name in keys:
+                values = _load(entries[name], f"{name} in {path}")
+                stored = Stored(values, _extras(others, name, entries[name]), matlab=matlab)
+                if request.key is None and len(entries) > 1:
+                    stored.note("key", f"Read the array {name}. Override with key=...")
+                found[f"{path}:{name}"] = _by_axes(stored, entries[name].axes)
+    return from_arrays(found, request)
+
+
+def container(
+    name: str, signature: bytes, suffixes: str, opener: Opener, matlab: bool = False
+) -> Format:
+    """A format of named arrays, which may be snapshots or particles."""
+    return Format(
+        *(name, signature, suffixes, partial(read_position_arrays, opener), "declared"),
+        yields="species masses ids molecules",
+        snapshots=partial(_snapshots, opener, matlab),
+        settings="key columns",
+        companions=partial(position_links, opener),
+        survey=partial(_survey, opener),
+        arrays=opener,
+    )

@@ -6,7 +6,7 @@ from itertools import filterfalse, islice
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.frames.frame import Roster, check_count
+from mice.readers.format import Arrays, check_count
 
 _REAL = dict.fromkeys(("ids", "molecules", "masses"), "f8")
 _WHOLE = _REAL | dict.fromkeys(("ids", "molecules", "species"), "i8")
@@ -45,8 +45,8 @@ def take_block(lines: Iterator[str], count: int, what: object) -> list[str]:
 
 def parse_block(
     block: Sequence[str], coordinates: Sequence[int], columns: Mapping[str, int], what: str
-) -> tuple[np.ndarray, Roster]:
-    """The positions, and the roster whose keys are in the given columns."""
+) -> tuple[np.ndarray, Arrays]:
+    """The positions, and the arrays that are in the given columns."""
     used = [*coordinates, *columns.values()]
 
     def parse(types: Mapping[str, str]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.layout.spellings import show_shape
 from mice.readers.paths import natural_key
+from mice.readers.spellings import show_shape
 
 _NETCDF_FILL = 9.969209968386869e36
 
@@ -39,7 +40,12 @@ class Entry:
         return math.prod(self.shape)
 
 
-def list_keys(entries: dict[str, Entry]) -> str:
+Entries = dict[str, Entry]
+Opener = Callable[[Path], AbstractContextManager[Entries]]
+"""Gives a file's arrays by name. They can be loaded until the context ends."""
+
+
+def list_keys(entries: Entries) -> str:
     names = sorted(entries, key=lambda name: (-entries[name].size, natural_key(name)))
     shown = [f"{name} ({show_shape(entries[name].shape) or 'scalar'})" for name in names[:12]]
     return (", ".join(shown) or "none") + (f" and {len(names) - 12} more" * (len(names) > 12))

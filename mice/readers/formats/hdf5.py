@@ -1,7 +1,7 @@
 """The arrays of an HDF5 file, and of NetCDF-4 and MATLAB 7.3, which are built on it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.entries import Entry, decode, in_memory, stack_cells
+from mice.readers.formats.arrays import container
+from mice.readers.formats.entries import Entries, Entry, decode, in_memory, stack_cells
+from mice.readers.paths import require_uncompressed
 
 
 def _text(value: Any) -> str:
@@ -90,14 +92,14 @@ def _entry(node: Any, matlab: bool, link: Path | None) -> Entry | None:
     return Entry(node.shape, partial(_load, node), False, rows, tuple(axes), unit, link)
 
 
-def hdf5_entries(file: Any, matlab: bool, opened: ExitStack) -> dict[str, Entry]:
+def _entries(file: Any, matlab: bool, opened: ExitStack) -> Entries:
     """Each array once, under its own name if it has one, and otherwise under a link's.
 
     The files that links lead to are left for `opened` to close.
     """
     import h5py
 
-    entries: dict[str, Entry] = {}
+    entries: Entries = {}
     seen = set()
     links: list[tuple[str, Any, str]] = []
 
@@ -126,3 +128,15 @@ def hdf5_entries(file: Any, matlab: bool, opened: ExitStack) -> dict[str, Entry]
         elif target := getattr(group.get(child, getlink=True), "filename", None):
             entries[name] = Entry((), partial(_missing, name, target), link=Path(target))
     return entries
+
+
+@contextmanager
+def open_hdf5(path: Path, matlab: bool = False) -> Iterator[Entries]:
+    import h5py
+
+    require_uncompressed(path)
+    with h5py.File(path, "r") as file, ExitStack() as opened:
+        yield _entries(file, matlab, opened)
+
+
+HDF5 = container("HDF5", rb"(.{512}|.{1024}|.{2048})?\x89HDF", ".h5 .hdf5", open_hdf5)

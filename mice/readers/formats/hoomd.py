@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from mice.frame import Frame
+from mice.readers.format import Format, Record, Request
 from mice.readers.frames.cells import hoomd_cell
-from mice.readers.frames.frame import Admit, Frame, Record
-from mice.readers.frames.roster import joined
+from mice.readers.frames.topology import joined
 from mice.readers.paths import require_uncompressed
 
 
@@ -25,19 +26,22 @@ def _molecules(snapshot: Any) -> np.ndarray | None:
 def _frame(snapshot: Any) -> Frame:
     dim, particles = int(snapshot.configuration.dimensions), snapshot.particles
     cell = hoomd_cell(np.asarray(snapshot.configuration.box, dtype=float))[:dim, :dim]
-    roster = {"species": particles.typeid, "masses": particles.mass}
+    arrays = {"species": particles.typeid, "masses": particles.mass}
     if particles.typeid.max(initial=0) < len(particles.types):
-        roster["name"] = np.array(particles.types)[particles.typeid]
+        arrays["name"] = np.array(particles.types)[particles.typeid]
     if (molecules := _molecules(snapshot)) is not None:
-        roster["molecules"] = molecules
-    return Frame(particles.position[:, :dim], cell, -cell.sum(0) / 2, roster=roster)
+        arrays["molecules"] = molecules
+    return Frame(particles.position[:, :dim], cell, -cell.sum(0) / 2, arrays=arrays)
 
 
-def read_gsd(path: Path, admit: Admit) -> Iterator[Record]:
+def _read(path: Path, request: Request) -> Iterator[Record]:
     import gsd.hoomd
 
     require_uncompressed(path)
     with gsd.hoomd.open(str(path), "r") as trajectory:
-        admit(len(trajectory), int(trajectory[0].particles.N) if len(trajectory) else 0)
+        request.admit(len(trajectory), int(trajectory[0].particles.N) if len(trajectory) else 0)
         for snapshot in trajectory:
             yield Record(partial(_frame, snapshot), int(snapshot.configuration.step))
+
+
+GSD = Format("GSD", rb"\xdf\x65\xdf\x65", ".gsd", _read, "", "species masses molecules")

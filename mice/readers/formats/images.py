@@ -3,16 +3,19 @@
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
+from mice.findings import Finding
+from mice.readers.format import Format, LatticeRequest
 from mice.readers.layout.correlation import adjacent
-from mice.readers.layout.spellings import show_shape
 from mice.readers.names import extras_of_names
 from mice.readers.paths import open_bytes, reading, require_uncompressed
+from mice.readers.spellings import show_shape
 from mice.readers.stored import Stored, check_size
 
 
@@ -20,12 +23,11 @@ def _sites(file: Any) -> int:
     return sum(series.size // series.keyframe.samplesperpixel for series in file.series)
 
 
-def tiff_sites(path: Path) -> int:
-    """The number of pixels, from the header."""
+def _survey(path: Path, *_: object) -> tuple[int, list[Path]]:
     import tifffile
 
-    with reading(path), tifffile.TiffFile(path) as file:
-        return _sites(file)
+    with tifffile.TiffFile(path) as file:
+        return _sites(file), []
 
 
 def _planes_are_colours(values: np.ndarray, series: Any) -> bool:
@@ -43,7 +45,7 @@ def _planes_are_colours(values: np.ndarray, series: Any) -> bool:
 def _is_volume(values: np.ndarray, firm: bool, path: Path, notes: list[str]) -> bool:
     """Whether a lone z axis is depth. ImageJ calls the pages of any stack z, until it is told."""
     if firm:
-        notes.append("Read the pages as the planes of one snapshot. Override with shape=...")
+        notes.append(Finding("Read the pages as one volume. Override with shape=...", "layout"))
         return True
     along = adjacent(values[..., 0])
     if along[0].resembles(along[1]):
@@ -140,7 +142,7 @@ def _from_colours(values: np.ndarray, notes: list[str]) -> np.ndarray:
             f"The images have {len(colours)} colours, as a smoothed plot would. Save a pixel per "
             "site, in greyscale or in at most 256 colours."
         )
-    notes.append(f"Read each of the {len(colours)} colours as one state.")
+    notes.append(Finding(f"Read each of the {len(colours)} colours as one state.", "colours"))
     return np.searchsorted(colours, values).astype(np.uint8)
 
 
@@ -153,15 +155,15 @@ def _magnification(values: np.ndarray) -> int:
     return int(np.gcd.reduce([*edges[0], *edges[1], *values.shape[1:]]))
 
 
-def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None) -> Stored:
+def _snapshots(tiff: bool, files: Sequence[Path], request: LatticeRequest) -> Stored:
     """The pages of all the files, as snapshots, or as the slices of snapshots of a 3D shape."""
     stacks: list[np.ndarray] = []
     notes: list[str] = []
-    sites, coloured = 0, set()
+    shape, sites, coloured = request.shape, 0, set()
     for file in files:
         with reading(file):
             flat = shape is not None
-            pixels = _tiff(file, sites, flat, notes) if kind == "tiff" else _pillow(file, sites)
+            pixels = _tiff(file, sites, flat, notes) if tiff else _pillow(file, sites)
             pages, in_colour = _pages(pixels, file)
         if stacks and pages.shape[1:] != stacks[0].shape[1:]:
             raise InputError(
@@ -178,12 +180,9 @@ def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None)
     if coloured == {True}:
         stored.values = _from_colours(stored.values, stored.notes)
     page = stored.values.shape[1:]
-    if (
-        len(page) == 2
-        and page != (shape or ())[-2:]
-        and (zoom := _magnification(stored.values)) > 1
-    ):
-        stored.notes.append(f"Read each {zoom} x {zoom} square of pixels as one site.")
+    zoom = _magnification(stored.values) if len(page) == 2 and page != (shape or ())[-2:] else 1
+    if zoom > 1:
+        stored.note("layout", f"Read each {zoom} x {zoom} square of pixels as one site.")
         stored.values = stored.values[:, ::zoom, ::zoom]
         page = stored.values.shape[1:]
     if shape is not None:
@@ -194,3 +193,9 @@ def read_images(files: Sequence[Path], kind: str, shape: tuple[int, ...] | None)
             )
         stored.values = stored.values.reshape(-1, *shape)
     return stored
+
+
+PNG = Format("PNG", rb"\x89PNG", ".png", snapshots=partial(_snapshots, False))
+BITMAP = Format("BMP, GIF, PBM", None, ".bmp .gif .pbm .pgm", snapshots=PNG.snapshots)
+_TIFF = rb"II[*+]\0|MM\0[*+]"
+TIFF = Format("TIFF", _TIFF, ".tif .tiff", snapshots=partial(_snapshots, True), survey=_survey)

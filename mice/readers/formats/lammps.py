@@ -1,5 +1,6 @@
 """LAMMPS text dumps. The usual libraries refuse those with no z column."""
 
+import re
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
@@ -7,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
+from mice.frame import Frame
+from mice.readers.format import Format, Record, Request
 from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
-from mice.readers.frames.frame import Frame, Record
+from mice.readers.formats.library import parse_text
 from mice.readers.paths import open_text
 from mice.readers.tokens import ANGSTROM
 
@@ -51,7 +54,7 @@ def _bounds(header: str, *lines: str) -> tuple[np.ndarray, np.ndarray, tuple[boo
 
 @lru_cache(maxsize=1)
 def _layout(path: Path, *names: str) -> tuple[list[int], bool, dict[str, int]]:
-    """The columns of the coordinates, whether they are fractions, and those of the roster."""
+    """The columns of the coordinates, whether they are fractions, and those of the other arrays."""
     found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
     others = {key: names.index(each[0]) for key, each in found.items() if each}
     for style in _STYLES:
@@ -69,26 +72,26 @@ def _frame(
     block: list[str], names: list[str], box: list[str], units: str, path: Path, index: int
 ) -> Frame:
     coordinates, scaled, columns = _layout(path, *names)
-    positions, roster = parse_block(block, coordinates, columns, f"Frame {index} of {path}")
+    positions, arrays = parse_block(block, coordinates, columns, f"Frame {index} of {path}")
     origin, cell, periodic = _bounds(*box)
     dim = len(coordinates)
     origin, cell = origin[:dim], cell[:dim, :dim]
     metres, daltons = _UNITS.get(units, (None, 1.0))
     if units == "lj":
-        roster.pop("masses", None)
-    if "masses" in roster:
-        roster["masses"] = roster["masses"] * daltons
+        arrays.pop("masses", None)
+    if "masses" in arrays:
+        arrays["masses"] = arrays["masses"] * daltons
     # LAMMPS calls every element C until it is told otherwise.
-    if "element" in roster and (units == "lj" or (roster["element"] == "C").all()):
-        del roster["element"]
-    if "molecules" in roster and (free := roster["molecules"] == 0).any() and not free.all():
-        roster["molecules"][free] = -roster.get("ids", 1 + np.arange(len(free)))[free]
+    if "element" in arrays and (units == "lj" or (arrays["element"] == "C").all()):
+        del arrays["element"]
+    if "molecules" in arrays and (free := arrays["molecules"] == 0).any() and not free.all():
+        arrays["molecules"][free] = -arrays.get("ids", 1 + np.arange(len(free)))[free]
     if scaled:
         positions = origin + positions @ cell
-    return Frame(positions, cell, origin, periodic, roster, metres)
+    return Frame(positions, cell, origin, periodic, arrays, length_unit=metres)
 
 
-def read_lammps(path: Path) -> Iterator[Record]:
+def _read_dump(path: Path, request: Request) -> Iterator[Record]:
     count, box, units, step, index = None, None, "", 0, 0
     unfinished = False
     with open_text(path) as stream:
@@ -123,3 +126,15 @@ def read_lammps(path: Path) -> Iterator[Record]:
                 take_line(lines)
     if unfinished:
         raise EOFError
+
+
+def _read_data(path: Path, request: Request) -> list[Frame]:
+    with open_text(path) as stream:
+        if not re.search(r"(?m)^\s*Atoms\s*#\s*\w", text := stream.read()):
+            raise InputError(f"{path} names no atom style. Write it in, as in Atoms # atomic.")
+    return [parse_text([text], "LAMMPS Data", "", {}, str(path))]
+
+
+_YIELDS = "species masses ids molecules"
+DUMP = Format("LAMMPS dump", r"(?i)\A\s*ITEM:", "", _read_dump, "declared", _YIELDS)
+DATA = Format("LAMMPS data", r"(?m)^ *\S+ +\S+ +xlo xhi", "", _read_data, "", _YIELDS)

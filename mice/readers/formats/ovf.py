@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from mice.errors import InputError
+from mice.readers.format import Format, LatticeRequest
+from mice.readers.layout.stacks import join
 from mice.readers.paths import first_bytes, open_bytes, open_text, reading
 from mice.readers.stored import Stored, check_size
 
@@ -64,7 +66,7 @@ def _segments(stream: IO[Any], path: Path, before: int) -> Iterator[np.ndarray]:
         raise EOFError
 
 
-def read_ovf(path: Path, before: int) -> Stored:
+def _read(path: Path, before: int) -> Stored:
     """A snapshot for each segment, as (n, *lattice) numbers or (n, *lattice, 3) unit vectors."""
     binary = re.search(rb"(?i)begin:\s*data\s+binary", first_bytes(path))
     with reading(path), (open_bytes if binary else open_text)(path) as stream:
@@ -79,5 +81,19 @@ def read_ovf(path: Path, before: int) -> Stored:
         lengths = np.linalg.norm(values.astype(float), axis=-1, keepdims=True)
         stored = Stored((values / lengths).astype(values.dtype), kind="direction")
     if (filled := lengths[lengths > 0]).size and filled.max() > 1.01 * filled.min():
-        stored.notes.append("Check the field: its vectors vary in length, which is left out.")
+        stored.warn("lengths", "The field's vectors vary in length, which is left out.")
     return stored
+
+
+def _snapshots(files: Sequence[Path], request: LatticeRequest) -> Stored:
+    parts, sites = {}, 0
+    for file in files:
+        parts[str(file)] = _read(file, sites)
+        sites += parts[str(file)].values.size
+    stored = join(parts, strict=False)
+    if request.shape and stored.values.shape[1 : 1 + len(request.shape)] != request.shape:
+        raise InputError(f"{files[0]} gives its own shape. Leave out shape=...")
+    return stored
+
+
+OVF = Format("OVF", r"(?i)\A\s*#\s*OOMMF", snapshots=_snapshots)

@@ -1,9 +1,8 @@
 """Particles as arrays in npy, npz, HDF5, NetCDF or MATLAB files."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import chain, islice, repeat
 from itertools import count as naturals
 from pathlib import Path
@@ -11,17 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.formats.containers import open_container
-from mice.readers.formats.entries import Entry, list_keys
+from mice.frame import Frame
+from mice.readers.format import Request
+from mice.readers.formats.entries import Entries, Entry, Opener, list_keys
 from mice.readers.frames.cells import cell_from, is_hoomd
-from mice.readers.frames.frame import Admit, Frame, Record
-from mice.readers.tables.coordinates import has_counter
+from mice.readers.tables.coordinates import has_counter, table_frames
 from mice.readers.tables.table import Table
 from mice.readers.tokens import metres
 
 _POSITIONS = ("positions", "position", "pos", "coordinates", "coords", "xyz", "xy", "r", "x")
 _BOXES = ("box", "boxes", "box_size", "boxsize", "box_length", "cell", "l", "cell_lengths", "edges")
-_ROSTER = {
+_PER_ATOM = {
     "species": ("species", "types", "type", "typeid", "symbols", "elements", "numbers"),
     "ids": ("ids", "id"),
     "molecules": ("molecules", "mol"),
@@ -30,13 +29,13 @@ _ROSTER = {
 }
 
 
-def _named(entries: dict[str, Entry], names: tuple[str, ...]) -> list[str]:
+def _named(entries: Entries, names: tuple[str, ...]) -> list[str]:
     """The keys with these names, in their order. H5MD keeps each array in NAME/value."""
     bare = {key: key.removesuffix("/value").rpartition("/")[2].lower() for key in entries}
     return [key for name in names for key in entries if bare[key] == name]
 
 
-def _position_key(path: Path, entries: dict[str, Entry], key: str | None) -> str:
+def _position_key(path: Path, entries: Entries, key: str | None) -> str:
     if key is None:
         boxes = _named(entries, _BOXES)
         fitting = {
@@ -55,11 +54,11 @@ def _position_key(path: Path, entries: dict[str, Entry], key: str | None) -> str
     return key
 
 
-def position_links(path: Path, kind: str, key: str | None) -> list[Path]:
+def position_links(opener: Opener, path: Path, request: Request) -> list[Path]:
     """The other files that hold the positions, or what is read with them."""
-    with open_container(path, kind) as entries:
-        names = (*_BOXES, *chain(*_ROSTER.values()))
-        keys = [_position_key(path, entries, key), *_named(entries, names)]
+    with opener(path) as entries:
+        names = (*_BOXES, *chain(*_PER_ATOM.values()))
+        keys = [_position_key(path, entries, request.key), *_named(entries, names)]
         return [link for each in keys if (link := entries[each].link)]
 
 
@@ -77,7 +76,7 @@ def _box_rows(box: np.ndarray, frames: int, dim: int) -> np.ndarray:
     return np.atleast_2d(box)
 
 
-def _blank_frames(entries: dict[str, Entry], frames: int, dim: int, path: Path) -> Iterable[Frame]:
+def _blank_frames(entries: Entries, frames: int, dim: int, path: Path) -> Iterable[Frame]:
     """A frame with no particles, for the cell of each frame."""
     nobody = np.empty((0, dim))
     if not (keys := _named(entries, _BOXES)):
@@ -99,10 +98,10 @@ def _blank_frames(entries: dict[str, Entry], frames: int, dim: int, path: Path) 
     return repeat(blanks[0]) if len(blanks) == 1 else blanks
 
 
-def _rosters(entries: dict[str, Entry], frames: int, count: int) -> dict[str, np.ndarray]:
+def _per_atom(entries: Entries, frames: int, count: int) -> dict[str, np.ndarray]:
     """The arrays with a value for each particle, as (frames, particles)."""
     found = {}
-    for meaning, names in _ROSTER.items():
+    for meaning, names in _PER_ATOM.items():
         for key in _named(entries, names):
             sides = tuple(side for side in entries[key].shape if side > 1)
             fits = sides in ((count,), (frames, count)) and (meaning != "frame" or frames == 1)
@@ -151,45 +150,32 @@ def _as_table(rows: np.ndarray, what: str) -> Table:
     return Table(what, [rows], [*"xyz"[: rows.shape[1]]] if _is_plain(rows) else [])
 
 
-def read_position_arrays(
-    path: Path,
-    kind: str,
-    key: str | None,
-    own_box: bool,
-    admit: Admit,
-    tabulate: Callable[..., Iterator[Frame]],
-    named_columns: bool,
-) -> Iterator[Record]:
+def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterator[Frame]:
     """Frames from an array of shape (frames, particles, dim), or from a table of particles."""
-    with open_container(path, kind) as entries:
-        key = _position_key(path, entries, key)
-        entry, what = entries[key], str(path) if kind == "npy" else f"{key} in {path}"
-        admit(*(1, 1, *entry.shape[:-1])[-2:])
+    with opener(path) as entries:
+        key = _position_key(path, entries, request.key)
+        entry, what = entries[key], str(path) if key == path.name else f"{key} in {path}"
+        request.admit(*(1, 1, *entry.shape[:-1])[-2:])
         (total, count, width), stack = _stack(entry, what)
         first = next(stack)
         if not first.dtype.names and first.dtype.kind not in "iuf":
             raise InputError(f"{what} holds no real numbers.")
-        roster = _rosters(entries, total, count)
-        tabular = named_columns or "frame" in roster or not _is_plain(first)
+        arrays = _per_atom(entries, total, count)
+        tabular = request.columns is not None or "frame" in arrays or not _is_plain(first)
         if not tabular and total >= 8:
             with suppress(EOFError):
                 _require_frames_first(np.array(list(islice(_stack(entry, what)[1], 8))), what)
 
         def split(index: int, rows: np.ndarray) -> Iterable[Frame]:
-            own = {meaning: values[index % len(values)] for meaning, values in roster.items()}
-            return (
-                tabulate(_as_table(rows, what), beside=own)
-                if tabular
-                else [Frame(rows, roster=own)]
-            )
+            own = {meaning: values[index % len(values)] for meaning, values in arrays.items()}
+            if tabular:
+                return table_frames(_as_table(rows, what), request, beside=own)
+            return [Frame(rows, arrays=own)]
 
         frames: Iterable[Frame] = chain.from_iterable(map(split, naturals(), chain([first], stack)))
         if total == 1:
             total = len(frames := list(frames))
-        blanks = _blank_frames(entries if own_box else {}, total, min(width, 3), path)
-        for step, (frame, blank) in enumerate(zip(frames, blanks, strict=False)):
+        blanks = _blank_frames(entries if request.box is None else {}, total, min(width, 3), path)
+        for frame, blank in zip(frames, blanks, strict=False):
             unit = metres(entry.unit) or frame.length_unit
-            yield Record(
-                partial(replace, frame, cell=blank.cell, origin=blank.origin, length_unit=unit),
-                step,
-            )
+            yield replace(frame, cell=blank.cell, origin=blank.origin, length_unit=unit)

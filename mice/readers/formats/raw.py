@@ -1,12 +1,15 @@
 """Raw binary files, of packed bits or a byte per site, perhaps after a header."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.paths import is_compressed, open_bytes
+from mice.readers.format import Format, LatticeRequest
+from mice.readers.layout.stacks import from_arrays
+from mice.readers.paths import is_compressed, open_bytes, reading
 from mice.readers.stored import Stored, check_size
 
 _SAMPLE = 1 << 16
@@ -86,17 +89,16 @@ def _header(data: np.ndarray, shape: tuple[int, ...], path: Path) -> int:
     return spare
 
 
-def read_raw(path: Path, shape: tuple[int, ...] | None, header: int | None) -> Stored:
+def _read(path: Path, shape: tuple[int, ...] | None, header: int | None) -> Stored:
     """A file of packed bits, or of a byte per site."""
     if shape is None:
         raise InputError(
             f"{path} is binary, in no known format. If it holds packed bits or a byte per site, "
             "give one snapshot's shape, such as shape=[64,64]."
         )
-    if not is_compressed(path):
-        check_size(path.stat().st_size, path)
+    check_size(_survey(path)[0], path)
     buffer = bytearray()
-    with open_bytes(path) as stream:
+    with reading(path), open_bytes(path) as stream:
         while chunk := stream.read(1 << 24):
             check_size(len(buffer) + len(chunk), path)
             buffer += chunk
@@ -111,8 +113,21 @@ def read_raw(path: Path, shape: tuple[int, ...] | None, header: int | None) -> S
     start = _header(data, shape, path) if header is None else header
     stored = Stored(data[start:])
     if start and header is None:
-        stored.notes.append(f"Skipped a header of {start} bytes. Override with header=...")
+        stored.note("bytes", f"Skipped a header of {start} bytes. Override with header=...")
     if _byte_per_site(stored.values[:_SAMPLE]):
         stored.values = stored.values.view(np.int8)
-        stored.notes.append("Read each byte as one site.")
+        stored.note("bytes", "Read each byte as one site.")
     return stored
+
+
+def _survey(path: Path, *_: object) -> tuple[int, list[Path]]:
+    return 0 if is_compressed(path) else path.stat().st_size, []
+
+
+def _snapshots(files: Sequence[Path], request: LatticeRequest) -> Stored:
+    return from_arrays({str(f): _read(f, request.shape, request.header) for f in files}, request)
+
+
+RAW = Format(
+    "raw", None, ".bin .raw .bits", snapshots=_snapshots, settings="columns header", survey=_survey
+)

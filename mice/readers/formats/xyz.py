@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
+from mice.frame import Frame
+from mice.readers.format import Format, Record, Request
 from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
 from mice.readers.frames.cells import cell_from
-from mice.readers.frames.frame import Frame, Record
-from mice.readers.frames.roster import species_of
+from mice.readers.frames.topology import species_of
 from mice.readers.paths import open_text, reading
 from mice.readers.tokens import ANGSTROM, is_number
 
@@ -59,11 +60,11 @@ def _numbers(text: str) -> np.ndarray | None:
 
 
 def _frame(block: list[str], layout: _Layout, info: dict[str, str], what: str) -> Frame:
-    positions, roster = parse_block(block, *layout, what)
+    positions, arrays = parse_block(block, *layout, what)
     # The first column may number the particles, as in 1, 2, 3 or Si1, Si2, Si3.
-    labels = roster.get("species", np.empty(0))
+    labels = arrays.get("species", np.empty(0))
     if "properties" not in info and len(set(labels[:32].tolist())) == 32:
-        roster = {"ids": labels} if labels.dtype.kind == "i" else species_of({"name": labels})
+        arrays = {"ids": labels} if labels.dtype.kind == "i" else species_of({"name": labels})
     lattice, origin = (_numbers(info.get(key, "")) for key in ("lattice", "origin"))
     flags = re.findall(r"\w+", info.get("pbc", "").lower())
     periodic = None
@@ -71,31 +72,24 @@ def _frame(block: list[str], layout: _Layout, info: dict[str, str], what: str) -
         periodic = tuple(flag[0] in "t1" for flag in flags) * (3 if len(flags) == 1 else 1)
     if origin is not None and len(origin) < positions.shape[1]:
         origin = np.append(origin, 0)
-    return Frame(
-        positions, None if lattice is None else cell_from(lattice), origin, periodic, roster
-    )
+    cell = None if lattice is None else cell_from(lattice)
+    return Frame(positions, cell, origin, periodic, arrays)
 
 
 def _cp2k_frame(record: Record, cell: np.ndarray | None) -> Frame:
     frame = record.load()
-    roster = frame.roster | {"element": frame.roster["species"]}
-    return replace(frame, cell=cell, roster=roster, length_unit=ANGSTROM)
+    arrays = {**frame.arrays, "element": frame.species}
+    return replace(frame, cell=cell, arrays=arrays, length_unit=ANGSTROM)
 
 
-def is_xyz(path: Path) -> bool:
-    """Whether a text file begins with a count, as a plain table does not."""
+def _cell_file(path: Path, request: Request) -> list[Path]:
+    """The file NAME-1.cell that CP2K writes beside NAME-pos-1.xyz, if it is there and needed."""
     with open_text(path) as stream:
-        return next(filled(stream), "").strip().isdecimal()
-
-
-def cell_file(path: Path) -> Path | None:
-    """The file NAME-1.cell that CP2K writes beside NAME-pos-1.xyz."""
-    with open_text(path) as stream:
-        if not any(map(_CP2K.match, islice(filled(stream), 2))):
-            return None
+        if request.box is not None or not any(map(_CP2K.match, islice(filled(stream), 2))):
+            return []
     stem = re.sub(r"(?i)\.xyz(\.\w+)?$", "", path.name)
     options = (path.with_name(f"{name}.cell") for name in (stem.replace("-pos-", "-"), stem))
-    return next((option for option in options if option.is_file()), None)
+    return [option for option in options if option.is_file()][:1]
 
 
 def _read_cells(path: Path) -> dict[int, np.ndarray]:
@@ -105,10 +99,10 @@ def _read_cells(path: Path) -> dict[int, np.ndarray]:
         return {int(row[0]): cell_from(row[2:11]) for row in rows if len(row) >= 12}
 
 
-def read_xyz(path: Path, own_box: bool) -> Iterator[Record]:
+def _read(path: Path, request: Request) -> Iterator[Record]:
     layout, step = None, 0
     previous: list[str] = []
-    beside = cell_file(path) if own_box else None
+    beside = next(iter(_cell_file(path, request)), None)
     cells: dict[int, np.ndarray] = {}
     with open_text(path) as stream:
         lines = filled(stream)
@@ -139,3 +133,15 @@ def read_xyz(path: Path, own_box: bool) -> Iterator[Record]:
                     raise InputError(f"{beside} has no cell for step {number}. Give box=...")
                 record = Record(partial(_cp2k_frame, record, cells.get(number)), number)
             yield record
+
+
+XYZ = Format(
+    "XYZ",
+    r"\A\s*\d+[^\S\n]*(\n|\Z)",
+    "",
+    _read,
+    "declared",
+    " ".join(_COLUMNS),
+    companions=_cell_file,
+    weak=True,
+)

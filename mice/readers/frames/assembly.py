@@ -1,52 +1,63 @@
 """Gathering frames, one at a time, into `Particles`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.frames.cells import Box, Periodic, place
-from mice.readers.frames.census import Census
-from mice.readers.frames.frame import Frame, check_count
-from mice.readers.frames.rigid import refuse_rigid
-from mice.trajectory import Particles
+from mice.frame import PER_ATOM, PER_FRAME, Frame
+from mice.readers.format import Request, check_count
+from mice.readers.frames.cells import place
+from mice.readers.frames.species import Species
+from mice.trajectory import Particles, carrying
 
 
-def assemble(
-    frames: Iterable[Frame],
-    what: object,
-    notes: list[str],
-    census: Census,
-    box: Box | None = None,
-    periodic: Periodic = "auto",
-) -> Particles:
-    """`what` names the frames in messages, and `notes` may grow as they are read."""
+def _without_placeholder(frame: Frame) -> Frame:
+    """One "molecule" for everything, or one for each species, is none."""
+    if (molecules := frame.arrays.get("molecules")) is None:
+        return frame
+    species = frame.arrays.get("species", np.zeros(len(frame)))
+    _, first, index = np.unique(species, return_index=True, return_inverse=True)
+    if len(first) < len(frame) and np.array_equal(molecules[first][index], molecules):
+        return replace(frame, arrays={k: v for k, v in frame.arrays.items() if k != "molecules"})
+    return frame
+
+
+def _compact(frame: Frame, last: Mapping[str, np.ndarray]) -> Frame:
+    """With no view of a whole table, and with the last frame's arrays where they are the same."""
+    arrays = {}
+    for key, each in frame.arrays.items():
+        each = each.astype(np.int64 if key in ("ids", "molecules") else each.dtype)
+        arrays[key] = last[key] if key in last and np.array_equal(last[key], each) else each
+    return replace(frame, positions=np.asarray(frame.positions, dtype=float), arrays=arrays)
+
+
+def assemble(frames: Iterable[Frame], request: Request) -> Particles:
+    """Whatever of `PER_ATOM` and `PER_FRAME` every frame has is carried along."""
     kept: list[Frame] = []
-    count = 0
+    species, what, count = Species(request), request.path, 0
     for frame in frames:
-        positions = np.asarray(frame.positions[census.add(frame.roster)], dtype=float)
-        count += len(positions)
-        check_count(count, what)
-        if not np.isfinite(positions).all():
+        frame = species.select(_without_placeholder(frame))
+        check_count(count := count + len(frame), what)
+        if not np.isfinite(frame.positions).all():
             raise InputError(f"Frame {len(kept)} of {what} holds NaN or infinity.")
-        kept.append(replace(frame, positions=positions, roster={}))
-    fields = census.fields(notes) if kept else {}
+        kept.append(_compact(frame, kept[-1].arrays if kept else {}))
+    if kept:
+        species.require_wanted()
     if not count:
         raise InputError(f"{what} holds no particles.")
     unit, *others = {frame.length_unit for frame in kept} - {None} or {None}
     if others:
         raise InputError(f"The frames of {what} differ in their unit of length.")
-    placed, sides, boundaries = place(kept, box, periodic, what, notes)
-    particles = Particles(
-        placed,
-        sides,
-        periodic=boundaries,
-        notes=tuple(dict.fromkeys(notes)),
-        length_unit=unit,
-        **fields,
-    )
-    # Molecules that the file declares are left for the caller to deal with.
-    if (molecules := particles.molecules) is None or len(set(molecules[0])) == len(molecules[0]):
-        refuse_rigid(particles, what)
-    return particles
+    particles = place(kept, request)
+    if (dim := particles.cells.shape[-1]) < 3:  # Vectors lose their z, as the positions have.
+        kept = [
+            replace(f, cell=None, origin=None).mapped(np.eye(f.positions.shape[1], dim))
+            for f in kept
+        ]
+    stored = [{**frame.values, **frame.arrays} for frame in kept]
+    shared = [key for key in (*PER_ATOM, *PER_FRAME) if all(key in each for each in stored)]
+    particles = carrying(particles, {key: [each[key] for each in stored] for key in shared})
+    particles, findings = species.name(particles), request.findings
+    return replace(particles, length_unit=unit, notes=(*findings.notes, *findings.warnings))

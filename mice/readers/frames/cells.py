@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.frames.frame import Frame
-
-Box = float | str | Sequence[float] | Sequence[Sequence[float]] | np.ndarray
-Periodic = bool | str | Sequence[bool]
+from mice.findings import Findings
+from mice.frame import Frame
+from mice.readers.format import Request
+from mice.readers.spellings import Box, Periodic
+from mice.trajectory import Particles
 
 
 def _from_angles(sides: np.ndarray, degrees: np.ndarray) -> np.ndarray:
@@ -110,21 +111,21 @@ def _show(cells: np.ndarray) -> object:
     return _as_box(cells[:1]).squeeze().round(6).tolist()
 
 
-def _dimension(frames: Sequence[Frame], what: object, notes: list[str]) -> int:
+def _dimension(frames: Sequence[Frame], what: object, findings: Findings) -> int:
     filled = [frame for frame in frames if len(frame.positions)]
     dim, *others = {frame.positions.shape[1] for frame in filled}
     if others:
         raise InputError(f"The frames of {what} mix two and three coordinates.")
     spreads = (np.ptp(frame.positions, axis=0) for frame in filled)
     if dim == 3 and all(spread[2] <= 1e-9 * spread.max() for spread in spreads):
-        notes.append("Every z is the same, so the frames are read as 2D.")
+        findings.note("flat", "Every z is the same, so the frames are read as 2D.")
         return 2
     return dim
 
 
 def _flags(periodic: Periodic, frame: Frame, dim: int) -> np.ndarray:
     if isinstance(periodic, str) and periodic == "auto":
-        periodic = (frame.periodic or (True,) * dim)[:dim]
+        periodic = True if frame.periodic is None else frame.periodic[:dim]
     flags = np.atleast_1d(periodic)
     if flags.dtype.kind not in "bi" or flags.shape not in ((1,), (dim,)):
         raise InputError(f"periodic={periodic} must be auto, true, false, or {dim} such flags.")
@@ -132,15 +133,13 @@ def _flags(periodic: Periodic, frame: Frame, dim: int) -> np.ndarray:
 
 
 def _wrap(
-    frames: Sequence[Frame], cells: np.ndarray, periodic: np.ndarray, notes: list[str]
+    frames: Sequence[Frame], cells: np.ndarray, periodic: np.ndarray, findings: Findings
 ) -> list[np.ndarray]:
     """Positions inside their cells. Those that are inside already keep every digit."""
     dim, box = len(periodic), _as_box(cells)
+    corners = (0.0 if frame.origin is None else frame.origin[:dim] for frame in frames)
     placed = [
-        f.positions[:, :dim].reshape(-1, dim) - (0.0 if f.origin is None else f.origin[:dim])
-        if len(f.positions)
-        else np.empty((0, dim))
-        for f in frames
+        f.positions[:, :dim].reshape(-1, dim) - c for f, c in zip(frames, corners, strict=True)
     ]
     inverses = np.linalg.inv(cells)
     fractions = (inverse.T @ each.T for each, inverse in zip(placed, inverses, strict=True))
@@ -159,9 +158,9 @@ def _wrap(
             "it, multiply them by the cell."
         )
     if outside.any():
-        notes.append("Centred the particles in the box along its open axes.")
+        findings.note("centred", "Centred the particles in the box along its open axes.")
     if frames[0].cell is None and (np.abs(high - low - 1) > 0.2).any():
-        notes.append(f"Check box=...: the particles span {span}.")
+        findings.warn("box", f"The particles span {span}, unlike the box. Check box=...")
     shift = np.where(outside, (1 - low - high) / 2, 0)
     for each, cell, inverse in zip(placed, cells, inverses, strict=True):
         each += shift @ cell
@@ -179,23 +178,22 @@ def _wrap(
     return placed
 
 
-def place(
-    frames: Sequence[Frame], box: Box | None, periodic: Periodic, what: object, notes: list[str]
-) -> tuple[list[np.ndarray], np.ndarray, bool | tuple[bool, ...]]:
-    """The positions, the box and the boundaries, as `Particles` holds them."""
-    dim = _dimension(frames, what, notes)
+def place(frames: Sequence[Frame], request: Request) -> Particles:
+    """The positions, inside cells with a corner at the origin, and the boundaries."""
+    box, what, findings = request.box, request.path, request.findings
+    dim = _dimension(frames, what, findings)
     cells = own = _own_cells(frames, dim)
     if box is not None:
         cells = _given_cells(box, dim, len(frames))
         if own is not None and (own != own[0]).any() and (cells == cells[0]).all():
             raise InputError(f"The box of {what} changes between frames. Leave out box=...")
         if own is not None and not np.allclose(own, cells, rtol=1e-6):
-            notes.append(f"box={_show(cells)} overrides the file's {_show(own)}.")
+            findings.note("box", f"box={_show(cells)} overrides the file's {_show(own)}.")
     if cells is None:
         raise InputError(
             f"{what} gives no box{' for some frames' * any(f.cell is not None for f in frames)}. "
             f"Give its side lengths, such as box={[20] * dim}."
         )
-    flags = _flags(periodic, frames[0], dim)
+    flags = _flags(request.periodic, frames[0], dim)
     boundaries = bool(flags[0]) if len(set(flags)) == 1 else tuple(flags.tolist())
-    return _wrap(frames, cells, flags, notes), _as_box(cells), boundaries
+    return Particles(_wrap(frames, cells, flags, findings), _as_box(cells), periodic=boundaries)

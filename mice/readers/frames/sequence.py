@@ -1,6 +1,5 @@
-"""The order of frames: pieces from processors, restarts, a cut end, and the setting `frames`."""
+"""The order of frames: parts from processors, restarts, a cut end, and the setting `frames`."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,26 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
+from mice.findings import Findings
+from mice.frame import Frame
+from mice.readers.format import Record
 from mice.readers.frames.cells import nearest_image
-from mice.readers.frames.frame import Frame, Record
 from mice.readers.paths import reading
 
-Frames = str | slice | range
 Reader = Callable[[Path], Iterable[Record]]
-
-
-def parse_frames(frames: Frames | None) -> slice:
-    """The slice that "100::5" spells."""
-    if isinstance(frames, range):
-        frames = slice(frames.start, frames.stop, frames.step)
-    text = f"{frames.start}:{frames.stop}:{frames.step}" if isinstance(frames, slice) else frames
-    text = re.sub(r"None|[\s\[\]]", "", ":" if text is None else str(text))
-    if not (match := re.fullmatch(r"(-?\d+)?:(-?\d+)?(?::([1-9]\d*)?)?", text)):
-        raise InputError(
-            f"frames={frames} is not a slice. Give start:stop:step in quotes, counted from 0, "
-            "such as frames='100::5' or frames='-50:'."
-        )
-    return slice(*(None if end is None else int(end) for end in match.groups()))
 
 
 def _guarded(read: Reader, file: Path, cut: list[Path]) -> Iterator[Record]:
@@ -49,22 +35,22 @@ def _guarded(read: Reader, file: Path, cut: list[Path]) -> Iterator[Record]:
             cut.append(file)
 
 
-def _join(pieces: Sequence[Record]) -> Frame:
-    frames = [piece.load() for piece in pieces]
-    roster = {k: np.concatenate([f.roster[k] for f in frames]) for k in frames[0].roster}
+def _join(parts: Sequence[Record]) -> Frame:
+    frames = [part.load() for part in parts]
+    arrays = {k: np.concatenate([f.arrays[k] for f in frames]) for k in frames[0].arrays}
     positions = np.concatenate([frame.positions for frame in frames])
-    whole = replace(frames[0], positions=positions, roster=roster)
-    return whole.take(np.argsort(roster["ids"])) if "ids" in roster else whole
+    whole = replace(frames[0], positions=positions, arrays=arrays)
+    return whole.take(np.argsort(arrays["ids"])) if "ids" in arrays else whole
 
 
 def _apart(first: Frame, second: Frame) -> bool:
     """Whether two frames of one time step hold different particles of one system."""
     if first.cell is None or second.cell is None or not np.array_equal(first.cell, second.cell):
         return False
-    if first.roster.keys() != second.roster.keys():
+    if first.arrays.keys() != second.arrays.keys():
         return False
-    if "ids" in first.roster:
-        return not np.isin(second.roster["ids"], first.roster["ids"]).any()
+    if "ids" in first.arrays:
+        return not np.isin(second.arrays["ids"], first.arrays["ids"]).any()
     if min(len(first.positions), len(second.positions)) < 16:
         return False
     from scipy.spatial import KDTree
@@ -77,7 +63,7 @@ def _apart(first: Frame, second: Frame) -> bool:
     return bool((to_first <= to_own).mean() < 0.4 * share)
 
 
-def group_pieces(files: Sequence[Path], read: Reader, notes: list[str]) -> list[list[Path]]:
+def group_by_step(files: Sequence[Path], read: Reader, findings: Findings) -> list[list[Path]]:
     """The files in groups, each of which holds the same time steps of one system."""
 
     def first(file: Path) -> Record | None:
@@ -103,7 +89,7 @@ def group_pieces(files: Sequence[Path], read: Reader, notes: list[str]) -> list[
     whole = [group for group in groups if len(group) == most]
     if most == 1:
         return groups
-    notes.append(f"Joined the {most} files of each time step into one frame.")
+    findings.note("joined", f"Joined the {most} files of each time step into one frame.")
     if short := [group[0] for group in groups if len(group) < most]:
         last = by_step[max(step for step in by_step if step < np.inf)] + by_step.get(np.inf, [])
         if strays := [file for file in short if file not in last]:
@@ -111,32 +97,32 @@ def group_pieces(files: Sequence[Path], read: Reader, notes: list[str]) -> list[
                 f"Each frame is split over {most} files, but some that belong with {strays[0]} are "
                 "missing or cut short. Restore them, or leave that time step out of path=..."
             )
-        notes.append(f"Dropped the last frame, which is cut short beside {short[0].name}.")
+        findings.note("cut", f"Dropped the last frame, which is cut short beside {short[0].name}.")
     return whole
 
 
 def _whole(group: Sequence[Path], read: Reader, cut: list[Path]) -> Iterator[Record]:
-    for pieces in zip_longest(*(_guarded(read, file, cut) for file in group)):
-        if None in pieces:
-            cut.append(group[pieces.index(None)])
+    for parts in zip_longest(*(_guarded(read, file, cut) for file in group)):
+        if None in parts:
+            cut.append(group[parts.index(None)])
             return
-        if len({piece.step for piece in pieces}) > 1:
-            raise InputError(f"The pieces beside {group[0]} do not hold the same time steps.")
-        yield pieces[0] if len(group) == 1 else Record(partial(_join, pieces), pieces[0].step)
+        if len({part.step for part in parts}) > 1:
+            raise InputError(f"The parts beside {group[0]} do not hold the same time steps.")
+        yield parts[0] if len(group) == 1 else Record(partial(_join, parts), parts[0].step)
 
 
 def _same(first: Frame, second: Frame) -> bool:
     if first.positions.shape != second.positions.shape or not first.positions.size:
         return False
     a, b = (
-        f.positions[np.argsort(f.roster["ids"])] if "ids" in f.roster else f.positions
+        f.positions[np.argsort(f.arrays["ids"])] if "ids" in f.arrays else f.positions
         for f in (first, second)
     )
     with np.errstate(invalid="ignore"):
         return bool(np.abs(nearest_image(a - b, first.cell)).max() <= 1e-5 * np.ptp(a))
 
 
-def records(groups: Sequence[Sequence[Path]], read: Reader, notes: list[str]) -> Iterator[Record]:
+def records(groups: Sequence[Sequence[Path]], read: Reader, findings: Findings) -> Iterator[Record]:
     """Every whole frame, once."""
     cut: list[Path] = []
     steps: dict[float, None] = {}  # Those of the current run, in order.
@@ -162,24 +148,24 @@ def records(groups: Sequence[Sequence[Path]], read: Reader, notes: list[str]) ->
     if cut and last is None:
         raise InputError(f"{cut[0]} is cut short within its first frame.")
     if cut:
-        notes.append(f"Dropped the last frame of {cut[0].name}, which is cut short.")
+        findings.note("cut", f"Dropped the last frame of {cut[0].name}, which is cut short.")
     if repeats:
-        notes.append(f"Dropped {repeats} frame{'s' * (repeats > 1)} that a restart repeated.")
+        findings.note("restart", f"Dropped {repeats} frame(s) that a restart repeated.")
 
 
 def chosen(
-    groups: Sequence[Sequence[Path]], read: Reader, frames: slice, notes: list[str]
+    groups: Sequence[Sequence[Path]], read: Reader, frames: slice, findings: Findings
 ) -> Iterator[Frame]:
     """The frames in a slice. One that counts from the end takes a first pass to find it."""
 
     def count() -> int:
-        return sum(1 for _ in records(groups, read, []))
+        return sum(1 for _ in records(groups, read, Findings()))
 
     ends = frames.start, frames.stop, frames.step
     if any(end is not None and end < 0 for end in ends):
         ends = frames.indices(count())
     found = False
-    for record in islice(records(groups, read, notes), *ends):
+    for record in islice(records(groups, read, findings), *ends):
         found = True
         yield record.load()
     if not found and (total := count()):

@@ -9,7 +9,7 @@ from mice.readers.labels import role, varies
 from mice.readers.layout.correlation import RowCorrelations, adjacent
 from mice.readers.layout.curves import unfold
 from mice.readers.layout.rows import arrange_rows, flattened_shape
-from mice.readers.layout.spellings import show_shape
+from mice.readers.spellings import show_shape
 from mice.readers.stored import Stored
 
 
@@ -56,7 +56,7 @@ def _merge_leading(stored: Stored, values: np.ndarray, shape: tuple[int, ...], a
     """Flatten the axes that count snapshots. The outer one may well count temperatures."""
     leading = [side for side in values.shape[:axes] if side > 1]
     if len(leading) > 1:
-        stored.notes.append(f"Read the leading {show_shape(leading)} entries as snapshots.")
+        stored.note("layout", f"Read the leading {show_shape(leading)} entries as snapshots.")
         for name, extra in list(stored.extras.items()):
             if extra.shape == tuple(leading):
                 stored.extras[name] = extra.ravel()
@@ -78,15 +78,15 @@ def _unflatten(stored: Stored, values: np.ndarray, shape: tuple[int, ...]) -> No
     """Fold the last axis into the shape, in the order that the correlations show."""
     _merge_leading(stored, values, values.shape[-1:], values.ndim - 1)
     rows = RowCorrelations(stored.values)
-    if (unfolded := unfold(stored.values, rows, shape, stored.notes)) is not None:
+    if (unfolded := unfold(stored, rows, shape)) is not None:
         stored.values = unfolded
         return
     seen = flattened_shape(rows)
     fortran = shape != shape[::-1] and (seen == shape[::-1] or (stored.matlab and seen != shape))
     if fortran:
-        stored.notes.append(f"Folded the sites into {show_shape(shape)} in column-major order.")
+        stored.note("layout", f"Folded the sites into {show_shape(shape)} in column-major order.")
     elif seen and seen != tuple(side for side in shape if side > 1):
-        stored.notes.append(f"Check shape=...: the correlations suggest {show_shape(seen)}.")
+        stored.warn("layout", f"The correlations suggest {show_shape(seen)}. Check shape=...")
     stored.values = stored.values.reshape(-1, *shape, order="F" if fortran else "C")
 
 
@@ -101,7 +101,7 @@ def _fit(stored: Stored, shape: tuple[int, ...]) -> None:
     if last and dim > 1:
         _merge_leading(stored, values, shape, values.ndim - dim)
     elif first and dim > 1 and values.ndim > dim:
-        stored.notes.append("Counted the snapshots along the last axis.")
+        stored.note("layout", "Counted the snapshots along the last axis.")
         moved = np.moveaxis(values, range(dim), range(-dim, 0))
         _merge_leading(stored, moved, shape, values.ndim - dim)
     elif values.shape[-1] == size:
@@ -113,10 +113,10 @@ def _fit(stored: Stored, shape: tuple[int, ...]) -> None:
             raise _ask(
                 values, f"its rows come in blocks of {stored.block}", (stored.block, shape[-1])
             )
-        stored.notes.append(f"Read every {size // shape[-1]} rows as one snapshot.")
+        stored.note("layout", f"Read every {size // shape[-1]} rows as one snapshot.")
         stored.values = values.reshape(-1, *shape)
     elif values.ndim == 2 and len(values) == size:
-        stored.notes.append("Read each column as one snapshot.")
+        stored.note("layout", "Read each column as one snapshot.")
         _unflatten(stored, values.T, shape)
     else:
         raise InputError(
@@ -137,11 +137,11 @@ def _infer(stored: Stored, one_of_many: bool) -> None:
     if one_of_many and not stored.counted and values.ndim == 3 and len(set(sides)) == 1:
         along = adjacent(values)
         if along[0].resembles(along[2]):
-            stored.notes.append(f"Read each file as one {show_shape(sides)} snapshot.")
+            stored.note("layout", f"Read each file as one {show_shape(sides)} snapshot.")
             stored.values = values[None]
             return
     if sides[0] > 1 and _counted_last(stored):
-        stored.notes.append("Counted the snapshots along the last axis. Override with shape=...")
+        stored.choose("Counted the snapshots along the last axis")
         values = stored.values = np.moveaxis(values, -1, 0)
         sides = values.shape
     if values.ndim > 4:

@@ -80,5 +80,5 @@ def unpack(stored: Stored, shape: tuple[int, ...] | None) -> bool:
         reverse = bool((packed[:, -1] & (1 << -unit % 8) - 1).any())
     bits = np.unpackbits(packed, axis=1, count=unit, bitorder="little" if reverse else "big")
     stored.values = bits.view(np.int8).reshape(-1, *shape)
-    stored.notes.append(f"Unpacked 8 sites a byte, {'low' if reverse else 'high'} bit first.")
+    stored.note("bits", f"Unpacked 8 sites a byte, {'low' if reverse else 'high'} bit first.")
     return True

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mice.readers.layout.correlation import RowCorrelations, features
-from mice.readers.layout.spellings import show_shape
+from mice.readers.spellings import show_shape
+from mice.readers.stored import Stored
 
 _SAMPLE = 1 << 19
 
@@ -41,11 +42,11 @@ def _products(sample: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 
 def unfold(
-    table: np.ndarray, rows: RowCorrelations, shape: tuple[int, ...] | None, notes: list[str]
+    stored: Stored, rows: RowCorrelations, shape: tuple[int, ...] | None
 ) -> np.ndarray | None:
     """The snapshots, if sites that a curve would make neighbours correlate as such, though far
     apart in the row. Without a shape, a square and a cube are tried."""
-    width = table.shape[1]
+    table, width = stored.values, stored.values.shape[1]
     shapes = [shape] if shape else [(round(width ** (1 / dim)),) * dim for dim in (2, 3)]
     shapes = [s for s in shapes if len(s) > 1 and min(s) >= 4 and np.prod(s) == width <= 1 << 22]
     if not shapes:
@@ -66,13 +67,15 @@ def unfold(
                 best, found = abs(strength), (name, places)
     if found is None:
         return None
-    notes.append(f"Unfolded each snapshot from {found[0]} into {show_shape(found[1].shape)}.")
+    stored.note(
+        "layout", f"Unfolded each snapshot from {found[0]} into {show_shape(found[1].shape)}."
+    )
     return table[:, found[1]]
 
 
-def doubt_chain(table: np.ndarray, notes: list[str]) -> None:
+def doubt_chain(stored: Stored) -> None:
     """Warn of a chain that turns back on itself, so that some sites three apart are neighbours."""
-    sample = _sample(table[:, :4096])
+    sample = _sample(stored.values[:, :4096])
     if len(sample) < 16 or sample.shape[1] < 16:
         return
     near, third = ((sample[:, lag:] * sample[:, :-lag]).sum(-1) for lag in (1, 3))
@@ -82,7 +85,8 @@ def doubt_chain(table: np.ndarray, notes: list[str]) -> None:
         each.mean(0).var() / max(each.var() / len(each), 1e-12) for each in (near, third)
     )
     if scatter > 3 * max(uneven, 1):
-        notes.append(
-            "Check shape=...: this is no plain chain, since sites three apart correlate more in "
-            "some places than in others. If it is a lattice along a curve, save it row by row."
+        stored.warn(
+            "layout",
+            "This is no plain chain, since sites three apart correlate more in some places than in "
+            "others. Check shape=... If it is a lattice along a curve, save it row by row.",
         )

@@ -7,7 +7,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.layout.correlation import RowCorrelations, adjacent, restart_height, rows_differ
 from mice.readers.layout.curves import doubt_chain, unfold
-from mice.readers.layout.spellings import show_shape
+from mice.readers.spellings import show_shape
 from mice.readers.stored import Stored
 
 
@@ -112,16 +112,14 @@ def arrange_rows(stored: Stored) -> np.ndarray:
         table = stored.values = table.T
     count, width = table.shape
     rows = RowCorrelations(table)
-    if (unfolded := unfold(table, rows, None, stored.notes)) is not None:
+    if (unfolded := unfold(stored, rows, None)) is not None:
         return unfolded
     if shape := flattened_shape(rows):
-        stored.notes.append(
-            f"Read each row as {show_shape(shape)}, since sites {shape[-1]} columns apart "
-            "correlate as neighbours do. Override with shape=..."
-        )
+        cause = f"since sites {shape[-1]} columns apart correlate as neighbours do"
+        stored.choose(f"Read each row as {show_shape(shape)}, {cause}")
         return table.reshape(count, *shape)
     if stored.block != width and count >= 16 and (shape := _column_shape(table)):
-        stored.notes.append(f"Read each column as {show_shape(shape)}. Override with shape=...")
+        stored.choose(f"Read each column as {show_shape(shape)}")
         return table.T.reshape(width, *shape, order="F")
     if not stored.counted and count > 1 and width >= max(1024, 16 * count) and rows_differ(table):
         raise InputError(
@@ -138,9 +136,7 @@ def arrange_rows(stored: Stored) -> np.ndarray:
         height = None  # The peaks say more about what is wrong.
     if height:
         grids = "one grid" if height == count else f"{count // height} grids"
-        stored.notes.append(
-            f"Read the rows as {grids} of {height} x {width}. Override with shape=..."
-        )
+        stored.choose(f"Read the rows as {grids} of {height} x {width}")
         return table.reshape(-1, height, width)
     if peaks:
         raise InputError(
@@ -161,8 +157,8 @@ def arrange_rows(stored: Stored) -> np.ndarray:
             raise _ask(table, "the correlations fit a chain no better than a lattice")
     if count == 1 or (stored.matlab and not adjacent(table)[1].present):
         raise _ask(table, "the file does not say where a snapshot ends")
-    stored.notes.append(f"Read each row as a chain of {width} sites. Override with shape=...")
-    doubt_chain(table, stored.notes)
+    stored.choose(f"Read each row as a chain of {width} sites")
+    doubt_chain(stored)
     return table
 
 

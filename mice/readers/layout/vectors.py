@@ -3,7 +3,7 @@
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.layout.spellings import show_shape
+from mice.readers.spellings import show_shape
 from mice.readers.stored import Stored
 
 
@@ -51,10 +51,10 @@ def reduce_vectors(stored: Stored) -> None:
         vectors = np.ascontiguousarray(vectors if vectors.ndim > 2 else vectors[:, None])
         if vectors.shape[-1] == 3:
             stored.values = vectors.view([(axis, vectors.dtype) for axis in "xyz"])[..., 0]
-            stored.notes.append("Read each unit vector as a direction.")
+            stored.note("vectors", "Read each unit vector as a direction.")
             return
         stored.values = np.arctan2(vectors[..., 1], vectors[..., 0])
-    stored.notes.append("Read each unit vector as its angle, in radians.")
+    stored.note("vectors", "Read each unit vector as its angle, in radians.")
 
 
 def restore_vectors(stored: Stored) -> None:

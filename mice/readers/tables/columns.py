@@ -8,8 +8,9 @@ from itertools import groupby
 import numpy as np
 
 from mice.errors import InputError
+from mice.readers.format import LatticeRequest
 from mice.readers.labels import labels_in_text, matches, role
-from mice.readers.layout.spellings import Columns, column_range
+from mice.readers.spellings import column_range
 from mice.readers.stored import Stored
 from mice.readers.tables.outliers import unlike_sites
 from mice.readers.tables.table import Table
@@ -90,22 +91,17 @@ def _column_name(j: int, names: list[str], values: np.ndarray, source: str) -> s
     return f"column{j}"
 
 
-def split_columns(
-    table: Table,
-    stored: Stored,
-    columns: Columns | None,
-    shape: tuple[int, ...] | None,
-    asked: Collection[object],
-) -> None:
+def split_columns(table: Table, stored: Stored, request: LatticeRequest) -> None:
     """Put the table's sites in `stored.values`, and its other columns in `stored.extras`."""
     width, names = table.width, table.names
+    columns, shape, asked = request.columns, request.shape, request.asked or ()
     if len(names) == width - 1 > 2:  # R writes no name above its row names.
         names = ["", *names]
     if columns is not None:
         sites = column_range(columns, width)
     elif (listed := _from_coordinates(table)) is not None:
         stored.values, stored.block = listed, None
-        stored.notes.append(f"Read the first {width - 1} columns as coordinates of the last.")
+        stored.note("columns", f"Read the first {width - 1} columns as coordinates of the last.")
         if len(listed) == 1 and width > 3:
             stored.values = listed[0]
         sites_each = len(table) // len(stored.values)
@@ -123,7 +119,7 @@ def split_columns(
     stored.values = table.sites(sites)
     if len(names) == width and (order := _named_order(names[sites.start : sites.stop])):
         stored.values = stored.values[:, order]
-        stored.notes.append("Put the site columns in the order of the numbers in their names.")
+        stored.note("columns", "Put the site columns in the order of the numbers in their names.")
     others = [j for j in range(width) if j not in sites]
     if len(names) == len(others) + 1 < width:  # One name stands for all the sites.
         names = [*names[: sites.start], *[""] * len(sites), *names[sites.start + 1 :]]
@@ -133,7 +129,5 @@ def split_columns(
         stored.extras[name] = values
         stored.column_names[j] = stored.column_names[j - width] = name
     if others and columns is None:
-        stored.notes.append(
-            f"Read columns {sites.start}:{sites.stop} as sites, and set aside {len(others)} that "
-            "are unlike them. Override with columns=..."
-        )
+        read = f"Read columns {sites.start}:{sites.stop} as sites, and set aside {len(others)}"
+        stored.note("columns", f"{read} that are unlike them. Override with columns=...")

@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.frames.frame import Frame, Roster
+from mice.frame import Frame
+from mice.readers.format import Arrays, Request
+from mice.readers.frames.cells import given_sides
+from mice.readers.spellings import ColumnNames
 from mice.readers.tables.table import Table
 from mice.readers.tokens import as_numbers, metres
-
-ColumnNames = str | Sequence[str]
 
 _MEANINGS = {  # Of several columns with one meaning, that with the earliest spelling is taken.
     **{a: f"{a} (pos|position|coord|centroid|center|r)_?{a} {a}_?(pos|u|m|c)" for a in "xyz"},
@@ -84,57 +85,49 @@ def _given(columns: ColumnNames, width: int) -> list[str]:
 
 
 def table_frames(
-    table: Table,
-    columns: ColumnNames | None,
-    sides: np.ndarray | None,
-    notes: list[str],
-    breaks: Collection[int] = (),
-    beside: Roster | None = None,
+    table: Table, request: Request, breaks: Collection[int] = (), beside: Arrays | None = None
 ) -> Iterator[Frame]:
     """The frames that a frame column, or else blank lines at `breaks`, divide the rows into.
 
-    `sides` are those of the box, if it was given. `beside` holds further columns, by meaning.
+    `beside` holds further columns, by meaning.
     """
     if table.width > 256:
         raise InputError(f"{table.source} has {table.width} columns. Give a row to each particle.")
+    note = request.findings.note
     values = [table.take(range(j, j + 1))[:, 0] for j in range(table.width)]
     names = ["", *table.names] if len(table.names) == table.width - 1 else table.names
-    if columns is not None:
-        names = _given(columns, table.width)
+    if request.columns is not None:
+        names = _given(request.columns, table.width)
     elif len(names) != table.width or not {"x", "y"} <= _meanings(names).keys():
         first = min((row for row in breaks if row), default=None)
-        names = _guess([each[:first] for each in values], sides, table.source)
-        notes.append(f"Read the columns as {' '.join(names)}. Override with columns=...")
+        names = _guess([each[:first] for each in values], given_sides(request.box), table.source)
+        note("columns", f"Read the columns as {' '.join(names)}. Override with columns=...")
     at = _meanings(names)
     positions = np.stack([as_numbers(values[at[axis]]) for axis in "xyz" if axis in at], axis=1)
-    roster = {key: values[j] for key, j in at.items() if key not in "xyz"} | (beside or {})
+    arrays = {key: values[j] for key, j in at.items() if key not in "xyz"} | (beside or {})
     blocks = np.searchsorted(sorted(breaks), np.arange(len(table)), side="right")
-    counted, times = "frame" in roster, as_numbers(roster.pop("frame", blocks))
+    counted, times = "frame" in arrays, as_numbers(arrays.pop("frame", blocks))
     if (gaps := ~np.isfinite(np.c_[positions, times]).all(1)).any():
         raise InputError(
             f"{table.source}: data row {np.argmax(gaps) + 1} lacks a coordinate or its frame. "
             "Repair or remove the row."
         )
-    for key in roster.keys() & {"ids", "molecules"}:
-        if not np.isfinite(as_numbers(roster[key])).all():
-            roster[key] = np.unique(roster[key], return_inverse=True)[1]
+    for key in arrays.keys() & {"ids", "molecules"}:
+        if not np.isfinite(as_numbers(arrays[key])).all():
+            arrays[key] = np.unique(arrays[key], return_inverse=True)[1]
     spelt = _UNIT.search(names[at["x"]])
-    whole = Frame(
-        positions, roster=roster, length_unit=spelt and metres(spelt[1] or spelt[2] or "")
-    )
+    unit = metres(spelt[1] or spelt[2] or "") if spelt else None
+    whole = Frame(positions, arrays=arrays, length_unit=unit)
     order = np.argsort(times, kind="stable")
     frames = np.split(order, np.flatnonzero(np.diff(times[order])) + 1)
-    if (
-        not counted
-        and "ids" in roster
-        and len(np.unique(roster["ids"][frames[0]])) < len(frames[0])
-    ):
+    ids = arrays["ids"][frames[0]] if "ids" in arrays else frames[0]
+    if not counted and len(np.unique(ids)) < len(ids):
         raise InputError(
             f"The particles of {table.source} recur, but no column is known to count the frames. "
             "Name the columns in order, such as columns='frame id x y'."
         )
     *earlier, last = map(len, frames)
     if len(earlier) > 1 and last < min(earlier) == max(earlier):
-        notes.append(f"Dropped the last frame, which is cut short: {last} rows of {earlier[0]}.")
+        note("cut", f"Dropped the last frame, which is cut short: {last} rows of {earlier[0]}.")
         frames.pop()
     return map(whole.take, frames)

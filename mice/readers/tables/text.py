@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
+from mice.findings import Finding
 from mice.readers.labels import labels_in_text
 from mice.readers.names import extras_of_names
 from mice.readers.paths import open_text, reading
@@ -64,7 +65,7 @@ class _Parser:
         start = self._first_row(path, lines[:_HEAD], dialect)
         self._read_header([line for _, line in head[: start - 1]], dialect)
         if start > lines[0][0] and not self.notes:
-            self.notes.append(f"Skipped the header of {path.name}: data begins on line {start}.")
+            self._skip(f"the header of {path.name}: data begins on line {start}")
         self.breaks.add(self.rows)
         for chunk in chain([head[start - 1 :]], chunks):
             check_size((self.rows + len(chunk)) * self.width, path)
@@ -72,6 +73,9 @@ class _Parser:
                 self._parse_numbers(chunk, dialect)
             except ValueError:
                 self._parse_fields(path, chunk, dialect)
+
+    def _skip(self, what: str) -> None:
+        self.notes.append(Finding(f"Skipped {what}.", "skipped"))
 
     def _first_row(self, path: Path, lines: _Lines, dialect: Dialect) -> int:
         for i, (number, line) in enumerate(lines):
@@ -145,7 +149,7 @@ class _Parser:
             elif dialect.is_title(fields):
                 gaps.append((len(rows), line))
                 if len(self.notes) < 3:
-                    self.notes.append(f"Skipped line {number} of {path.name}: {line[:40]!r}.")
+                    self._skip(f"line {number} of {path.name}: {line[:40]!r}")
             elif len(fields) != self.width:
                 raise self._ragged(path, number, len(fields))
             else:

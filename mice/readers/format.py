@@ -1,0 +1,119 @@
+"""What a format declares, what its reader is asked, and what it answers."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mice.findings import Findings
+from mice.frame import Frame
+from mice.readers.paths import PathLike, TooLarge
+from mice.readers.spellings import (
+    Box,
+    ColumnNames,
+    Columns,
+    Frames,
+    Masses,
+    Periodic,
+    Select,
+    parse_frames,
+)
+from mice.readers.stored import Stored
+from mice.trajectory import MAX_PARTICLES
+
+Arrays = dict[str, np.ndarray]
+"""A frame's arrays: those of `mice.frame.PER_ATOM`, and these, which only the readers use.
+
+name: what the types in `species` are called.    residue: the name of a particle's molecule.
+element: chemical symbols, where the format promises them.    masses: in daltons.
+"""
+
+
+def check_count(count: int, what: object) -> None:
+    if count > MAX_PARTICLES:
+        raise TooLarge(
+            f"{what} holds at least {count:,} particles over its frames, and the limit is "
+            f"{MAX_PARTICLES:,}. Read fewer, as with frames='::100', or fewer kinds with select=..."
+        )
+
+
+@dataclass(frozen=True)
+class Request:
+    """The settings of `system=particle_file`, and the findings of one reading."""
+
+    path: PathLike
+    key: str | None = None
+    box: Box | None = None
+    periodic: Periodic = "auto"
+    symmetries: Sequence[str] = ()
+    temperature: float | None = None
+    packing_fraction: float | None = None
+    topology: PathLike | None = None
+    select: Select | None = None
+    frames: Frames | None = None
+    masses: Masses | None = None
+    length_unit: str | float | None = None
+    columns: ColumnNames | None = None
+    findings: Findings = field(default_factory=Findings, init=False, repr=False, compare=False)
+
+    def admit(self, frames: int, particles: int) -> None:
+        """Refuse too many particles, from the counts in a header."""
+        wanted = len(range(frames)[parse_frames(self.frames)]) if self.select is None else 1
+        check_count(wanted * particles, self.path)
+
+
+class LatticeRequest(NamedTuple):
+    """The settings of `load_snapshots`. `asked` are the labels' keys, or None to detect them."""
+
+    key: str | None = None
+    shape: tuple[int, ...] | None = None
+    columns: Columns | None = None
+    asked: Collection[object] | None = None
+    header: int | None = None
+
+
+class Record(NamedTuple):
+    """A frame that has been found, and is parsed only if it is wanted.
+
+    `step` is the time step, or any number that grows only when the frame is surely a new one.
+    """
+
+    load: Callable[[], Frame]
+    step: float = 0
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format: how to recognise it, its units, and what it yields.
+
+    Args:
+        name: As the manual and the messages call it.
+        signature: A regular expression. Bytes must match at the start of the file, and a string is
+            searched for in its first 64 kB, as text.
+        suffixes: Parted by spaces. They decide where no format's signature is found.
+        frames: For particles: takes a path and a `Request`, and yields each `Frame` in order, or a
+            `Record` of it. It raises EOFError at a frame that is cut short.
+        length_unit: The name of the frames' unit, or "declared" if each file says.
+        yields: What the frames may hold besides positions and a cell, parted by spaces.
+        snapshots: For lattices: takes all the paths and a `LatticeRequest`.
+        settings: Which of `key`, `columns` and `header` it reads. The others are refused.
+        companions: The other files that `frames` reads.
+        survey: From the header alone, the number of sites and the other files that hold them.
+        arrays: Opens a file of named arrays, as a context that gives each by its name.
+        weak: Whether a table of sites may have the signature too, so that lattices ignore it.
+    """
+
+    name: str
+    signature: bytes | str | None = None
+    suffixes: str = ""
+    frames: Callable[[Path, Request], Iterable[Frame | Record]] | None = None
+    length_unit: str = ""
+    yields: str = ""
+    snapshots: Callable[[Sequence[Path], LatticeRequest], Stored] | None = None
+    settings: str = ""
+    companions: Callable[[Path, Request], list[Path]] = lambda *_: []
+    survey: Callable[[Path, str | None, object], tuple[int, list[Path]]] = lambda *_: (0, [])
+    arrays: Callable[[Path], Any] | None = None
+    weak: bool = False

@@ -1,0 +1,108 @@
+"""Reading through chemfiles.
+
+Text is cut into frames beforehand, so that any encoding or compression works, a frame at a time.
+"""
+
+import warnings
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.frame import Frame
+from mice.readers.format import Arrays, Record, Request
+from mice.readers.frames.topology import joined, species_of
+from mice.readers.paths import require_uncompressed
+
+Known = dict[str, Arrays]
+
+
+@contextmanager
+def _chemfiles() -> Iterator[Any]:
+    """The library, with errors that `except Exception` catches, and without their echo."""
+    import chemfiles
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield chemfiles
+    except chemfiles.ChemfilesError as error:
+        raise ValueError(str(error)) from error
+
+
+def _frame(found: Any, arrays: Arrays) -> Frame:
+    cell = found.cell.matrix.T
+    cell = np.where(np.abs(cell) > 1e-12 * np.abs(cell).max(), cell, 0)
+    # A PDB file with no cell gives a cube of side 1.
+    has_cell = cell.any() and not np.allclose(cell, np.eye(3))
+    positions = np.array(found.positions).reshape(-1, 3)
+    return Frame(positions, cell if has_cell else None, arrays=arrays)
+
+
+def _arrays(found: Any, kind: str) -> Arrays:
+    atoms, topology = list(found.atoms), found.topology
+    names = np.array([atom.name for atom in atoms], dtype=str)
+    types = np.array([atom.type for atom in atoms], dtype=str)
+    residue, molecules = np.full(len(atoms), "", dtype=object), -1 - np.arange(len(atoms))
+    for number, each in enumerate(topology.residues):
+        members = list(each.atoms)
+        residue[members], molecules[members] = each.name, number
+    arrays = {"name": names, "residue": residue.astype(str), "molecules": molecules}
+    if kind in ("GRO", "PDB"):
+        if len(atoms) > 9999:  # The numbers of residues start again when their field is full.
+            arrays["molecules"] = np.cumsum(np.diff(molecules, prepend=-1) != 0)
+        return species_of(arrays | ({"element": types} if kind == "PDB" else {}))
+    if topology.bonds_count():
+        arrays["molecules"] = joined(topology.bonds, len(atoms))
+    arrays["masses"] = np.array([atom.mass for atom in atoms])
+    if kind == "LAMMPS Data":
+        return arrays | {"species": types}
+    return species_of(arrays)
+
+
+def parse_text(lines: list[str], kind: str, who: str, known: Known, what: str) -> Frame:
+    """`who` is the text that names the atoms. They are slow to fetch, so the last are kept."""
+    try:
+        with _chemfiles() as library:
+            data = "".join(lines).encode("ascii", "replace")  # chemfiles does not copy it.
+            found = library.MemoryTrajectory(data, "r", kind).read()
+            if who not in known:
+                known.clear()
+                known[who] = _arrays(found, kind)
+            return _frame(found, known[who])
+    except ValueError as error:
+        cause = str(error)[:100]
+        raise InputError(f"{what} does not keep to the fixed columns of {kind}: {cause}") from error
+
+
+def read_binary(kind: str, path: Path, request: Request) -> Generator[Record, None, int]:
+    require_uncompressed(path)
+    with _chemfiles() as library:
+        trajectory = library.Trajectory(str(path), "r", kind)
+        total = trajectory.nsteps
+    with trajectory:
+        for index in range(total):
+            try:
+                with _chemfiles():
+                    found = trajectory.read()
+            except ValueError as error:
+                if index == total - 1 or "out of bounds" in str(error):
+                    raise EOFError from error
+                raise
+            # A TRR file may save velocities or forces more often than positions.
+            if "has_positions" in found.list_properties() and not found["has_positions"]:
+                continue
+            if not index:
+                request.admit(total, len(found.atoms))
+            yield Record(partial(_frame, found, {}), found.step if kind in ("XTC", "TRR") else 0)
+    return total
+
+
+def read_structure(kind: str, path: Path, request: Request) -> list[Frame]:
+    """The one frame of a PSF or TPR file."""
+    with _chemfiles() as library:
+        found = library.Trajectory(str(path), "r", kind).read()
+        return [_frame(found, _arrays(found, kind))]

@@ -1,0 +1,78 @@
+"""NumPy's npy and npz files."""
+
+import io
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.readers.formats.arrays import container
+from mice.readers.formats.entries import Entries, Entry
+from mice.readers.formats.unread import PICKLE
+from mice.readers.paths import open_bytes, require_uncompressed
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    if np.lib.format.read_magic(stream) == (1, 0):
+        return np.lib.format.read_array_header_1_0(stream)
+    return np.lib.format.read_array_header_2_0(stream)
+
+
+def _has_more(stream: IO[bytes]) -> bool:
+    """Repeated np.save calls on one open file append arrays, and np.load sees only one."""
+    return bool(stream.read(1)) and stream.seek(-1, io.SEEK_CUR) >= 0
+
+
+def npy_entry(opener: Callable[[], IO[bytes]], name: str) -> Entry:
+    with opener() as stream:
+        shape, fortran, dtype = _header(stream)
+
+    def load() -> np.ndarray:
+        if dtype.hasobject:
+            raise InputError(f"The object array {name} is {PICKLE}")
+        with opener() as stream:
+            arrays = []
+            while _has_more(stream):
+                arrays.append(np.lib.format.read_array(stream, allow_pickle=False))
+        return arrays[0] if len(arrays) == 1 else np.stack(arrays)
+
+    def rows() -> Iterator[np.ndarray]:
+        with opener() as stream:
+            while _has_more(stream):
+                (count, *sides), _, dtype = _header(stream)
+                size = math.prod(sides) * dtype.itemsize
+                for _row in range(count):
+                    if len(data := stream.read(size)) < size:
+                        raise EOFError
+                    yield np.frombuffer(data, dtype).reshape(sides)
+
+    return Entry(shape, load, dtype.hasobject, None if fortran or dtype.hasobject else rows)
+
+
+@contextmanager
+def _open_npy(path: Path) -> Iterator[Entries]:
+    yield {path.name: npy_entry(partial(open_bytes, path), str(path))}
+
+
+@contextmanager
+def _open_npz(path: Path) -> Iterator[Entries]:
+    require_uncompressed(path)
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        if any(name.endswith(".pkl") for name in names):
+            raise InputError(f"{path} is {PICKLE}")
+        keys = [name[:-4] for name in names if name.endswith(".npy")]
+        if names and not keys:
+            raise InputError(f"{path} is a zip archive with no arrays. Unpack it first.")
+        yield {k: npy_entry(partial(archive.open, f"{k}.npy"), f"{k} in {path}") for k in keys}
+
+
+NPY = replace(container("npy", rb"\x93NUMPY", ".npy", _open_npy), settings="columns")
+NPZ = container("npz", rb"PK(\x03\x04|\x05\x06)", ".npz", _open_npz)
