@@ -9,17 +9,8 @@ import numpy as np
 
 from mice.findings import Findings
 from mice.frame import Frame
+from mice.readers import spellings
 from mice.readers.paths import PathLike, TooLarge
-from mice.readers.spellings import (
-    Box,
-    ColumnNames,
-    Columns,
-    Frames,
-    Masses,
-    Periodic,
-    Select,
-    parse_frames,
-)
 from mice.readers.stored import Stored
 from mice.trajectory import MAX_PARTICLES
 
@@ -29,6 +20,8 @@ Arrays = dict[str, np.ndarray]
 name: what the types in `species` are called.    residue: the name of a particle's molecule.
 element: chemical symbols, where the format promises them.    masses: in daltons.
 """
+
+TOPOLOGY = "species masses molecules"
 
 
 def check_count(count: int, what: object) -> None:
@@ -45,23 +38,23 @@ class Request:
 
     path: PathLike
     key: str | None = None
-    box: Box | None = None
-    periodic: Periodic = "auto"
+    box: spellings.Box | None = None
+    periodic: spellings.Periodic = "auto"
     symmetries: Sequence[str] = ()
     temperature: float | None = None
     packing_fraction: float | None = None
     topology: PathLike | None = None
-    select: Select | None = None
-    frames: Frames | None = None
-    masses: Masses | None = None
+    select: spellings.Select | None = None
+    frames: spellings.Frames | None = None
+    masses: spellings.Masses | None = None
     length_unit: str | float | None = None
-    columns: ColumnNames | None = None
+    columns: spellings.ColumnNames | None = None
     findings: Findings = field(default_factory=Findings, init=False, repr=False, compare=False)
 
     def admit(self, frames: int, particles: int) -> None:
         """Refuse too many particles, from the counts in a header."""
-        wanted = len(range(frames)[parse_frames(self.frames)]) if self.select is None else 1
-        check_count(wanted * particles, self.path)
+        wanted = len(range(frames)[spellings.parse_frames(self.frames)])
+        check_count(particles * (wanted if self.select is None else 1), self.path)
 
 
 class LatticeRequest(NamedTuple):
@@ -69,7 +62,7 @@ class LatticeRequest(NamedTuple):
 
     key: str | None = None
     shape: tuple[int, ...] | None = None
-    columns: Columns | None = None
+    columns: spellings.Columns | None = None
     asked: Collection[object] | None = None
     header: int | None = None
 
@@ -103,6 +96,7 @@ class Format:
         survey: From the header alone, the number of sites and the other files that hold them.
         arrays: Opens a file of named arrays, as a context that gives each by its name.
         weak: Whether a table of sites may have the signature too, so that lattices ignore it.
+        streamed: Whether a binary file may be compressed, as any text may.
     """
 
     name: str
@@ -117,3 +111,4 @@ class Format:
     survey: Callable[[Path, str | None, object], tuple[int, list[Path]]] = lambda *_: (0, [])
     arrays: Callable[[Path], Any] | None = None
     weak: bool = False
+    streamed: bool = False

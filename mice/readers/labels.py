@@ -9,6 +9,8 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Finding
+from mice.readers.spellings import show_values
+from mice.readers.stored import Stored, varies
 from mice.readers.tokens import as_numbers
 from mice.snapshots import Snapshots
 
@@ -39,10 +41,6 @@ def labels_in_text(text: str, link: str = r"\s*[=:]\s*") -> dict[str, float]:
     return {name: float(value.replace("p", ".")) for name, value in found}
 
 
-def varies(values: np.ndarray) -> bool:
-    return len(np.unique(values)) > 1
-
-
 def _names_ensembles(values: np.ndarray) -> bool:
     """Whether values look set rather than measured: a few, in long runs or in equal shares."""
     counts = np.unique(values, return_counts=True)[1]
@@ -57,23 +55,19 @@ def _determines(first: np.ndarray, second: np.ndarray) -> bool:
     return np.array_equal(second[index][inverse], second)
 
 
-def requested_labels(labels: Labels | None) -> list[tuple[str | None, str | int]]:
+def requested_labels(labels: Labels) -> list[tuple[str | None, str | int]]:
     """Pairs of a new name, if any, and the key or column that `labels` asks for."""
-    if labels is None:
-        return []
     if isinstance(labels, Mapping):
         return list(labels.items())
     return [(None, each) for each in ([labels] if isinstance(labels, str | int) else labels)]
 
 
-def choose_labels(
-    extras: Mapping[str, np.ndarray], column_names: Mapping[int, str], labels: Labels | None
-) -> dict[str, np.ndarray]:
+def choose_labels(stored: Stored, labels: Labels | None) -> dict[str, np.ndarray]:
     """Those of the per-snapshot arrays that name ensembles, or those asked for."""
-    chosen = {}
+    extras, chosen = stored.extras, {}
     if labels is not None:
         for new, asked in requested_labels(labels):
-            name = column_names.get(asked, "") if isinstance(asked, int) else asked
+            name = stored.column_names.get(asked, "") if isinstance(asked, int) else asked
             if name not in extras:
                 raise InputError(
                     f"labels={asked} names nothing with one value per snapshot. "
@@ -95,7 +89,7 @@ def choose_labels(
     return chosen
 
 
-def check_labels(labels: Mapping[str, np.ndarray]) -> None:
+def _check_labels(labels: Mapping[str, np.ndarray]) -> None:
     """Refuse a label with gaps, which would leave snapshots in an ensemble of their own."""
     for name, values in labels.items():
         gaps = ~np.isfinite(as_numbers(values))
@@ -105,13 +99,6 @@ def check_labels(labels: Mapping[str, np.ndarray]) -> None:
                 f"The label {name} of snapshot {index} is {str(values[index])!r}, not a number. "
                 "Repair it, or name the labels to use with labels=..."
             )
-
-
-def show_values(values: np.ndarray, most: int = 24) -> str:
-    distinct = [f"{v:.7g}" if isinstance(v, float) else str(v) for v in np.unique(values).tolist()]
-    most = most if len(distinct) <= 2 * most else min(most, 4)
-    rest = f", ... ({len(distinct)} values)" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + rest
 
 
 def parse_range(wanted: Any) -> tuple[float, float] | None:
@@ -141,6 +128,7 @@ def matches(values: np.ndarray, wanted: Any) -> np.ndarray:
 
 def select_snapshots(snapshots: Snapshots, select: Mapping[str, Any]) -> Snapshots:
     """Keep the snapshots whose labels have the given values, or lie in the given ranges."""
+    _check_labels(snapshots.labels)
     keep = np.ones(len(snapshots), dtype=bool)
     for name, wanted in select.items():
         if name not in snapshots.labels:
@@ -151,21 +139,13 @@ def select_snapshots(snapshots: Snapshots, select: Mapping[str, Any]) -> Snapsho
         values = snapshots.labels[name]
         found = keep & matches(values, wanted)
         if not found.any():
-            raise InputError(
-                f"No snapshot has {name} = {wanted}. Its values are {show_values(values[keep])}."
-            )
+            known = show_values(values[keep])
+            raise InputError(f"No snapshot has {name} = {wanted}. Its values are {known}.")
         keep = found
     if keep.all():
         return snapshots
-    condition = ", ".join(
-        f"{name} from {ends[0]:g} to {ends[1]:g}"
-        if (ends := parse_range(wanted))
-        else f"{name} = {wanted}"
-        for name, wanted in select.items()
-    )
+    condition = ", ".join(f"{name} = {wanted}" for name, wanted in select.items())
     labels = {name: values[keep] for name, values in snapshots.labels.items()}
-    notes = (
-        *snapshots.notes,
-        Finding(f"Kept the {keep.sum()} snapshots with {condition}.", "selection"),
-    )
-    return replace(snapshots, values=snapshots.values[keep], labels=labels, notes=notes)
+    note = Finding(f"Kept the {keep.sum()} snapshots with {condition}.", "selection")
+    kept = replace(snapshots, values=snapshots.values[keep], labels=labels)
+    return replace(kept, notes=(*kept.notes, note))

@@ -41,9 +41,8 @@ def read_mask(mask: PathLike, beside: Path, lattice: tuple[int, ...]) -> np.ndar
         values = np.strings.lower(values) == "true"
     sides = np.squeeze(values).shape
     if sides not in (tuple(side for side in lattice if side > 1), (np.prod(lattice),)):
-        raise InputError(
-            f"mask={mask} is {show_shape(sides)}, but the lattice is {show_shape(lattice)}."
-        )
+        found, wanted = show_shape(sides), show_shape(lattice)
+        raise InputError(f"mask={mask} is {found}, but the lattice is {wanted}.")
     levels = set(np.unique(values).tolist()) - {0}
     if values.dtype.kind not in "biuf" or len(levels) != 1 or not min(levels) > 0:
         raise InputError(f"mask={mask} must be true or 1 at the sites, and false or 0 elsewhere.")

@@ -1,13 +1,14 @@
 """What the names of files, or of arrays, say of the ensembles that they hold."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from mice.readers.labels import labels_in_text, role, show_values, varies
+from mice.readers.labels import labels_in_text, role
 from mice.readers.layout.correlation import bond_energies
-from mice.readers.stored import Stored
+from mice.readers.spellings import show_values
+from mice.readers.stored import Stored, varies
 
 # The dots in dump.100.0 part two counters, and are no decimal point.
 _NUMBER = re.compile(r"((?:(?<=[_=/])-)?(?:(?<![\d.])\d+[.p]\d+(?!\d|\.\d)|\d+))")
@@ -75,14 +76,10 @@ def _differ(snapshots: np.ndarray, label: np.ndarray) -> bool:
     return bool(between > 0.25 * within + 15 * noise + 1e-9)
 
 
-def ensembles_in_names(stored: Stored, extras: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+def ensembles_in_names(stored: Stored) -> dict[str, np.ndarray]:
     """The bare numbers or words that name ensembles: decimals, or any that the data bear out."""
-    options = {name: values for name, values in extras.items() if re.fullmatch(r"path\d*", name)}
-    decimals = {
-        name: values
-        for name, values in options.items()
-        if values.dtype.kind == "f" and (values != np.rint(values)).any()
-    }
+    options = {k: v for k, v in stored.extras.items() if re.fullmatch(r"path\d*", k)}
+    decimals = {k: v for k, v in options.items() if v.dtype.kind == "f" and (v % 1).any()}
     if shared := {k: v for k, v in decimals.items() if 2 * len(np.unique(v)) <= len(v)}:
         return shared
     for values in decimals.values():

@@ -14,12 +14,11 @@ from mice.frame import Frame
 from mice.readers.format import Record, Request
 from mice.readers.formats import charmm, lammps, text
 from mice.readers.frames.assembly import assemble
-from mice.readers.frames.sequence import chosen, group_by_step, records
-from mice.readers.labels import show_values
+from mice.readers.frames.sequence import by_id, chosen, group_by_step, records
 from mice.readers.names import labels_in_names, numbers_in_names
 from mice.readers.paths import PathLike, find_files, only_the_limit, reading
 from mice.readers.registry import file_format
-from mice.readers.spellings import Box, ColumnNames, Frames, Select, parse_frames
+from mice.readers.spellings import Box, ColumnNames, Frames, Select, parse_frames, show_values
 from mice.readers.tokens import metres
 from mice.trajectory import Particles
 
@@ -48,19 +47,14 @@ def _topology(request: Request) -> Path:
         raise InputError(f"topology={request.topology} names no file.") from error
 
 
-def _by_id(frame: Frame) -> Frame:
-    ids = frame.arrays.get("ids")
-    return frame if ids is None else frame.take(np.argsort(ids, kind="stable"))
-
-
 def _named(frames: Iterable[Frame], request: Request) -> Iterator[Frame]:
-    """The frames with the topology's names. LAMMPS writes its binary formats in order of the ids."""
+    """The frames with the topology's names. LAMMPS writes binary formats in order of the ids."""
     file = _topology(request)
     read = partial(_records, Request(file, frames=":1"))
-    model = next(map(_by_id, chosen([[file]], read, slice(1), Findings())), None)
+    model = next(map(by_id, chosen([[file]], read, slice(1), Findings())), None)
     if model is None or "species" not in model.arrays:
         raise InputError(f"topology={file} names no atoms. Give a GRO, PDB or PSF file.")
-    for frame in map(_by_id, frames):
+    for frame in map(by_id, frames):
         if len(frame) != len(model):
             raise InputError(
                 f"topology={file} has {len(model)} atoms, but a frame of {request.path} has "
@@ -76,9 +70,8 @@ def _one_ensemble(groups: Sequence[Sequence[Path]], request: Request) -> None:
     runs = len(groups) > 1 and len(list(islice(first, 2))) > 1
     for name, values in labels_in_names(leaders).items():
         if (values != np.rint(values)).any() or runs or len(set(values)) <= len(values) / 2:
-            raise InputError(
-                f"The files' names give {name} = {show_values(values)}. Narrow path=..."
-            )
+            found = f"{name} = {show_values(values)}"
+            raise InputError(f"The files' names give {found}. Narrow path=... to one.")
     for values in numbers_in_names(leaders).values():
         if (values != np.rint(values)).any() and (runs or len(set(values)) < len(values)):
             cause = f"The files are pooled, but their names give {show_values(values)}."
@@ -145,6 +138,5 @@ def load_particles(
 
         `mice.estimate_excess_entropy(gas)` then tells the two species apart.
     """
-    return read_particles(
-        Request(path, key, box, topology=topology, select=select, frames=frames, columns=columns)
-    )
+    request = Request(path, key, box, topology=topology, select=select, frames=frames)
+    return read_particles(replace(request, columns=columns))

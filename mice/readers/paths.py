@@ -123,11 +123,6 @@ def open_bytes(path: Path) -> io.BufferedReader:
     return _opener(path)(path, "rb")
 
 
-def require_uncompressed(path: Path) -> None:
-    if is_compressed(path):
-        raise InputError(f"{path} must be decompressed before it can be read.")
-
-
 def first_bytes(path: Path) -> bytes:
     """The start of a file, or as much of it as there is before a cut."""
     start = b""

@@ -1,38 +1,21 @@
 """The formats that are read, and how a file's is told."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 from mice.errors import InputError
 from mice.readers.format import Format, LatticeRequest, Request
-from mice.readers.formats import (
-    atoms,
-    charmm,
-    gromacs,
-    hdf5,
-    hoomd,
-    images,
-    lammps,
-    matlab,
-    netcdf,
-    npy,
-    ovf,
-    pdb,
-    raw,
-    text,
-    vasp,
-    xyz,
-)
+from mice.readers.formats.raw import RAW
+from mice.readers.formats.text import TEXT
 from mice.readers.formats.unread import UNREAD
-from mice.readers.paths import first_bytes, text_encoding
+from mice.readers.paths import first_bytes, is_compressed, text_encoding
 
-FORMATS: list[Format] = [
-    *(npy.NPY, npy.NPZ, matlab.MAT73, matlab.MAT, hdf5.HDF5, netcdf.AMBER, netcdf.NETCDF),
-    *(images.PNG, images.BITMAP, images.TIFF, hoomd.GSD, atoms.TRAJ, gromacs.XTC, gromacs.TRR),
-    *(charmm.DCD, gromacs.TPR, lammps.DUMP, ovf.OVF, charmm.PSF, lammps.DATA, pdb.PDB),
-    *(gromacs.GRO, vasp.POSCAR, xyz.XYZ, text.TEXT, raw.RAW),
-]
-"""The first whose signature is found reads a file."""
+_MODULES = "npy matlab hdf5 netcdf images hoomd atoms lammps ovf charmm pdb gromacs vasp xyz"
+_DECLARED = (vars(import_module(f"mice.readers.formats.{name}")) for name in _MODULES.split())
+FORMATS = [each for module in _DECLARED for each in module.values() if isinstance(each, Format)]
+FORMATS = [*sorted(FORMATS, key=lambda each: isinstance(each.signature, str)), TEXT, RAW]
+"""The first whose signature is found reads a file, and those of binary files are sought first."""
 
 _LACKS = {"key": "has no named arrays", "columns": "is no plain table", "header": "is no raw file"}
 
@@ -59,12 +42,14 @@ def file_format(path: Path, request: Request | LatticeRequest | None = None) -> 
     known = [each for each in FORMATS if isinstance(request, Request) or not each.weak]
     named = [each for each in known if suffix in each.suffixes.split()]
     for what, suffixes, signature in UNREAD:
-        claimed = raw.RAW in named and "pickle" in what
+        claimed = RAW in named and "pickle" in what
         if (suffix in suffixes.split() and not named) or (signed(signature) and not claimed):
             raise InputError(f"{path} is {what}")
     if encoding:  # Octave writes text under .mat, for one.
-        named = [each for each in named if not isinstance(each.signature, bytes)] + [text.TEXT]
-    kind = next((each for each in known if signed(each.signature)), [*named, raw.RAW][0])
+        named = [each for each in named if not isinstance(each.signature, bytes)] + [TEXT]
+    kind = next((each for each in known if signed(each.signature)), [*named, RAW][0])
+    if isinstance(kind.signature, bytes) and not kind.streamed and is_compressed(path):
+        raise InputError(f"{path} must be decompressed before it can be read.")
     for setting, lack in _LACKS.items():
         if getattr(request, setting, None) is not None and setting not in kind.settings:
             raise InputError(f"{path} {lack}. Leave out {setting}=...")

@@ -10,21 +10,14 @@ import numpy as np
 from mice.errors import InputError
 from mice.findings import Finding
 from mice.readers.format import LatticeRequest
-from mice.readers.labels import (
-    Labels,
-    check_labels,
-    choose_labels,
-    requested_labels,
-    select_snapshots,
-    varies,
-)
+from mice.readers.labels import Labels, choose_labels, requested_labels, select_snapshots
 from mice.readers.layout.stacks import per_snapshot
 from mice.readers.layout.vectors import restore_vectors
 from mice.readers.names import ensembles_in_names
 from mice.readers.paths import PathLike, find_files, only_the_limit, reading
 from mice.readers.registry import file_format
 from mice.readers.spellings import Columns, Shape, parse_shape
-from mice.readers.stored import check_size, compact
+from mice.readers.stored import check_size, compact, varies
 from mice.snapshots import Snapshots, require_finite
 from mice.snapshots import parts as runs
 
@@ -32,11 +25,8 @@ from mice.snapshots import parts as runs
 def _check_gaps(values: np.ndarray, path: PathLike) -> list[str]:
     """Refuse NaN, except at places that are empty in every snapshot. Those get a note."""
     empty = np.isnan(values[0]) if values.dtype.kind == "f" else np.False_
-    if (
-        empty.all()
-        or not empty.any()
-        or not all(np.isnan(values[run][:, empty]).all() for run in runs(values))
-    ):
+    always = (np.isnan(values[run][:, empty]).all() for run in runs(values))
+    if empty.all() or not empty.any() or not all(always):
         require_finite(values, f" of {path}")
         return []
     require_finite(values[:, ~empty], f" of {path}")
@@ -105,12 +95,11 @@ def load_snapshots(
     if len(files) > 1:
         text = f"Read {len(files)} files, {files[0].name} to {files[-1].name}."
         stored.notes.insert(0, Finding(text, "files"))
-    extras = per_snapshot(stored, len(stored.values), strict=labels is None)
-    chosen = choose_labels(extras, stored.column_names, labels)
+    extras = stored.extras = per_snapshot(stored, len(stored.values), strict=labels is None)
+    chosen = choose_labels(stored, labels)
     if labels is None and not any(map(varies, chosen.values())):
-        chosen |= ensembles_in_names(stored, extras)
+        chosen |= ensembles_in_names(stored)
     chosen |= {name: extras[name] for name in select or {} if name in extras}
-    check_labels(chosen)
     restore_vectors(stored)
     values = compact(stored.values) if stored.kind == "auto" else stored.values
     snapshots = Snapshots(np.ascontiguousarray(values), stored.kind, labels=chosen)

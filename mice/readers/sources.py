@@ -11,31 +11,20 @@ import numpy as np
 from mice.errors import InputError
 from mice.findings import Finding, Findings
 from mice.readers.format import Request
-from mice.readers.labels import (
-    Labels,
-    matches,
-    parse_range,
-    role,
-    select_snapshots,
-    show_values,
-    varies,
-)
+from mice.readers.labels import Labels, matches, parse_range, role, select_snapshots
 from mice.readers.masks import find_mask, read_mask
 from mice.readers.names import is_index, labels_in_names, numbers_in_names
 from mice.readers.particle_files import files_read, read_particles
 from mice.readers.paths import PathLike, find_files, fingerprint
 from mice.readers.snapshot_files import linked_files, load_snapshots
-from mice.readers.spellings import Columns, Shape, given_masses, given_unit
+from mice.readers.spellings import Columns, Shape, show_values
+from mice.readers.stored import varies
 from mice.snapshots import Sample, Snapshots
 
 
 def _label(snapshots: Snapshots, wanted: str) -> str | None:
     labels = snapshots.labels.items()
     return next((k for k, v in labels if role(k) == wanted and v.dtype.kind in "iuf"), None)
-
-
-def _names(symmetries: str | Sequence[str] | None) -> tuple[str, ...]:
-    return (symmetries,) if isinstance(symmetries, str) else tuple(symmetries or ())
 
 
 def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
@@ -46,12 +35,9 @@ def _select(snapshots: Snapshots, setting: str, value: float) -> Snapshots:
         return select_snapshots(snapshots, {name: value})
     if setting == "temperature" and value > 0 and (name := _label(snapshots, "beta")):
         return select_snapshots(snapshots, {name: 1 / value})
-    unnamed = [
-        name
-        for name, values in snapshots.labels.items()
-        if name.startswith("column") or (name.startswith("path") and not is_index(values))
-        if varies(values) and matches(values, value).any()
-    ]
+    bare = {k: v for k, v in snapshots.labels.items() if k.startswith(("column", "path"))}
+    bare = {k: v for k, v in bare.items() if k.startswith("column") or not is_index(v)}
+    unnamed = [name for name, each in bare.items() if varies(each) and matches(each, value).any()]
     if len(unnamed) == 1:
         return select_snapshots(snapshots, {unnamed[0]: value})
     note = Finding(f"The file labels no {setting}, so {setting}={value} only tags the run.", "tag")
@@ -93,6 +79,12 @@ def _observables(snapshots: Snapshots) -> dict[str, float]:
     if beta := found.pop("beta", None):
         found.setdefault("temperature", 1 / beta)
     return found
+
+
+def _sample(data: Any, symmetries: Sequence[str], observables: dict[str, float]) -> Sample:
+    symmetries = (symmetries,) if isinstance(symmetries, str) else tuple(symmetries or ())
+    data = replace(data, symmetries=symmetries)
+    return Sample(data, observables, tuple(Findings().add(data.notes).warnings))
 
 
 @dataclass(frozen=True)
@@ -139,18 +131,10 @@ class File:
 
             lattice = lattice_shape(snapshots.values, kind)
             mask = read_mask(str(self.mask), find_files(self.path)[0], lattice)
-        declared = replace(
-            snapshots,
-            kind=kind,
-            periodic=self.periodic,
-            symmetries=_names(self.symmetries),
-            angle_unit=self.angle_unit,
-            mask=mask,
-            homogeneous="auto" if self.homogeneous is None else self.homogeneous,
-        )
-        return Sample(
-            declared, _observables(snapshots), tuple(Findings().add(snapshots.notes).warnings)
-        )
+        alike = "auto" if self.homogeneous is None else self.homogeneous
+        declared: dict[str, Any] = {"kind": kind, "mask": mask, "homogeneous": alike}
+        declared |= {"periodic": self.periodic, "angle_unit": self.angle_unit}
+        return _sample(replace(snapshots, **declared), self.symmetries, _observables(snapshots))
 
     def fingerprint(self) -> str:
         """A hash of every file that is read, and of any labels in their names."""
@@ -161,9 +145,8 @@ class File:
         labels = labels_in_names(files)
         for name, values in numbers_in_names(files).items():
             tagged = any(matches(values, each).any() for each in (self.temperature, self.field))
-            if name in f"{self.select}{self.labels}" or (
-                tagged and not labels and not is_index(values)
-            ):
+            tagged = tagged and not labels and not is_index(values)
+            if tagged or name in f"{self.select}{self.labels}":
                 labels[name] = values
         named = {name: values.tolist() for name, values in labels.items()}
         return hashlib.sha256(f"{fingerprint(files + beside)}{named}".encode()).hexdigest()
@@ -179,28 +162,12 @@ class ParticleFile(Request):
 
     def sample(self, seed: int) -> Sample:
         """The frames. The seed has no effect."""
-        unit = None if self.length_unit is None else given_unit(self.length_unit)
         found = read_particles(self)
-        masses, findings = found.masses, Findings().add(found.notes)
-        if self.masses is not None:
-            masses = given_masses(self.masses, found.names, found.masses)
-        elif masses and (unit or found.length_unit):
-            listed = ", ".join(
-                f"{n} {m:.5g}" for n, m in zip(found.names[:8], masses, strict=False)
-            )
-            findings.note(
-                "masses", f"Took the masses to be {listed} daltons. Override with masses=..."
-            )
-        if unit and found.length_unit and unit != found.length_unit:
-            findings.note(
-                "units",
-                f"length_unit={self.length_unit} overrides the file's {found.length_unit:g} m.",
-            )
-        found = replace(found, masses=masses, length_unit=unit or found.length_unit)
-        found = replace(
-            found, symmetries=_names(self.symmetries), notes=(*findings.notes, *findings.warnings)
-        )
-        return Sample(found, warnings=tuple(findings.warnings))
+        if self.masses is None and found.masses and found.length_unit:
+            listed = ", ".join(map("{} {:.5g}".format, found.names[:8], found.masses))
+            text = f"Took the masses to be {listed} daltons. Override with masses=..."
+            found = replace(found, notes=(*found.notes, Finding(text, "masses")))
+        return _sample(found, self.symmetries, {})
 
     def fingerprint(self) -> str:
         """A hash of every file that is read."""

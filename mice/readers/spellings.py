@@ -1,4 +1,4 @@
-"""The spellings that the settings accept."""
+"""The spellings that the settings accept, and that messages use."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -24,6 +24,13 @@ def show_shape(shape: Sequence[int]) -> str:
     return " x ".join(map(str, shape))
 
 
+def show_values(values: np.ndarray, most: int = 24) -> str:
+    distinct = [f"{v:.7g}" if isinstance(v, float) else str(v) for v in np.unique(values).tolist()]
+    most = most if len(distinct) <= 2 * most else min(most, 4)
+    rest = f", ... ({len(distinct)} values)" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + rest
+
+
 def parse_shape(shape: Shape | None) -> tuple[int, ...] | None:
     """One snapshot's side lengths, from 64, [8, 8] or "8x8"."""
     if shape is None:
@@ -34,8 +41,7 @@ def parse_shape(shape: Shape | None) -> tuple[int, ...] | None:
         sides = [str(side) for side in shape] if hasattr(shape, "__iter__") else [str(shape)]
     if not 1 <= len(sides) <= 3 or not all(s.isdecimal() and int(s) > 0 for s in sides):
         raise InputError(
-            f"shape={shape} is not one snapshot's shape. Give 1 to 3 positive whole numbers, "
-            "such as shape=[8,8]."
+            f"shape={shape} must be one snapshot's 1 to 3 positive sides, as in [8,8]."
         )
     return tuple(map(int, sides))
 
@@ -71,10 +77,7 @@ def parse_frames(frames: Frames | None) -> slice:
     text = f"{frames.start}:{frames.stop}:{frames.step}" if isinstance(frames, slice) else frames
     text = re.sub(r"None|[\s\[\]]", "", ":" if text is None else str(text))
     if not (match := re.fullmatch(r"(-?\d+)?:(-?\d+)?(?::([1-9]\d*)?)?", text)):
-        raise InputError(
-            f"frames={frames} is not a slice. Give start:stop:step in quotes, counted from 0, "
-            "such as frames='100::5' or frames='-50:'."
-        )
+        raise InputError(f"frames={frames} is not a slice. Give one in quotes: '100::5' or '-50:'.")
     return slice(*(None if end is None else int(end) for end in match.groups()))
 
 
@@ -89,15 +92,11 @@ def given_unit(length_unit: str | float) -> float:
     """The setting `length_unit`, in metres."""
     size = metres(str(length_unit)) or _positive(length_unit)
     if not 0 < size < 1:
-        raise InputError(
-            f"length_unit={length_unit} must be angstrom, nm, or metres, such as 3.4e-10."
-        )
+        raise InputError(f"length_unit={length_unit} must be angstrom, nm, or metres (3.4e-10).")
     return size
 
 
-def given_masses(
-    masses: Masses, names: Sequence[str], known: Sequence[float] | None
-) -> tuple[float, ...]:
+def given_masses(masses: Masses, names: Sequence[str], known: Any) -> tuple[float, ...]:
     """The setting `masses`, by species. A mapping may leave out those that are known."""
     count = max(1, len(names))
     if isinstance(masses, Mapping):

@@ -58,11 +58,12 @@ def compact(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind not in "iuf" or values.itemsize == 1 or not values.size:
         return values
     low, high = float(values.min()), float(values.max())
-    for dtype in (np.int8, np.int16):
-        if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
-            if all(
-                np.array_equal(values[part], values[part].astype(dtype)) for part in parts(values)
-            ):
-                return values.astype(dtype, copy=False)
-            break
+    dtype = np.int8 if low >= -128 and high < 128 else np.int16
+    exact = (np.array_equal(values[part], values[part].astype(dtype)) for part in parts(values))
+    if low >= -(2**15) and high < 2**15 and all(exact):
+        return values.astype(dtype, copy=False)
     return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def varies(values: np.ndarray) -> bool:
+    return len(np.unique(values)) > 1

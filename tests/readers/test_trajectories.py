@@ -283,7 +283,7 @@ def test_a_dump_split_by_processor_is_joined(tmp_path, layout, named):
             load_particles(tmp_path)
 
 
-def test_runs_from_one_start_are_no_pieces(tmp_path):
+def test_runs_from_one_start_are_no_parts_of_one(tmp_path):
     for index, frames in enumerate(([0, 1], [0, 2])):
         write(tmp_path / f"run{index}.dump", dump(frames, type=TYPES))
     check(load_particles(tmp_path), [0, 1, 0, 2])
@@ -385,18 +385,14 @@ def test_other_topologies(folder, tmp_path):
         assert particles.masses == (None if topology == shuffled else (40, 84))
 
 
-@pytest.mark.parametrize("frames", [2, 10])
-def test_rigid_molecules_are_refused_until_one_atom_is_selected(tmp_path, frames):
-    random = np.random.default_rng(0)
-    centres, arms = random.random((frames, 60, 3)) * 20, random.normal(size=(frames, 60, 3))
-    arms /= np.linalg.norm(arms, axis=-1, keepdims=True)
+def test_rigid_bonds_are_left_to_the_estimator(tmp_path):
+    random, frames = np.random.default_rng(0), 10
+    centres, bonds = random.random((frames, 60, 3)) * 20, random.normal(size=(frames, 60, 3))
+    bonds /= np.linalg.norm(bonds, axis=-1, keepdims=True)
     path, types = tmp_path / "x.npz", np.repeat([1, 2], 60)
-    np.savez(path, pos=np.concatenate([centres, centres + arms], 1), types=types, box=20)
-    with pytest.raises(InputError, match=r"rigid molecules.*select=1"):
-        load_particles(path)
+    np.savez(path, pos=np.concatenate([centres, centres + bonds], 1), types=types, box=20)
+    assert np.shape(load_particles(path).positions) == (frames, 120, 3)
     np.testing.assert_allclose(load_particles(path, select=1).positions, centres)
-    np.savez(path, pos=centres[0] + np.cumsum(arms, 0) * 0.3, box=20)
-    assert len(load_particles(path)) == frames
 
 
 def test_masses_and_the_unit_of_length_may_be_given(folder):

@@ -10,11 +10,11 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.format import Format, LatticeRequest
-from mice.readers.formats.entries import Entries, Entry, Opener, list_keys
+from mice.readers.formats.entries import Entries, Entry, Opener, ask_key
 from mice.readers.formats.positions import position_links, read_position_arrays
 from mice.readers.labels import role
 from mice.readers.layout.stacks import from_arrays
-from mice.readers.paths import natural_key, reading
+from mice.readers.paths import first_bytes, natural_key, reading
 from mice.readers.stored import Stored, check_size
 
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)
@@ -28,17 +28,13 @@ def _guess_key(path: Path, entries: Entries) -> str:
         found = {k: e for k, e in entries.items() if sum(s >= least for s in e.shape) >= axes}
         found = {k: e for k, e in found.items() if not e.link} or found
         # An array that is like one snapshot of another is its mask, its mean or its couplings.
-        one = {
-            part for e in found.values() for part in (e.shape[1:], e.shape[:-1]) if len(part) > 1
-        }
+        one = {s for e in found.values() for s in (e.shape[1:], e.shape[:-1]) if len(s) > 1}
         if len(keys := [k for k, e in found.items() if e.shape not in one]) == 1:
             return keys[0]
         if found:
             break
-    raise InputError(
-        f"Say which array of {path} holds the snapshots, with key=... (a pattern such as "
-        f"key='frame_*' takes several). Its keys are: {list_keys(entries)}."
-    )
+    how = "with key=... (a pattern such as key='frame_*' takes several)"
+    raise ask_key(f"Say which array of {path} holds the snapshots, {how}.", entries)
 
 
 def _find_keys(path: Path, entries: Entries, key: str) -> list[str]:
@@ -49,7 +45,7 @@ def _find_keys(path: Path, entries: Entries, key: str) -> list[str]:
         found = [k for k in fnmatch.filter(entries, pattern) if entries[k].size > 1]
         if tables := [k for k in found if len(entries[k].shape) > 1] or found:
             return sorted(tables, key=natural_key)
-    raise InputError(f"{path} has no key={key}. Its keys are: {list_keys(entries)}.")
+    raise ask_key(f"{path} has no key={key}.", entries)
 
 
 def _extras(entries: Entries, key: str, own: Entry) -> dict[str, np.ndarray]:
@@ -114,34 +110,31 @@ def one_array(opener: Opener, path: Path, key: str | None) -> np.ndarray:
         return _load(entries[_keys(path, entries, key)[0]], str(path))
 
 
-def _snapshots(
-    opener: Opener, matlab: bool, files: Sequence[Path], request: LatticeRequest
-) -> Stored:
+def _snapshots(opener: Opener, files: Sequence[Path], request: LatticeRequest) -> Stored:
     """From the array that `key` names in each file, or from each that it matches."""
     found, sites = {}, 0
     for path in files:
+        matlab = first_bytes(path).startswith(b"MATLAB")
         with reading(path), opener(path) as entries:
             keys = _keys(path, entries, request.key)
             check_size(sites := sites + sum(entries[k].size for k in keys), path)
             taken = set(keys)
             others = {name: entry for name, entry in entries.items() if name not in taken}
             for name in keys:
-                values = _load(entries[name], f"{name} in {path}")
-                stored = Stored(values, _extras(others, name, entries[name]), matlab=matlab)
+                entry, values = entries[name], _load(entries[name], f"{name} in {path}")
+                stored = Stored(values, _extras(others, name, entry), matlab=matlab)
                 if request.key is None and len(entries) > 1:
                     stored.note("key", f"Read the array {name}. Override with key=...")
-                found[f"{path}:{name}"] = _by_axes(stored, entries[name].axes)
+                found[f"{path}:{name}"] = _by_axes(stored, entry.axes)
     return from_arrays(found, request)
 
 
-def container(
-    name: str, signature: bytes, suffixes: str, opener: Opener, matlab: bool = False
-) -> Format:
+def container(name: str, signature: bytes, suffixes: str, opener: Opener) -> Format:
     """A format of named arrays, which may be snapshots or particles."""
     return Format(
         *(name, signature, suffixes, partial(read_position_arrays, opener), "declared"),
         yields="species masses ids molecules",
-        snapshots=partial(_snapshots, opener, matlab),
+        snapshots=partial(_snapshots, opener),
         settings="key columns",
         companions=partial(position_links, opener),
         survey=partial(_survey, opener),

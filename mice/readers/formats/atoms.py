@@ -9,7 +9,6 @@ import numpy as np
 
 from mice.frame import Frame
 from mice.readers.format import Format, Record, Request
-from mice.readers.paths import require_uncompressed
 from mice.readers.tokens import ANGSTROM
 
 
@@ -33,7 +32,6 @@ def frame_of_atoms(atoms: Any) -> Frame:
 def _read(path: Path, request: Request) -> Iterator[Record]:
     from ase.io.trajectory import TrajectoryReader
 
-    require_uncompressed(path)
     with TrajectoryReader(str(path)) as trajectory:
         request.admit(len(trajectory), len(trajectory.numbers) if len(trajectory) else 0)
         for index in range(len(trajectory)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import filterfalse, islice
+from typing import Any
 
 import numpy as np
 
@@ -50,10 +51,8 @@ def parse_block(
     used = [*coordinates, *columns.values()]
 
     def parse(types: Mapping[str, str]) -> np.ndarray:
-        layout = [
-            ("positions", "f8", len(coordinates)),
-            *((k, types.get(k, "U32")) for k in columns),
-        ]
+        layout: list[Any] = [("positions", "f8", len(coordinates))]
+        layout += [(key, types.get(key, "U32")) for key in columns]
         if not block:
             return np.empty(0, layout)
         return np.loadtxt(block, layout, usecols=used, ndmin=1, comments=None)
@@ -67,3 +66,8 @@ def parse_block(
         reason = str(error).partition("\n")[0][:120]
         raise InputError(f"{what} does not hold {len(block)} rows of numbers: {reason}") from error
     return rows["positions"].copy(), {key: rows[key] for key in columns}
+
+
+def misplaced(what: str, line: str, wanted: str) -> InputError:
+    cause = "The frame above may have more or fewer rows than it declares."
+    return InputError(f"{what} has {line.strip()[:30]!r} where {wanted} belongs. {cause}")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from mice.readers.format import Format, Record, Request
+from mice.readers.format import TOPOLOGY, Format, Record, Request
 from mice.readers.formats.library import read_binary, read_structure
 
 
@@ -18,6 +18,4 @@ def _read_dcd(path: Path, request: Request) -> Iterator[Record]:
 
 
 DCD = Format("DCD", rb"(.{4}|.{8})CORD", ".dcd", _read_dcd, "Å")
-PSF = Format(
-    "PSF", r"\A\s*PSF\b", "", partial(read_structure, "PSF"), "", "species masses molecules"
-)
+PSF = Format("PSF", r"\A\s*PSF\b", "", partial(read_structure, "PSF"), "", TOPOLOGY)

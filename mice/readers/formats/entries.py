@@ -45,10 +45,11 @@ Opener = Callable[[Path], AbstractContextManager[Entries]]
 """Gives a file's arrays by name. They can be loaded until the context ends."""
 
 
-def list_keys(entries: Entries) -> str:
+def ask_key(question: str, entries: Entries) -> InputError:
     names = sorted(entries, key=lambda name: (-entries[name].size, natural_key(name)))
     shown = [f"{name} ({show_shape(entries[name].shape) or 'scalar'})" for name in names[:12]]
-    return (", ".join(shown) or "none") + (f" and {len(names) - 12} more" * (len(names) > 12))
+    rest = f" and {len(names) - 12} more" * (len(names) > 12)
+    return InputError(f"{question} Its keys are: {', '.join(shown) or 'none'}{rest}.")
 
 
 def in_memory(value: Any) -> Entry:

@@ -36,9 +36,8 @@ def _read_gro(path: Path, request: Request) -> Iterator[Record]:
             block, box = take_block(lines, int(count), what), next(lines, "")
             # The box has as many numbers and decimals as ever, unless its line is cut.
             decimals = [len(word.partition(".")[2]) for word in box.split()]
-            if not box.endswith("\n") and (
-                len(decimals) not in widths or decimals[-1] < decimals[0]
-            ):
+            whole = len(decimals) in widths and decimals[-1] >= decimals[0]
+            if not whole and not box.endswith("\n"):
                 raise EOFError
             widths = (len(decimals),) if box.strip() else widths
             step = re.search(r"step=\s*(\d+)", title)

@@ -11,7 +11,6 @@ import numpy as np
 from mice.errors import InputError
 from mice.readers.formats.arrays import container
 from mice.readers.formats.entries import Entries, Entry, decode, in_memory, stack_cells
-from mice.readers.paths import require_uncompressed
 
 
 def _text(value: Any) -> str:
@@ -20,11 +19,6 @@ def _text(value: Any) -> str:
 
 def _missing(name: str, target: str) -> np.ndarray:
     raise InputError(f"{name} is a link to {target}, which is missing. Put it beside the file.")
-
-
-def _close(node: Any) -> None:
-    if node:  # Another link may have closed it.
-        node.file.close()
 
 
 def _require_readable(dataset: Any) -> None:
@@ -122,8 +116,8 @@ def _entries(file: Any, matlab: bool, opened: ExitStack) -> Entries:
     visit("", file["/"])
     for name, group, child in links:  # The list grows as linked groups are visited.
         if (node := group.get(child)) is not None:
-            if node.file != file:
-                opened.callback(_close, node)
+            if node.file != file:  # By the end, another link may have closed it.
+                opened.callback(lambda node: node and node.file.close(), node)
             visit(name, node)
         elif target := getattr(group.get(child, getlink=True), "filename", None):
             entries[name] = Entry((), partial(_missing, name, target), link=Path(target))
@@ -134,7 +128,6 @@ def _entries(file: Any, matlab: bool, opened: ExitStack) -> Entries:
 def open_hdf5(path: Path, matlab: bool = False) -> Iterator[Entries]:
     import h5py
 
-    require_uncompressed(path)
     with h5py.File(path, "r") as file, ExitStack() as opened:
         yield _entries(file, matlab, opened)
 

@@ -11,7 +11,6 @@ from mice.frame import Frame
 from mice.readers.format import Format, Record, Request
 from mice.readers.frames.cells import hoomd_cell
 from mice.readers.frames.topology import joined
-from mice.readers.paths import require_uncompressed
 
 
 def _molecules(snapshot: Any) -> np.ndarray | None:
@@ -37,7 +36,6 @@ def _frame(snapshot: Any) -> Frame:
 def _read(path: Path, request: Request) -> Iterator[Record]:
     import gsd.hoomd
 
-    require_uncompressed(path)
     with gsd.hoomd.open(str(path), "r") as trajectory:
         request.admit(len(trajectory), int(trajectory[0].particles.N) if len(trajectory) else 0)
         for snapshot in trajectory:

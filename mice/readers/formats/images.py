@@ -13,8 +13,8 @@ from mice.errors import InputError
 from mice.findings import Finding
 from mice.readers.format import Format, LatticeRequest
 from mice.readers.layout.correlation import adjacent
-from mice.readers.names import extras_of_names
-from mice.readers.paths import open_bytes, reading, require_uncompressed
+from mice.readers.layout.stacks import join
+from mice.readers.paths import open_bytes, reading
 from mice.readers.spellings import show_shape
 from mice.readers.stored import Stored, check_size
 
@@ -60,9 +60,7 @@ def _series(series: Any, path: Path, flat: bool, notes: list[str]) -> np.ndarray
     """Shape (snapshots, [depth,] height, width, channels), by the axes that the file names."""
     page = series.keyframe
     if "JPEG" in getattr(page.compression, "name", "").split("_"):
-        raise InputError(
-            f"{path} is compressed as JPEG, which alters the sites. Save it losslessly."
-        )
+        raise InputError(f"{path} is compressed as JPEG, which alters sites. Save it losslessly.")
     try:
         values, axes = series.asarray(), series.axes
     except ValueError as error:
@@ -92,7 +90,6 @@ def _series(series: Any, path: Path, flat: bool, notes: list[str]) -> np.ndarray
 def _tiff(path: Path, before: int, flat: bool, notes: list[str]) -> np.ndarray:
     import tifffile
 
-    require_uncompressed(path)
     with tifffile.TiffFile(path) as file:
         check_size(before + _sites(file), path)
         stacks = [_series(series, path, flat, notes) for series in file.series]
@@ -157,27 +154,19 @@ def _magnification(values: np.ndarray) -> int:
 
 def _snapshots(tiff: bool, files: Sequence[Path], request: LatticeRequest) -> Stored:
     """The pages of all the files, as snapshots, or as the slices of snapshots of a 3D shape."""
-    stacks: list[np.ndarray] = []
-    notes: list[str] = []
-    shape, sites, coloured = request.shape, 0, set()
+    parts: dict[str, Stored] = {}
+    shape, sites, depths = request.shape, 0, set()
     for file in files:
+        part = parts[str(file)] = Stored(np.empty(0))
         with reading(file):
-            flat = shape is not None
-            pixels = _tiff(file, sites, flat, notes) if tiff else _pillow(file, sites)
-            pages, in_colour = _pages(pixels, file)
-        if stacks and pages.shape[1:] != stacks[0].shape[1:]:
-            raise InputError(
-                f"{file} is {show_shape(pages.shape[1:])}, but {files[0]} is "
-                f"{show_shape(stacks[0].shape[1:])}. Narrow path=... to images of one size."
-            )
-        stacks.append(pages)
-        sites += pages.size
-        coloured.add(in_colour)
-    if len(coloured) > 1 or len({stack.dtype for stack in stacks}) > 1:
+            pixels = _tiff(file, sites, bool(shape), part.notes) if tiff else _pillow(file, sites)
+            part.values, coloured = _pages(pixels, file)
+        sites += part.values.size
+        depths.add((coloured, part.values.dtype))
+    if len(depths) > 1:
         raise InputError(f"The images beside {files[0]} differ in colour depth. Save them alike.")
-    counts = [len(stack) for stack in stacks]
-    stored = Stored(np.concatenate(stacks), extras_of_names(files, counts), [*dict.fromkeys(notes)])
-    if coloured == {True}:
+    stored = join(parts, strict=False)
+    if coloured:
         stored.values = _from_colours(stored.values, stored.notes)
     page = stored.values.shape[1:]
     zoom = _magnification(stored.values) if len(page) == 2 and page != (shape or ())[-2:] else 1
@@ -188,14 +177,12 @@ def _snapshots(tiff: bool, files: Sequence[Path], request: LatticeRequest) -> St
     if shape is not None:
         shared = min(len(shape), len(page))
         if shared < 2 or shape[-shared:] != page[-shared:] or stored.values.size % math.prod(shape):
-            raise InputError(
-                f"shape={list(shape)} does not fit {sum(counts)} images of {show_shape(page)}."
-            )
+            raise InputError(f"shape={list(shape)} does not fit images of {show_shape(page)}.")
         stored.values = stored.values.reshape(-1, *shape)
     return stored
 
 
-PNG = Format("PNG", rb"\x89PNG", ".png", snapshots=partial(_snapshots, False))
-BITMAP = Format("BMP, GIF, PBM", None, ".bmp .gif .pbm .pgm", snapshots=PNG.snapshots)
+PNG = Format("PNG", rb"\x89PNG", ".png", snapshots=partial(_snapshots, False), streamed=True)
+BITMAP = Format("bitmap", None, ".bmp .gif .pbm .pgm", snapshots=PNG.snapshots)
 _TIFF = rb"II[*+]\0|MM\0[*+]"
 TIFF = Format("TIFF", _TIFF, ".tif .tiff", snapshots=partial(_snapshots, True), survey=_survey)

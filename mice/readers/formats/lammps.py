@@ -10,7 +10,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import Format, Record, Request
-from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
+from mice.readers.formats.blocks import filled, misplaced, parse_block, take_block, take_line
 from mice.readers.formats.library import parse_text
 from mice.readers.paths import open_text
 from mice.readers.tokens import ANGSTROM
@@ -102,10 +102,7 @@ def _read_dump(path: Path, request: Request) -> Iterator[Record]:
             item, *words = line.lower().split()
             unfinished = True
             if item != "item:" or not words:
-                raise InputError(
-                    f"{path} has {line.strip()[:30]!r} where an ITEM: belongs, before frame "
-                    f"{index}. The frame above has more or fewer rows than it declares."
-                )
+                raise misplaced(f"Frame {index} of {path}", line, "an ITEM:")
             if words[0] == "box":
                 box = [line, *(take_line(lines) for _ in range(3))]
             elif words[0] == "atoms":

@@ -16,7 +16,6 @@ from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import Arrays, Record, Request
 from mice.readers.frames.topology import joined, species_of
-from mice.readers.paths import require_uncompressed
 
 Known = dict[str, Arrays]
 
@@ -58,9 +57,7 @@ def _arrays(found: Any, kind: str) -> Arrays:
     if topology.bonds_count():
         arrays["molecules"] = joined(topology.bonds, len(atoms))
     arrays["masses"] = np.array([atom.mass for atom in atoms])
-    if kind == "LAMMPS Data":
-        return arrays | {"species": types}
-    return species_of(arrays)
+    return arrays | {"species": types} if kind == "LAMMPS Data" else species_of(arrays)
 
 
 def parse_text(lines: list[str], kind: str, who: str, known: Known, what: str) -> Frame:
@@ -79,7 +76,6 @@ def parse_text(lines: list[str], kind: str, who: str, known: Known, what: str) -
 
 
 def read_binary(kind: str, path: Path, request: Request) -> Generator[Record, None, int]:
-    require_uncompressed(path)
     with _chemfiles() as library:
         trajectory = library.Trajectory(str(path), "r", kind)
         total = trajectory.nsteps

@@ -11,7 +11,6 @@ import numpy as np
 from mice.readers.formats.arrays import container
 from mice.readers.formats.entries import Entries, Entry, in_memory, stack_cells
 from mice.readers.formats.hdf5 import open_hdf5
-from mice.readers.paths import require_uncompressed
 
 
 @contextmanager
@@ -26,7 +25,6 @@ def _open(path: Path) -> Iterator[Entries]:
             return stack_cells(list(values.flat), f"{name} in {path}")
         return values
 
-    require_uncompressed(path)
     entries: Entries = {}
     for name, shape, kind in whosmat(path):
         if kind == "struct" and math.prod(shape) == 1:
@@ -38,5 +36,5 @@ def _open(path: Path) -> Iterator[Entries]:
     yield entries
 
 
-MAT = container("MATLAB", rb"MATLAB 5", ".mat", _open, matlab=True)
-MAT73 = container("MATLAB 7.3", rb"MATLAB 7\.3", "", partial(open_hdf5, matlab=True), matlab=True)
+MAT = container("MATLAB", rb"MATLAB 5", ".mat", _open)
+MAT73 = container("MATLAB 7.3", rb"MATLAB 7\.3", "", partial(open_hdf5, matlab=True))

@@ -12,7 +12,6 @@ from mice.readers.format import Format
 from mice.readers.formats.arrays import container
 from mice.readers.formats.entries import Entries, Entry, decode, in_memory
 from mice.readers.formats.library import read_binary
-from mice.readers.paths import require_uncompressed
 
 
 @contextmanager
@@ -22,15 +21,14 @@ def _open(path: Path) -> Iterator[Entries]:
     def load(name: str) -> np.ndarray:
         return decode(np.array(file.variables[name].data), vars(file.variables[name]))
 
-    require_uncompressed(path)
     # It warns on closing if a traceback still refers to the mapped file.
     with warnings.catch_warnings(action="ignore"), netcdf_file(path, mmap=True) as file:
         numbers = {k: v for k, v in file._attributes.items() if not isinstance(v, bytes)}
-        yield {name: in_memory(value) for name, value in numbers.items()} | {
-            name: Entry(each.shape, partial(load, name), axes=each.dimensions)
-            for name, each in file.variables.items()
-            if each.typecode() != "c"
-        }
+        entries = {name: in_memory(value) for name, value in numbers.items()}
+        for name, each in file.variables.items():
+            if each.typecode() != "c":
+                entries[name] = Entry(each.shape, partial(load, name), axes=each.dimensions)
+        yield entries
 
 
 NETCDF = container("NetCDF", rb"CDF[\x01\x02]", "", _open)

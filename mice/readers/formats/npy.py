@@ -16,7 +16,7 @@ from mice.errors import InputError
 from mice.readers.formats.arrays import container
 from mice.readers.formats.entries import Entries, Entry
 from mice.readers.formats.unread import PICKLE
-from mice.readers.paths import open_bytes, require_uncompressed
+from mice.readers.paths import open_bytes
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -63,7 +63,6 @@ def _open_npy(path: Path) -> Iterator[Entries]:
 
 @contextmanager
 def _open_npz(path: Path) -> Iterator[Entries]:
-    require_uncompressed(path)
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
         if any(name.endswith(".pkl") for name in names):
@@ -74,5 +73,6 @@ def _open_npz(path: Path) -> Iterator[Entries]:
         yield {k: npy_entry(partial(archive.open, f"{k}.npy"), f"{k} in {path}") for k in keys}
 
 
-NPY = replace(container("npy", rb"\x93NUMPY", ".npy", _open_npy), settings="columns")
+NPY = container("npy", rb"\x93NUMPY", ".npy", _open_npy)
+NPY = replace(NPY, settings="columns", streamed=True)
 NPZ = container("npz", rb"PK(\x03\x04|\x05\x06)", ".npz", _open_npz)

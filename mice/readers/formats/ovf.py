@@ -88,8 +88,8 @@ def _read(path: Path, before: int) -> Stored:
 def _snapshots(files: Sequence[Path], request: LatticeRequest) -> Stored:
     parts, sites = {}, 0
     for file in files:
-        parts[str(file)] = _read(file, sites)
-        sites += parts[str(file)].values.size
+        part = parts[str(file)] = _read(file, sites)
+        sites += part.values.size
     stored = join(parts, strict=False)
     if request.shape and stored.values.shape[1 : 1 + len(request.shape)] != request.shape:
         raise InputError(f"{files[0]} gives its own shape. Leave out shape=...")

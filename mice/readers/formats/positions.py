@@ -12,7 +12,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import Request
-from mice.readers.formats.entries import Entries, Entry, Opener, list_keys
+from mice.readers.formats.entries import Entries, Entry, Opener, ask_key
 from mice.readers.frames.cells import cell_from, is_hoomd
 from mice.readers.tables.coordinates import has_counter, table_frames
 from mice.readers.tables.table import Table
@@ -35,22 +35,18 @@ def _named(entries: Entries, names: tuple[str, ...]) -> list[str]:
     return [key for name in names for key in entries if bare[key] == name]
 
 
+def _may_be_positions(entry: Entry) -> bool:
+    return entry.pickled or (len(entry.shape) in (2, 3) and entry.shape[-1] in (2, 3))
+
+
 def _position_key(path: Path, entries: Entries, key: str | None) -> str:
     if key is None:
         boxes = _named(entries, _BOXES)
-        fitting = {
-            name: entry
-            for name, entry in entries.items()
-            if entry.pickled or (len(entry.shape) in (2, 3) and entry.shape[-1] in (2, 3))
-            if name not in boxes
-        }
+        fitting = {k: e for k, e in entries.items() if k not in boxes and _may_be_positions(e)}
         only = fitting if len(entries) > 1 else entries
         key = next(iter(only if len(only) == 1 else _named(fitting, _POSITIONS)), None)
     if key is None or (key := str(key).strip("/")) not in entries:
-        raise InputError(
-            f"Say which array of {path} holds the positions, with key=... "
-            f"Its keys are: {list_keys(entries)}."
-        )
+        raise ask_key(f"Say which array of {path} holds the positions, with key=...", entries)
     return key
 
 
@@ -90,9 +86,8 @@ def _blank_frames(entries: Entries, frames: int, dim: int, path: Path) -> Iterab
             raise ValueError("not one for each frame")
         cells = [cell_from(np.repeat(row, dim) if len(row) == 1 else row) for row in rows]
     except ValueError as error:
-        raise InputError(
-            f"{keys[0]} in {path}, of shape {box.shape}, is no cell. Give one with box=..."
-        ) from error
+        what = f"{keys[0]} in {path}, of shape {box.shape},"
+        raise InputError(f"{what} is no cell. Give one with box=...") from error
     centred = is_hoomd(rows[0])
     blanks = [Frame(nobody, cell, -cell.sum(0) / 2 if centred else None) for cell in cells]
     return repeat(blanks[0]) if len(blanks) == 1 else blanks
@@ -133,9 +128,7 @@ def _stack(entry: Entry, what: str) -> tuple[tuple[int, ...], Iterator[np.ndarra
         shape = (*values.shape, len(values.dtype.names)) if values.dtype.names else values.shape
         stack = iter(values if len(shape) == 3 else [values])
     if len(shape) not in (2, 3) or 0 in shape or not 2 <= shape[-1] <= 32:
-        raise InputError(
-            f"{what} has shape {shape}, but positions have shape (frames, particles, 2 or 3)."
-        )
+        raise InputError(f"{what} has shape {shape}, and not (frames, particles, 2 or 3).")
     return (1, *shape)[-3:], stack
 
 

@@ -57,9 +57,8 @@ def _before_bits(data: np.ndarray, tail: np.ndarray, shape: tuple[int, ...]) -> 
     """The bytes left over, and whether the snapshots plainly begin after them."""
     size = math.prod(shape)
     lengths = {unit: size // unit * -(-unit // 8) for unit in (shape[-1], size)}
-    fits = not all(len(data) % each for each in lengths.values()) or (
-        size % 8 and len(data) * 8 % size < 8
-    )
+    fits = not all(len(data) % each for each in lengths.values())
+    fits |= size % 8 > 0 and len(data) * 8 % size < 8
     scores = {0: math.inf if fits else 0.0}
     for unit, length in lengths.items():
         spare, whole = len(data) % length, min(len(data), 16 * _SAMPLE) // length * length
@@ -128,6 +127,5 @@ def _snapshots(files: Sequence[Path], request: LatticeRequest) -> Stored:
     return from_arrays({str(f): _read(f, request.shape, request.header) for f in files}, request)
 
 
-RAW = Format(
-    "raw", None, ".bin .raw .bits", snapshots=_snapshots, settings="columns header", survey=_survey
-)
+_SUFFIXES, _SETTINGS = ".bin .raw .bits", "columns header"
+RAW = Format("raw", None, _SUFFIXES, snapshots=_snapshots, settings=_SETTINGS, survey=_survey)

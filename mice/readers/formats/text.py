@@ -14,7 +14,7 @@ from mice.readers.tables.text import read_text
 
 
 def _snapshots(files: Sequence[Path], request: LatticeRequest) -> Stored:
-    table, stored, _ = read_text(files)
+    table, stored = read_text(files)
     split_columns(table, stored, request)
     del table
     reduce_vectors(stored)
@@ -26,9 +26,9 @@ def _frames(path: Path, request: Request) -> Iterator[Frame]:
     if str(request.periodic) == "auto":
         text = "Took the box as periodic. For a microscope's field, give periodic=false."
         request.findings.note("boundaries", text)
-    table, stored, breaks = read_text([path])
+    table, stored = read_text([path])
     request.findings.add(stored.notes)
-    return table_frames(table, request, breaks)
+    return table_frames(table, request, {})
 
 
 TEXT = Format("text", None, "", _frames, "declared", "species ids molecules", _snapshots, "columns")

@@ -1,5 +1,7 @@
 """The formats that are known and not read, each with its remedy."""
 
+from typing import Any
+
 PICKLE = (
     "a pickle, which can run code when loaded. If you trust it, load it in Python and write "
     "np.save('snapshots.npy', np.stack(snapshots))."
@@ -39,7 +41,5 @@ _KNOWN = (  # What it is, the remedy, its suffixes, and its signature.
     ("VASP's OUTCAR", "Give the XDATCAR beside it.", "", rb" vasp\.\d"),
     ("XML", "Give VASP's XDATCAR, or save it as GSD, XYZ or npy.", "", rb"\s*<\?xml"),
 )
-UNREAD = [
-    (PICKLE, ".pkl .pickle .pt .pth .joblib", rb"\x80[\x02-\x05]"),
-    *((f"{what}: that format is not read. {remedy}", *rest) for what, remedy, *rest in _KNOWN),
-]
+UNREAD: list[tuple[Any, ...]] = [(PICKLE, ".pkl .pickle .pt .pth .joblib", rb"\x80[\x02-\x05]")]
+UNREAD += [(f"{what}: that format is not read. {do}", *rest) for what, do, *rest in _KNOWN]

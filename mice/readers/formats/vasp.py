@@ -62,4 +62,4 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
 
 
 _MODE = r"(?im)^[ \t]*\d[ \t\d]*\n\s*(sel.*\n\s*)?(direct|cartesian)\b"
-POSCAR = Format("XDATCAR, POSCAR", _MODE, "", _read, "Å", "species masses")
+POSCAR = Format("XDATCAR or POSCAR", _MODE, "", _read, "Å", "species masses")

@@ -12,7 +12,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import Format, Record, Request
-from mice.readers.formats.blocks import filled, parse_block, take_block, take_line
+from mice.readers.formats.blocks import filled, misplaced, parse_block, take_block, take_line
 from mice.readers.frames.cells import cell_from
 from mice.readers.frames.topology import species_of
 from mice.readers.paths import open_text, reading
@@ -109,10 +109,7 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
         for index, line in enumerate(lines):
             what = f"Frame {index} of {path}"
             if not line.strip().isdecimal():
-                raise InputError(
-                    f"{what} begins with {line.strip()[:30]!r}, where an XYZ file has a particle "
-                    "count. The frame above has more or fewer rows than it declares."
-                )
+                raise misplaced(what, line, "its count")
             comment = take_line(stream)[:10_000]
             info = {k.lower(): "".join(v) for k, *v in _PAIR.findall(comment)}
             block = take_block(lines, int(line), what)
@@ -135,13 +132,5 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
             yield record
 
 
-XYZ = Format(
-    "XYZ",
-    r"\A\s*\d+[^\S\n]*(\n|\Z)",
-    "",
-    _read,
-    "declared",
-    " ".join(_COLUMNS),
-    companions=_cell_file,
-    weak=True,
-)
+_COUNT, _YIELDS = r"\A\s*\d+[^\S\n]*(\n|\Z)", " ".join(_COLUMNS)
+XYZ = Format("XYZ", _COUNT, "", _read, "declared", _YIELDS, companions=_cell_file, weak=True)

@@ -10,6 +10,7 @@ from mice.frame import PER_ATOM, PER_FRAME, Frame
 from mice.readers.format import Request, check_count
 from mice.readers.frames.cells import place
 from mice.readers.frames.species import Species
+from mice.readers.spellings import given_masses, given_unit
 from mice.trajectory import Particles, carrying
 
 
@@ -43,7 +44,7 @@ def assemble(frames: Iterable[Frame], request: Request) -> Particles:
         if not np.isfinite(frame.positions).all():
             raise InputError(f"Frame {len(kept)} of {what} holds NaN or infinity.")
         kept.append(_compact(frame, kept[-1].arrays if kept else {}))
-    if kept:
+    if kept and request.select is not None:
         species.require_wanted()
     if not count:
         raise InputError(f"{what} holds no particles.")
@@ -51,13 +52,19 @@ def assemble(frames: Iterable[Frame], request: Request) -> Particles:
     if others:
         raise InputError(f"The frames of {what} differ in their unit of length.")
     particles = place(kept, request)
-    if (dim := particles.cells.shape[-1]) < 3:  # Vectors lose their z, as the positions have.
-        kept = [
-            replace(f, cell=None, origin=None).mapped(np.eye(f.positions.shape[1], dim))
-            for f in kept
-        ]
+    if particles.cells.shape[-1] == 2:  # Vectors lose their z, as the positions have.
+        kept = [replace(f, cell=None, origin=None) for f in kept]
+        kept = [frame.mapped(np.eye(frame.positions.shape[1], 2)) for frame in kept]
     stored = [{**frame.values, **frame.arrays} for frame in kept]
     shared = [key for key in (*PER_ATOM, *PER_FRAME) if all(key in each for each in stored)]
     particles = carrying(particles, {key: [each[key] for each in stored] for key in shared})
-    particles, findings = species.name(particles), request.findings
-    return replace(particles, length_unit=unit, notes=(*findings.notes, *findings.warnings))
+    if particles.species is not None:
+        particles = species.name(particles, particles.species)
+    masses, findings = particles.masses, request.findings
+    if request.masses is not None:
+        masses = given_masses(request.masses, particles.names, masses)
+    given = None if request.length_unit is None else given_unit(request.length_unit)
+    if given and unit and given != unit:
+        findings.note("units", f"length_unit={given:g} m overrides the file's {unit:g} m.")
+    notes = (*findings.notes, *findings.warnings)
+    return replace(particles, masses=masses, length_unit=given or unit, notes=notes)

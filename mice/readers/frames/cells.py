@@ -46,15 +46,6 @@ def cell_from(numbers: Any) -> np.ndarray:
     raise ValueError(f"{len(numbers)} numbers that are no cell")
 
 
-def nearest_image(vectors: np.ndarray, cell: np.ndarray | None) -> np.ndarray:
-    """Short vectors, with whole cell vectors taken off."""
-    dim = vectors.shape[-1]
-    if cell is None or len(cell) < dim:
-        return vectors
-    cell = cell[:dim, :dim]
-    return vectors - np.rint(vectors @ np.linalg.pinv(cell)) @ cell
-
-
 def _encloses(cells: np.ndarray) -> bool:
     return bool(np.isfinite(cells).all() and (np.linalg.det(cells) != 0).all())
 
@@ -137,10 +128,8 @@ def _wrap(
 ) -> list[np.ndarray]:
     """Positions inside their cells. Those that are inside already keep every digit."""
     dim, box = len(periodic), _as_box(cells)
-    corners = (0.0 if frame.origin is None else frame.origin[:dim] for frame in frames)
-    placed = [
-        f.positions[:, :dim].reshape(-1, dim) - c for f, c in zip(frames, corners, strict=True)
-    ]
+    corners = (0.0 if f.origin is None else f.origin[:dim] for f in frames)
+    placed = [f.positions[:, :dim].reshape(-1, dim) - next(corners) for f in frames]
     inverses = np.linalg.inv(cells)
     fractions = (inverse.T @ each.T for each, inverse in zip(placed, inverses, strict=True))
     ends = np.array([(each.min(1), each.max(1)) for each in fractions if each.size])

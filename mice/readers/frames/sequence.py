@@ -12,9 +12,9 @@ from mice.errors import InputError
 from mice.findings import Findings
 from mice.frame import Frame
 from mice.readers.format import Record
-from mice.readers.frames.cells import nearest_image
 from mice.readers.paths import reading
 
+Groups = Sequence[Sequence[Path]]
 Reader = Callable[[Path], Iterable[Record]]
 
 
@@ -35,12 +35,16 @@ def _guarded(read: Reader, file: Path, cut: list[Path]) -> Iterator[Record]:
             cut.append(file)
 
 
+def by_id(frame: Frame) -> Frame:
+    ids = frame.arrays.get("ids")
+    return frame if ids is None else frame.take(np.argsort(ids, kind="stable"))
+
+
 def _join(parts: Sequence[Record]) -> Frame:
     frames = [part.load() for part in parts]
     arrays = {k: np.concatenate([f.arrays[k] for f in frames]) for k in frames[0].arrays}
     positions = np.concatenate([frame.positions for frame in frames])
-    whole = replace(frames[0], positions=positions, arrays=arrays)
-    return whole.take(np.argsort(arrays["ids"])) if "ids" in arrays else whole
+    return by_id(replace(frames[0], positions=positions, arrays=arrays))
 
 
 def _apart(first: Frame, second: Frame) -> bool:
@@ -114,15 +118,15 @@ def _whole(group: Sequence[Path], read: Reader, cut: list[Path]) -> Iterator[Rec
 def _same(first: Frame, second: Frame) -> bool:
     if first.positions.shape != second.positions.shape or not first.positions.size:
         return False
-    a, b = (
-        f.positions[np.argsort(f.arrays["ids"])] if "ids" in f.arrays else f.positions
-        for f in (first, second)
-    )
+    a, b = by_id(first).positions, by_id(second).positions
     with np.errstate(invalid="ignore"):
-        return bool(np.abs(nearest_image(a - b, first.cell)).max() <= 1e-5 * np.ptp(a))
+        moves, dim = np.subtract(a, b, dtype=float), a.shape[1]
+        if first.cell is not None and len(cell := first.cell[:dim, :dim]) == dim:
+            moves -= np.rint(moves @ np.linalg.pinv(cell)) @ cell
+        return bool(np.abs(moves).max() <= 1e-5 * np.ptp(a))
 
 
-def records(groups: Sequence[Sequence[Path]], read: Reader, findings: Findings) -> Iterator[Record]:
+def records(groups: Groups, read: Reader, findings: Findings) -> Iterator[Record]:
     """Every whole frame, once."""
     cut: list[Path] = []
     steps: dict[float, None] = {}  # Those of the current run, in order.
@@ -153,9 +157,7 @@ def records(groups: Sequence[Sequence[Path]], read: Reader, findings: Findings) 
         findings.note("restart", f"Dropped {repeats} frame(s) that a restart repeated.")
 
 
-def chosen(
-    groups: Sequence[Sequence[Path]], read: Reader, frames: slice, findings: Findings
-) -> Iterator[Frame]:
+def chosen(groups: Groups, read: Reader, frames: slice, findings: Findings) -> Iterator[Frame]:
     """The frames in a slice. One that counts from the end takes a first pass to find it."""
 
     def count() -> int:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from mice.readers.format import Arrays, Request
 from mice.readers.paths import natural_key
 from mice.trajectory import Particles
 
-_WORDS = ("species", "name", "element", "residue")
-_LABELS = (*_WORDS, "masses")
+_LABELS = ("species", "name", "element", "residue", "masses")
+Kind = tuple[Any, ...]
+"""One combination of these labels, as four words and a number. Any may be None."""
 
 
 def _show(names: Iterable[str]) -> str:
@@ -37,7 +39,7 @@ def _element_masses(symbols: Sequence[str]) -> list[float] | None:
 
 
 class Species:
-    """Numbers each kind of particle, a kind being one combination of the labels that frames give."""
+    """Selects particles frame by frame, and numbers their kinds. At the end it names them."""
 
     def __init__(self, request: Request) -> None:
         self.request, self.findings, select = request, request.findings, request.select
@@ -45,52 +47,39 @@ class Species:
             raise InputError(f"select={select} must list types or names, as in select=[O,H].")
         listed = select.replace(",", " ").split() if isinstance(select, str) else select
         self.wanted = {str(each) for each in np.atleast_1d(np.array(listed, dtype=object))}
-        self.kinds: dict[tuple[Any, ...], int] = {}
+        self.kinds: dict[Kind, int] = {}
         self.labels: Arrays = {}
         self.codes = np.empty(0, int)
 
     def _code(self, labels: Arrays) -> np.ndarray:
-        combined = 0
+        combined: Any = 0
         for each in labels.values():
             distinct = np.unique(each)
             combined = combined * len(distinct) + np.searchsorted(distinct, each)
         _, first, index = np.unique(combined, return_index=True, return_inverse=True)
-        found = {k: _as_words(v[first]) if k in _WORDS else v[first] for k, v in labels.items()}
-        kinds = zip(*(found[k].tolist() if k in found else [None] * len(first) for k in _LABELS))
-        return np.array([self.kinds.setdefault(kind, len(self.kinds)) for kind in kinds], int)[
-            index
-        ]
+        found = {k: v[first] if k == "masses" else _as_words(v[first]) for k, v in labels.items()}
+        kinds = zip_longest(*(found[key].tolist() if key in found else () for key in _LABELS))
+        return np.array([self.kinds.setdefault(k, len(self.kinds)) for k in kinds], int)[index]
 
     def select(self, frame: Frame) -> Frame:
         """The wanted particles, with only the arrays that are carried, and kinds for species."""
         labels = {key: frame.arrays[key] for key in _LABELS if key in frame.arrays}
-        alike = labels.keys() == self.labels.keys()
-        if labels and not (
-            alike and all(np.array_equal(self.labels[k], labels[k]) for k in labels)
-        ):
+        if any(not np.array_equal(self.labels.get(key, ()), each) for key, each in labels.items()):
             self.labels, self.codes = labels, self._code(labels)
-        arrays = {key: each for key, each in frame.arrays.items() if key in PER_ATOM}
-        frame = replace(
-            frame, arrays=arrays | ({"species": self.codes} if "species" in labels else {})
-        )
+        arrays = {**frame.arrays, "species": self.codes[: len(frame)]}
+        frame = replace(frame, arrays={k: arrays[k] for k in frame.arrays if k in PER_ATOM})
         if self.request.select is None:
             return frame
-        if not labels.keys() & _WORDS:
-            raise InputError(
-                "select=... needs types or names, and there are none. Give a file that names the "
-                "atoms, with topology=..."
-            )
-        return frame.take(
-            np.array([bool(self.wanted & {*k[:4]}) for k in self.kinds], bool)[self.codes]
-        )
+        if not labels.keys() - {"masses"}:
+            raise InputError("select=... needs types or names. Give their file with topology=...")
+        wanted = np.array([bool(self.wanted & {*kind[:4]}) for kind in self.kinds], bool)
+        return frame.take(wanted[self.codes[: len(frame)]])
 
     def _fact(self, key: str, types: Sequence[str]) -> list[Any] | None:
         """One value for each type, if all its particles agree on it."""
-        found: dict[str, set[Any]] = {}
-        for kind in self.kinds:
-            found.setdefault(kind[0], set()).add(kind[_LABELS.index(key)])
-        values = [found[each].pop() if len(found[each]) == 1 else None for each in types]
-        return None if None in values else values
+        pairs = {(kind[0], kind[_LABELS.index(key)]) for kind in self.kinds if kind[0] in types}
+        known = dict(pairs)
+        return [*map(known.get, types)] if key in self.labels and len(pairs) == len(types) else None
 
     def _names(self, types: Sequence[str]) -> list[str]:
         for key in ("name", "element") if all(each.isdecimal() for each in types) else ():
@@ -99,12 +88,11 @@ class Species:
         return list(types)
 
     def _masses(self, types: Sequence[str]) -> list[float] | None:
-        if "masses" in self.labels:
-            if not (masses := self._fact("masses", types)):
-                self.findings.note("masses", "The masses vary within a species, so none is kept.")
-                return None
-            if min(masses) > 0 and 1 not in masses:  # A mass of 1 is in reduced units.
-                return masses
+        if not (masses := self._fact("masses", types)) and "masses" in self.labels:
+            self.findings.note("masses", "The masses vary within a species, so none is kept.")
+            return None
+        if masses and min(masses) > 0 and 1 not in masses:  # A mass of 1 is in reduced units.
+            return masses
         everything = list({kind[0] for kind in self.kinds})
         symbols = self._fact("element", everything)
         if symbols is None and self.request.length_unit is not None:
@@ -113,35 +101,21 @@ class Species:
         return masses and [masses[everything.index(each)] for each in types]
 
     def require_wanted(self) -> None:
-        if self.request.select is None:
-            return
         seen = {word for kind in self.kinds for word in kind[:4] if word}
         if missing := self.wanted - seen:
-            raise InputError(
-                f"select names {_show(missing)}, but the particles are: {_show(seen)}."
-            )
+            raise InputError(f"select names {_show(missing)}, but there are only {_show(seen)}.")
         self.findings.note("selection", f"Kept only the particles called {_show(self.wanted)}.")
 
-    def name(self, particles: Particles) -> Particles:
-        """With species from 0 in place of kinds, and their names and masses."""
-        if particles.species is None:
-            return particles
-        distinct = {id(each): each for each in particles.species}
+    def name(self, particles: Particles, codes: Sequence[np.ndarray]) -> Particles:
+        """With species from 0 in place of the kinds' codes, and their names and masses."""
+        distinct = {id(each): each for each in codes}
         counts = np.sum([np.bincount(each, None, len(self.kinds)) for each in distinct.values()], 0)
-        types = sorted(
-            {kind[0] for kind, code in self.kinds.items() if counts[code]}, key=natural_key
-        )
+        types = sorted({k[0] for k, code in self.kinds.items() if counts[code]}, key=natural_key)
         order = {name: number for number, name in enumerate(types)}
         recode = np.array([order.get(kind[0], 0) for kind in self.kinds], int)
         distinct = {key: recode[each] for key, each in distinct.items()}
         if len({re.sub(r"[^\w+-]", "", each).lower() for each in types}) < len(types):
-            self.findings.warn(
-                "species", f"{_show(types)} are all read as distinct species. Check the types."
-            )
-        species, masses = [distinct[id(each)] for each in particles.species], self._masses(types)
-        return replace(
-            particles,
-            species=species,
-            names=tuple(self._names(types)),
-            masses=masses and tuple(masses),
-        )
+            self.findings.warn("species", f"The types {_show(types)} are all read as distinct.")
+        names, masses = tuple(self._names(types)), tuple(self._masses(types) or ()) or None
+        species = [distinct[id(each)] for each in codes]
+        return replace(particles, species=species, names=names, masses=masses)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.labels import role, varies
+from mice.readers.labels import role
 from mice.readers.layout.correlation import RowCorrelations, adjacent
 from mice.readers.layout.curves import unfold
 from mice.readers.layout.rows import arrange_rows, flattened_shape
 from mice.readers.spellings import show_shape
-from mice.readers.stored import Stored
+from mice.readers.stored import Stored, varies
 
 
 def _ask(values: np.ndarray, reason: str, *shapes: tuple[int, ...]) -> InputError:
@@ -78,8 +78,7 @@ def _unflatten(stored: Stored, values: np.ndarray, shape: tuple[int, ...]) -> No
     """Fold the last axis into the shape, in the order that the correlations show."""
     _merge_leading(stored, values, values.shape[-1:], values.ndim - 1)
     rows = RowCorrelations(stored.values)
-    if (unfolded := unfold(stored, rows, shape)) is not None:
-        stored.values = unfolded
+    if unfold(stored, rows, shape):
         return
     seen = flattened_shape(rows)
     fortran = shape != shape[::-1] and (seen == shape[::-1] or (stored.matlab and seen != shape))
@@ -110,9 +109,8 @@ def _fit(stored: Stored, shape: tuple[int, ...]) -> None:
         _unflatten(stored, values.reshape(-1, size), shape)
     elif values.ndim == 2 and dim > 1 and values.shape[1] == shape[-1] and not values.size % size:
         if stored.block and stored.block not in (1, shape[-2]) and stored.block * shape[-1] % size:
-            raise _ask(
-                values, f"its rows come in blocks of {stored.block}", (stored.block, shape[-1])
-            )
+            reason = f"its rows come in blocks of {stored.block}"
+            raise _ask(values, reason, (stored.block, shape[-1]))
         stored.note("layout", f"Read every {size // shape[-1]} rows as one snapshot.")
         stored.values = values.reshape(-1, *shape)
     elif values.ndim == 2 and len(values) == size:

@@ -53,9 +53,7 @@ def _packed_unit(values: np.ndarray, shape: tuple[int, ...]) -> int | None:
         spare = -unit % 8
         if not (last & (1 << spare) - 1).any() or not (last.astype(int) >> 8 - spare).any():
             return unit
-    raise InputError(
-        f"{values.size} bytes hold no whole number of snapshots of shape={list(shape)}."
-    )
+    raise InputError(f"{values.size} bytes hold no whole number of shape={list(shape)}.")
 
 
 def unpack(stored: Stored, shape: tuple[int, ...] | None) -> bool:

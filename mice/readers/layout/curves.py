@@ -41,16 +41,14 @@ def _products(sample: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return (sample[:, pairs[0]] * sample[:, pairs[1]]).sum(-1)
 
 
-def unfold(
-    stored: Stored, rows: RowCorrelations, shape: tuple[int, ...] | None
-) -> np.ndarray | None:
-    """The snapshots, if sites that a curve would make neighbours correlate as such, though far
+def unfold(stored: Stored, rows: RowCorrelations, shape: tuple[int, ...] | None) -> bool:
+    """Unfold the rows, if sites that a curve would make neighbours correlate as such, though far
     apart in the row. Without a shape, a square and a cube are tried."""
     table, width = stored.values, stored.values.shape[1]
     shapes = [shape] if shape else [(round(width ** (1 / dim)),) * dim for dim in (2, 3)]
     shapes = [s for s in shapes if len(s) > 1 and min(s) >= 4 and np.prod(s) == width <= 1 << 22]
     if not shapes:
-        return None
+        return False
     sample = _sample(table)
     plain = (_bonds(np.arange(width).reshape(sides)) for sides in shapes)
     best, found = max(abs(_products(sample, pairs).mean()) for pairs in plain), None
@@ -66,11 +64,10 @@ def unfold(
             if alike and excess > 8 * error + 1e-4 and abs(strength) > best + 2 * error:
                 best, found = abs(strength), (name, places)
     if found is None:
-        return None
-    stored.note(
-        "layout", f"Unfolded each snapshot from {found[0]} into {show_shape(found[1].shape)}."
-    )
-    return table[:, found[1]]
+        return False
+    stored.note("layout", f"Unfolded {show_shape(found[1].shape)} snapshots from {found[0]}.")
+    stored.values = table[:, found[1]]
+    return True
 
 
 def doubt_chain(stored: Stored) -> None:
@@ -81,9 +78,7 @@ def doubt_chain(stored: Stored) -> None:
     near, third = ((sample[:, lag:] * sample[:, :-lag]).sum(-1) for lag in (1, 3))
     # A snapshot's own order raises all its pairs alike.
     near, third = (each - each.mean(1, keepdims=True) for each in (near, third))
-    uneven, scatter = (
-        each.mean(0).var() / max(each.var() / len(each), 1e-12) for each in (near, third)
-    )
+    uneven, scatter = (x.mean(0).var() / max(x.var() / len(x), 1e-12) for x in (near, third))
     if scatter > 3 * max(uneven, 1):
         stored.warn(
             "layout",

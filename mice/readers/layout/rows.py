@@ -112,8 +112,8 @@ def arrange_rows(stored: Stored) -> np.ndarray:
         table = stored.values = table.T
     count, width = table.shape
     rows = RowCorrelations(table)
-    if (unfolded := unfold(stored, rows, None)) is not None:
-        return unfolded
+    if unfold(stored, rows, None):
+        return stored.values
     if shape := flattened_shape(rows):
         cause = f"since sites {shape[-1]} columns apart correlate as neighbours do"
         stored.choose(f"Read each row as {show_shape(shape)}, {cause}")

@@ -7,13 +7,13 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.format import LatticeRequest
-from mice.readers.labels import role, varies
+from mice.readers.labels import role
 from mice.readers.layout.axes import arrange, merge_counted
 from mice.readers.layout.bits import unpack
 from mice.readers.layout.vectors import reduce_vectors
 from mice.readers.names import extras_of_names
 from mice.readers.spellings import show_shape
-from mice.readers.stored import Stored, check_size
+from mice.readers.stored import Stored, check_size, varies
 from mice.readers.tables.columns import split_columns
 from mice.readers.tables.table import Table
 

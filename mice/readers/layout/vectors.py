@@ -23,10 +23,8 @@ def _components_last(values: np.ndarray) -> np.ndarray | None:
     options = [np.moveaxis(values, a, -1) for a in (-1, 1, -2, 0) if values.shape[a] in (2, 3)]
     if values.ndim == 2:  # The components may also take turns along a row, or come one by one.
         for size in (n for n in (3, 2) if values.shape[1] % n == 0 and values.shape[1] > n):
-            options += [
-                values.reshape(len(values), -1, size),
-                values.reshape(len(values), size, -1).mT,
-            ]
+            rows = len(values)
+            options += [values.reshape(rows, -1, size), values.reshape(rows, size, -1).mT]
     # A few whole numbers, or any in a table, can have unit length by chance.
     chance = (values.ndim == 2 or values.size < 256) and (values[:4] == np.rint(values[:4])).all()
     return None if chance else next(filter(_are_unit, options), None)

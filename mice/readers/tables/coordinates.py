@@ -1,7 +1,7 @@
 """Tables with a row for each particle: which columns are its coordinates, frame and type."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -45,9 +45,7 @@ def _guess(columns: list[np.ndarray], sides: np.ndarray | None, source: str) -> 
     reach = None
     for values in columns:
         numbers, distinct = as_numbers(values), len(np.unique(values))
-        span = (
-            np.ptp(numbers) if sides is None else np.ptp(numbers) / sides[-len(axes) % len(sides)]
-        )
+        span = np.ptp(numbers) / (1 if sides is None else sides[-len(axes) % len(sides)])
         if np.isnan(numbers).all():
             names.append("type")
         elif distinct == 1:
@@ -84,16 +82,14 @@ def _given(columns: ColumnNames, width: int) -> list[str]:
     return names
 
 
-def table_frames(
-    table: Table, request: Request, breaks: Collection[int] = (), beside: Arrays | None = None
-) -> Iterator[Frame]:
-    """The frames that a frame column, or else blank lines at `breaks`, divide the rows into.
+def table_frames(table: Table, request: Request, beside: Arrays) -> Iterator[Frame]:
+    """The frames that a frame column, or else blank lines, divide the rows into.
 
     `beside` holds further columns, by meaning.
     """
     if table.width > 256:
         raise InputError(f"{table.source} has {table.width} columns. Give a row to each particle.")
-    note = request.findings.note
+    note, breaks = request.findings.note, table.breaks
     values = [table.take(range(j, j + 1))[:, 0] for j in range(table.width)]
     names = ["", *table.names] if len(table.names) == table.width - 1 else table.names
     if request.columns is not None:
@@ -104,14 +100,12 @@ def table_frames(
         note("columns", f"Read the columns as {' '.join(names)}. Override with columns=...")
     at = _meanings(names)
     positions = np.stack([as_numbers(values[at[axis]]) for axis in "xyz" if axis in at], axis=1)
-    arrays = {key: values[j] for key, j in at.items() if key not in "xyz"} | (beside or {})
+    arrays = {key: values[j] for key, j in at.items() if key not in "xyz"} | beside
     blocks = np.searchsorted(sorted(breaks), np.arange(len(table)), side="right")
     counted, times = "frame" in arrays, as_numbers(arrays.pop("frame", blocks))
     if (gaps := ~np.isfinite(np.c_[positions, times]).all(1)).any():
-        raise InputError(
-            f"{table.source}: data row {np.argmax(gaps) + 1} lacks a coordinate or its frame. "
-            "Repair or remove the row."
-        )
+        row = np.argmax(gaps) + 1
+        raise InputError(f"{table.source}: data row {row} lacks a coordinate or frame. Repair it.")
     for key in arrays.keys() & {"ids", "molecules"}:
         if not np.isfinite(as_numbers(arrays[key])).all():
             arrays[key] = np.unique(arrays[key], return_inverse=True)[1]

@@ -47,11 +47,13 @@ class Table:
         source: The file, for messages.
         panels: Groups of adjacent columns, each with a type of its own.
         names: The header's fields, which may be fewer than the columns.
+        breaks: The rows that follow a blank line, a comment or another file.
     """
 
     source: str
     panels: list[np.ndarray]
     names: list[str] = field(default_factory=list)
+    breaks: set[int] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.panels[0])

@@ -131,9 +131,7 @@ class _Parser:
                 lines.append(dialect.standardise(line))
         rows = np.empty((0, self.width))
         if lines:
-            rows = np.loadtxt(
-                lines, delimiter=dialect.delimiter, quotechar='"', comments=None, ndmin=2
-            )
+            rows = np.loadtxt(lines, float, None, dialect.delimiter, quotechar='"', ndmin=2)
         if rows.shape[1] != self.width:
             raise ValueError("another width")
         self._add(rows, gaps)
@@ -157,19 +155,14 @@ class _Parser:
         self._add(np.array(rows, dtype=str), gaps)
 
 
-def read_text(files: Sequence[Path]) -> tuple[Table, Stored, set[int]]:
-    """The rows of all the files, and what their names, comments and blank lines say of them.
-
-    The last of the three is the rows that follow a blank line, a comment or another file.
-    """
-    parser = _Parser()
-    counts = []
+def read_text(files: Sequence[Path]) -> tuple[Table, Stored]:
+    """The rows of all the files, and what their names, comments and blank lines say of them."""
+    parser, ends = _Parser(), [0]
     for file in files:
         with reading(file):
-            before = parser.rows
             parser.read(file)
-            counts.append(parser.rows - before)
-    extras = extras_of_names(files, counts)
+            ends.append(parser.rows)
+    extras = extras_of_names(files, np.diff(ends).tolist())
     for name, values in parser.stated.items():
         starts = [row for row in values if row < parser.rows]
         if starts and starts[0] == 0:
@@ -182,5 +175,5 @@ def read_text(files: Sequence[Path]) -> tuple[Table, Stored, set[int]]:
             f"{files[0]}: grid {odd + 1} has {heights[odd]} rows where the others have "
             f"{parser.width}. Repair or remove it."
         )
-    table = Table(str(files[0]), join_rows(parser.chunks), parser.names)
-    return table, Stored(np.empty(0), extras, parser.notes, block), parser.breaks
+    table = Table(str(files[0]), join_rows(parser.chunks), parser.names, parser.breaks)
+    return table, Stored(np.empty(0), extras, parser.notes, block)
