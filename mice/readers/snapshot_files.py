@@ -11,12 +11,12 @@ from mice.errors import InputError
 from mice.findings import Finding
 from mice.readers.format import LatticeRequest
 from mice.readers.labels import Labels, choose_labels, requested_labels, select_snapshots
-from mice.readers.layout.stacks import per_snapshot
 from mice.readers.layout.vectors import restore_vectors
 from mice.readers.names import ensembles_in_names
 from mice.readers.paths import PathLike, find_files, only_the_limit, reading
 from mice.readers.registry import file_format
 from mice.readers.spellings import Columns, Shape, parse_shape
+from mice.readers.stacks import per_snapshot
 from mice.readers.stored import check_size, compact, varies
 from mice.snapshots import Snapshots, require_finite
 from mice.snapshots import parts as runs

@@ -13,8 +13,8 @@ from mice.readers.format import Format, LatticeRequest
 from mice.readers.formats.entries import Entries, Entry, Opener, ask_key
 from mice.readers.formats.positions import position_links, read_position_arrays
 from mice.readers.labels import role
-from mice.readers.layout.stacks import from_arrays
 from mice.readers.paths import first_bytes, natural_key, reading
+from mice.readers.stacks import from_arrays
 from mice.readers.stored import Stored, check_size
 
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)

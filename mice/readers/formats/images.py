@@ -13,9 +13,9 @@ from mice.errors import InputError
 from mice.findings import Finding
 from mice.readers.format import Format, LatticeRequest
 from mice.readers.layout.correlation import adjacent
-from mice.readers.layout.stacks import join
 from mice.readers.paths import open_bytes, reading
 from mice.readers.spellings import show_shape
+from mice.readers.stacks import join
 from mice.readers.stored import Stored, check_size
 
 

@@ -31,6 +31,6 @@ def _open(path: Path) -> Iterator[Entries]:
         yield entries
 
 
-NETCDF = container("NetCDF", rb"CDF[\x01\x02]", "", _open)
 _AMBER = rb"CDF[\x01\x02].*Conventions.{9}AMBER\0"
 AMBER = Format("Amber NetCDF", _AMBER, "", partial(read_binary, "Amber NetCDF"), "Å")
+NETCDF = container("NetCDF", rb"CDF[\x01\x02]", "", _open)

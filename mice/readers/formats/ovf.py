@@ -10,8 +10,8 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.format import Format, LatticeRequest
-from mice.readers.layout.stacks import join
 from mice.readers.paths import first_bytes, open_bytes, open_text, reading
+from mice.readers.stacks import join
 from mice.readers.stored import Stored, check_size
 
 _CHECKS = {"4": 1234567.0, "8": 123456789012345.0}

@@ -8,8 +8,8 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.format import Format, LatticeRequest
-from mice.readers.layout.stacks import from_arrays
 from mice.readers.paths import is_compressed, open_bytes, reading
+from mice.readers.stacks import from_arrays
 from mice.readers.stored import Stored, check_size
 
 _SAMPLE = 1 << 16

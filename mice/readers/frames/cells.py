@@ -11,7 +11,7 @@ from mice.errors import InputError
 from mice.findings import Findings
 from mice.frame import Frame
 from mice.readers.format import Request
-from mice.readers.spellings import Box, Periodic
+from mice.readers.spellings import Box
 from mice.trajectory import Particles
 
 
@@ -114,7 +114,7 @@ def _dimension(frames: Sequence[Frame], what: object, findings: Findings) -> int
     return dim
 
 
-def _flags(periodic: Periodic, frame: Frame, dim: int) -> np.ndarray:
+def _flags(periodic: Any, frame: Frame, dim: int) -> np.ndarray:
     if isinstance(periodic, str) and periodic == "auto":
         periodic = True if frame.periodic is None else frame.periodic[:dim]
     flags = np.atleast_1d(periodic)
