@@ -17,9 +17,9 @@ MAX_SITES = 2**31
 class Snapshots:
     """Snapshots of a lattice. `np.asarray` of it gives `values`.
 
-    Attributes:
+    Args:
         values: Shape (n, *lattice), with 1 to 3 lattice axes, in time order.
-        kind: "discrete", "angle", "real", or "auto" to detect it.
+        kind: "discrete", "angle", "real", "direction", or "auto" to detect it.
         periodic: One flag, one flag per lattice axis, or "auto" to detect them.
         symmetries: Names of the operations that leave the ensemble unchanged.
         labels: What a file says of each snapshot, such as its temperature: name to shape (n,).
@@ -28,6 +28,14 @@ class Snapshots:
         notes: The choices made in reading a file, for the user to check.
         mask: A boolean array of the lattice's shape, true at the sites, or "auto".
         homogeneous: Whether all sites are alike, or "auto" to detect it.
+
+    Returns:
+        What `estimate_entropy` takes in place of an array. Each argument is an attribute.
+
+    Example:
+        >>> data = mice.Snapshots(numpy.ones((100, 8, 8)), periodic=True, symmetries=["flip"])
+        >>> len(data), data.shape
+        (100, (100, 8, 8))
     """
 
     values: np.ndarray
@@ -55,10 +63,18 @@ class Snapshots:
 class Sample:
     """The output of a source. An estimator sees `data` alone; the rest goes to the report.
 
-    Attributes:
+    Args:
         data: The snapshots.
         observables: What the source measured, as numbers, strings and lists that JSON can hold.
         warnings: Each names a cause and a remedy.
+
+    Returns:
+        What a system's `sample(seed)` returns. Each argument is an attribute.
+
+    Example:
+        >>> spins = numpy.ones((100, 8, 8))
+        >>> mice.Sample(mice.Snapshots(spins), {"magnetisation": spins.mean()}).data.shape
+        (100, 8, 8)
     """
 
     data: Snapshots | Particles

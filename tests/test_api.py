@@ -142,7 +142,7 @@ def test_the_plateau_rule_stops_training(ising, monkeypatch):
         def save(self, stage, checkpoint):
             self.steps = checkpoint["measurement"]["details"]["steps"]
 
-    monkeypatch.setattr("mice.training.module.PATIENCE", 50)
+    monkeypatch.setattr("mice.training.schedule.PATIENCE", 50)
     monkeypatch.setattr("mice.training.module.AVERAGE_RATE", 0.05)
     workspace = Steps()
     estimate(

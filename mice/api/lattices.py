@@ -48,12 +48,15 @@ def estimate_entropy(
         homogeneous: False gives each site weights of its own, for frozen disorder or for units
             (n, units) with no geometry.
 
+    Returns:
+        The `Estimate`: its `entropy` and `error`, with `notes` and `warnings`.
+
     Raises:
         ValueError: If the data or a setting cannot be used.
 
     Example:
-        >>> spins = numpy.random.default_rng(0).choice([-1, 1], size=(500, 16, 16))
-        >>> round(estimate_entropy(spins).entropy, 2)  # ln 2
+        >>> spins = numpy.random.default_rng(0).choice([-1, 1], size=(4000, 4))
+        >>> round(mice.estimate_entropy(spins).entropy, 2)  # ln 2
         0.69
     """
     data = snapshots if isinstance(snapshots, Snapshots) else Snapshots(snapshots)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mice.estimate import Estimate
+from mice.findings import warning
 from mice.lattice.ensemble import Ensemble
 
 
@@ -12,10 +13,10 @@ def baseline_estimate(
     coding, of_coding = ensemble.coding(np.arange(len(ensemble.values)))
     error = ensemble.box.scale * ensemble.splits.error(influence + of_coding)
     value = ensemble.box.report(entropy + coding)
-    warning = (
+    text = (
         f"This is a baseline: its error bar covers sampling alone, and not {bias}. "
         "Use method=ladder or method=chain for a result."
     )
     return Estimate(
-        value, error, value, warnings=(warning,), error_parts={"sampling": error}, bulk_error=error
+        value, error, value, (), (warning("baseline", text),), {"sampling": error}, error
     )

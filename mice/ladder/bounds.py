@@ -32,11 +32,8 @@ def pair_scores(critic: Any, batch: Batch, shuffles: int) -> tuple[Tensor, Tenso
     values = critic(left.repeat_interleave(shuffles + 1, 0), right[(start + partner).flatten()])
     values = values.float().view(partner.shape)
     scores = values.new_zeros(marginal.shape).scatter(2, partner, values)
-    return (
-        values[..., 0].flatten(),
-        scores,
-        marginal & torch.zeros_like(marginal).scatter(2, partner, True),
-    )
+    scored = torch.zeros_like(marginal).scatter(2, partner, True)
+    return values[..., 0].flatten(), scores, marginal & scored
 
 
 def donsker_varadhan(joint: Tensor, scores: Tensor, marginal: Tensor) -> tuple[Tensor, Tensor]:

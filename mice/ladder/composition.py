@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from mice.estimate import Estimate, LevelEstimate
+from mice.findings import warning
 from mice.ladder.climb import Climb, Rule
 from mice.ladder.extrapolation import (
     area_law_weights,
@@ -49,10 +50,8 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
     elif climb.whole:
         volume, shortfall, beyond = math.prod(box.shape), Shortfall(), 0.0
         noise = sampling_error(climb.whole.influence, climb.inflation)
-        entropy, sampling = (
-            climb.whole.value / volume,
-            math.hypot(noise, climb.whole.residual) / volume,
-        )
+        entropy = climb.whole.value / volume
+        sampling = math.hypot(noise, climb.whole.residual) / volume
     elif resolved.levels and resolved.levels[-1].pair == box.shape:
         beyond = 0.0
     else:
@@ -82,30 +81,31 @@ def probe(level: Level, measured: Measurement, inflation: float) -> Estimate:
     row = LevelEstimate(level.block, level.axis, measured.value, error, measured.status, math.nan)
     warnings = []
     if measured.status == "unresolved":
-        warnings.append(f"{_unresolved(level)} Choose a smaller ladder.only.")
+        warnings.append(_unresolved(level, "Choose a smaller ladder.only."))
     if measured.unfinished > max(0.03 * measured.value, 2 * error):
-        warnings.append("M was still improving when training ended. Raise ladder.steps.")
+        text = "M was still improving when training ended. Raise ladder.steps."
+        warnings.append(warning("still_improving", text))
     return Estimate(math.nan, math.nan, math.nan, (row,), tuple(warnings))
 
 
-def _unresolved(level: Level) -> str:
+def _unresolved(level: Level, remedy: str) -> str:
     shape = "x".join(map(str, level.block))
-    return f"Level {shape} is unresolved: its M is too large to measure, and is only a lower bound."
+    text = f"Level {shape} is unresolved: its M is too large to measure, and is only a lower bound."
+    return warning("unresolved", f"{text} {remedy}")
 
 
 def _warnings(climb: Climb, shortfall: Shortfall, parts: dict[str, float]) -> Iterator[str]:
     particles = climb.box.scale != 1
     yield from shortfall.warnings("ladder", parts["sampling"], particles)
     for level in climb.levels[len(climb.resolved.levels) :][:1]:
-        yield (
-            f"{_unresolved(level)} It is left out, and the entropy is extrapolated from the levels "
-            "below. Use method=chain, or raise ladder.batch_size."
-        )
+        left_out = "It is left out, and the entropy is extrapolated from the levels below."
+        yield _unresolved(level, f"{left_out} Use method=chain, or raise ladder.batch_size.")
     if noticeable(parts["extrapolation"], parts["sampling"], particles):
-        yield (
+        yield warning(
+            "area_law",
             "Area law not reached: extrapolating to the box is uncertain by "
             f"{parts['extrapolation']:.2g}. Raise ladder.largest if the box has room, or compare "
-            "with method=chain."
+            "with method=chain.",
         )
 
 

@@ -31,6 +31,18 @@ class CropDataModule(Stream):
     Args:
         data: What `estimate_entropy` takes. `Snapshots` can declare a kind and symmetries.
         level: The shape of each block, such as (4, 4).
+        batch_size: Joint crops in a batch.
+        seed: Fixes the crops.
+        split: The shares of the snapshots that train and that validate.
+        device: "auto", "cpu", "cuda" or "cuda:N".
+
+    Returns:
+        A LightningDataModule, whose `level` and `sites` a `LevelModule` takes.
+
+    Example:
+        >>> spins = numpy.random.default_rng(0).integers(2, size=(100, 8, 8))
+        >>> mice.CropDataModule(spins, (2, 4)).draw("train", 16, 0)["left"].shape
+        torch.Size([16, 2, 4])
     """
 
     def __init__(

@@ -24,8 +24,8 @@ from mice.lattice.device import DeviceLattice
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Ladder, Settings
 from mice.statistics.measurement import Measurement
-from mice.training.averaged import FEWEST_STEPS
 from mice.training.fit import choose_device
+from mice.training.schedule import FEWEST_STEPS
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
 
@@ -111,12 +111,11 @@ class _Climber:
         """Levels that the extrapolation all but cancels."""
 
     def train(self, level: Level, tolerance: float, ladder: Ladder) -> Measurement:
-        starts = dict(self.below.values())
         critic = self.settings.critic or SeamCritic
         ladder = replace(ladder, steps=ladder.steps * self.ensemble.sites.effort)
         if level.volume <= 2 and ladder.stop == "schedule":
             ladder = replace(ladder, steps=math.ceil(ladder.steps / 2))  # So few sites learn fast.
-        stage = self._stage(level.name, level, critic, ladder, tolerance, starts)
+        stage = self._stage(level.name, level, critic, ladder, tolerance)
         measured, weights = run_stage(stage, self.settings, self.workspace)
         if any(order[0] for order, _ in self.ensemble.symmetries.moves):
             self.below.clear()  # The axes are alike, so the last level is the best start.
@@ -127,13 +126,13 @@ class _Climber:
     def audit(self, level: Level, tolerance: float) -> Measurement:
         """One level again, with a critic and a training that no setting can weaken."""
         standard = Ladder(steps=self.settings.ladder.audit_steps)
-        stage = self._stage("audit", level, partial(SeamCritic, width=48), standard, tolerance, {})
+        stage = self._stage("audit", level, partial(SeamCritic, width=48), standard, tolerance)
         return run_stage(stage, self.settings, self.workspace)[0]
 
     def _fewest_steps(self, name: str, level: Level, steps: int, cold: bool) -> float:
         """A long seam gives more samples a step. Data that was slow to learn below is slow here
         too, in gains too small to be seen."""
-        trial = self.ensemble.sites.trial * steps
+        trial = self.ensemble.sites.head.trial * steps
         if name == "audit":
             return max(FEWEST_STEPS, trial)
         if cold or level.volume <= 2:
@@ -142,15 +141,10 @@ class _Climber:
         return max(FEWEST_STEPS, fewest / 2 if level in self.minor else fewest)
 
     def _stage(
-        self,
-        name: str,
-        level: Level,
-        critic: Callable[..., Any],
-        ladder: Ladder,
-        tolerance: float,
-        starts: dict[str, Weights],
+        self, name: str, level: Level, critic: Callable[..., Any], ladder: Ladder, tolerance: float
     ) -> Stage:
         ensemble, crops = self.ensemble, CropDataModule(self.lattice, level, seed=self.seed)
+        starts = {} if name == "audit" else dict(self.below.values())
         spacing = ensemble.sites.spacing or 1
         seen = ladder.steps * ladder.batch_size * level.seam * spacing
         reuse, plans = seen / self.lattice.training_sites, Plans()
@@ -166,20 +160,13 @@ class _Climber:
             module = LevelModule(level, ensemble.sites, critic, ladder)
             module.tie(ensemble.symmetries)
             if light and ladder.only is None and reuse <= 1:
-                module.fewest = self._fewest_steps(name, level, ladder.steps, cold=not starts)
-                module.peak_rate *= ensemble.sites.pace
+                module.schedule.fewest = self._fewest_steps(name, level, ladder.steps, not starts)
+                module.schedule.peak_rate *= ensemble.sites.head.pace
                 # The audit looks only for a large loss, which shows soon.
-                module.enough = tolerance * (10 if name == "audit" else 1)
+                module.schedule.enough = tolerance * (10 if name == "audit" else 1)
             return module
 
-        return Stage(
-            name,
-            build,
-            crops,
-            measure=lambda module, split, effort: measure_level(
-                module, crops, split, noise, effort, plans, threads
-            ),
-            starts=starts,
-            reuse=reuse,
-            header=level_header(level),
-        )
+        def measure(module: LevelModule, split: str, effort: float) -> Measurement:
+            return measure_level(module, crops, split, noise, effort, plans, threads)
+
+        return Stage(name, build, crops, measure, reuse, starts, level_header(level))

@@ -93,12 +93,9 @@ def measure_level(
     sites = crops.lattice.ensemble.sites
     stalled |= sites.continuous and abs(sites.correlations[crops.level.axis]) > CLOSEST
     resolved = carriers >= FEWEST_CARRIERS and beyond < 0.02 and not stalled
-    return Measurement(
-        information,
-        influence.tolist(),
-        "trained" if resolved else "unresolved",
-        details={"crops": int(samples.sum()), "carriers": carriers},
-    )
+    status = "trained" if resolved else "unresolved"
+    details = {"crops": int(samples.sum()), "carriers": carriers}
+    return Measurement(information, influence.tolist(), status, details=details)
 
 
 def _is_rebalanced(module: BoundModule, crops: CropDataModule, pool: int) -> bool:

@@ -22,25 +22,36 @@ from mice.lattice.sites import Sites, stored_sites
 from mice.lattice.symmetry import Symmetries
 from mice.settings import Ladder
 from mice.targets import Target, describe
-from mice.training.averaged import AveragedModule
+from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
 DENOMINATOR_RATE = 0.01
 _SEAM = describe(SeamCritic)
 
 
-class LevelModule(AveragedModule):
-    """Trains the critic of one level. The curves are in nats of M.
+class LevelModule(BoundModule):
+    """Trains the critic f of one level. The curves are in nats of M.
+
+    The information between two neighbouring blocks is M ≥ ⟨f⟩_joint − ln⟨e^f⟩_marginal.
 
     Args:
         level, sites: Those of a `CropDataModule`.
         critic: Called as `critic(level=level, sites=sites)` to make the `network`.
         settings: The optimiser, the objective, and the steps unless the Trainer has `max_steps`.
+
+    Returns:
+        A LightningModule. After `Trainer.fit`, `information(crops)` gives M and its error.
+
+    Example:
+        >>> spins = numpy.random.default_rng(0).integers(2, size=(100, 8, 8))
+        >>> crops = mice.CropDataModule(spins, (2, 2))
+        >>> batch = crops.draw("train", 16, 0)
+        >>> mice.LevelModule(crops.level, crops.sites)(batch["left"], batch["right"]).shape
+        torch.Size([16])
     """
 
     settings: Ladder
-    log_denominator: Tensor
-    momentum, warm_rate = 0.75, 0.75
+    momentum, warm_rate, rule = 0.75, 0.75, "averaged"
 
     def __init__(
         self,
@@ -52,7 +63,7 @@ class LevelModule(AveragedModule):
         settings = settings or Ladder()
         super().__init__(critic(level=level, sites=sites), settings, settings.steps)
         self.level, self.sites, self.critic = level, sites, critic
-        self.register_buffer("log_denominator", torch.zeros(()))
+        self.log_denominator: Tensor = nn.Buffer(torch.zeros(()))
         self.shuffles = 1 if settings.objective == "dv" else 3
         self.ties: Ties | None = None
         self.float()

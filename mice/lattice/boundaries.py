@@ -19,16 +19,17 @@ def resolve_boundaries(
         flags = declared_boundaries(periodic, len(seen))
         wrong = [axis for axis, flag in enumerate(flags) if flag and seen[axis] == "open"]
         if wrong:
-            findings.warnings.append(
+            findings.warn(
+                "not_periodic",
                 f"Axis {wrong[0]} is declared periodic, but its opposite edges are not as alike "
-                "as neighbours are. Check the setting periodic."
+                "as neighbours are. Check the setting periodic.",
             )
         return flags
     flags = tuple(verdict == "periodic" for verdict in seen)
     note = "Boundaries detected: " + ", ".join(seen) + "."
     if "undecided" in seen:
         note += " An undecided axis is taken as open; give periodic=true if it is not."
-    findings.notes.append(note)
+    findings.note("boundaries", note)
     return flags
 
 
@@ -47,7 +48,7 @@ def possible_boundaries(
         bool(whole and len(each) > 2 and each[:2].any() and each[-2:].any()) for each in layers
     )
     if any(flags):
-        findings.notes.append("Boundaries: the chain allows for both open and periodic ones.")
+        findings.note("boundaries", "Boundaries: the chain allows for both open and periodic ones.")
     return flags
 
 

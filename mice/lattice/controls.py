@@ -4,13 +4,16 @@ A network's score follows the bonds of its sample closely. Subtracting that part
 its exact mean, leaves the mean score as it is and takes out most of the noise of drawing samples.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from mice.lattice.device import DeviceLattice
+
+Classes = Mapping[Any, Sequence[tuple[int, int]]]
 
 
 class Controls:
@@ -24,12 +27,7 @@ class Controls:
         classes: For each control, pairs of indices into `positions`.
     """
 
-    def __init__(
-        self,
-        lattice: DeviceLattice,
-        positions: np.ndarray,
-        classes: Mapping[Hashable, Sequence[tuple[int, int]]],
-    ) -> None:
+    def __init__(self, lattice: DeviceLattice, positions: np.ndarray, classes: Classes) -> None:
         ensemble = lattice.ensemble
         usable = all(ensemble.wraps) and ensemble.masks is None and not ensemble.sites.spacing
         members = list(classes.values()) if usable else []
@@ -38,9 +36,7 @@ class Controls:
         self.offsets = [tuple((positions[j] - positions[i]).tolist()) for i, j in pairs]
         self.first, self.second = torch.tensor(pairs, dtype=torch.long, device=device).view(-1, 2).T
         owner = np.repeat(np.arange(len(members)), [len(each) for each in members])
-        self.sums = torch.as_tensor(
-            owner[:, None] == np.arange(len(members)), device=device
-        ).float()
+        self.sums = torch.tensor(owner[:, None] == np.arange(len(members)), device=device).float()
         self.slopes = torch.zeros(len(pairs), device=device)
 
     def _terms(self, values: Tensor) -> Tensor:

@@ -46,7 +46,7 @@ def count_block(
     lonely, paired = (table[:, witnesses == n].sum() / table.sum() for n in (1, 2))
     if lonely > unseen:
         return None
-    entropy, of_groups = _jackknife(table)
+    entropy, of_groups = jackknife(table)
     # The jackknife credits a state that was seen once with one nat more than its count gives.
     # It deserves more if its expected count, λ ≈ paired / lonely by Good and Turing, is below 1.
     entropy += float(lonely * np.log1p(lonely / (math.e * paired + 0.01 * lonely + 1e-300)))
@@ -68,7 +68,7 @@ def site_entropy(ensemble: Ensemble, tiles: np.ndarray) -> Measurement:
     return replace(counted, value=value, influence=(of_coding + counted.influence).tolist())
 
 
-def _jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:
+def jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:
     """S = −Σ p ln p from counts (groups, states), less its bias, and each group's influence.
 
     Leaving out whole groups measures the bias rightly even though overlapping blocks are far from

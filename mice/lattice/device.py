@@ -73,9 +73,8 @@ class DeviceLattice:
         if (split, step) not in self._plain:
             splits, sides = self.ensemble.splits, self.ensemble.sides
             members, means = getattr(splits, split), []
-            for part in torch.as_tensor(members, device=self.device).split(
-                max(1, 2**18 // self.volume)
-            ):
+            size = max(1, 2**18 // self.volume)
+            for part in torch.as_tensor(members, device=self.device).split(size):
                 values = self.values.view(-1, *sides)[part]
                 moved = values.roll(step, tuple(range(1, values.ndim)))
                 means.append(self.ensemble.sites.product(values, moved).flatten(1).mean(1))

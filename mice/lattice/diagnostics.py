@@ -3,7 +3,8 @@
 import numpy as np
 
 from mice.findings import Findings
-from mice.lattice.sites import Coded, Sites, spread_sample
+from mice.lattice.sites import Coded, Sites
+from mice.lattice.sites.base import spread_sample
 from mice.lattice.symmetry import Move, apply_move
 from mice.snapshots import parts
 from mice.statistics.correlation import first_occurrences
@@ -47,9 +48,10 @@ def conservation_deficit(coded: Coded, findings: Findings) -> float:
     fixed = fixed[:-1] if fixed.sum() == volume else fixed
     deficit = float(np.log(2 * np.pi * fixed * (1 - fixed / volume)).sum() / 2 / volume)
     if deficit > 0.002:
-        findings.warnings.append(
+        findings.warn(
+            "conserved_count",
             "Every snapshot has the same count of a state. Unless the ladder spans the box, that "
-            f"goes unseen, and the entropy is up to {deficit:.2g} too high. Use a larger box."
+            f"goes unseen, and the entropy is up to {deficit:.2g} too high. Use a larger box.",
         )
     return deficit
 
@@ -81,18 +83,18 @@ def check_symmetries(coded: Coded, mask: np.ndarray, names: set[str], findings: 
     def averages(each: np.ndarray) -> np.ndarray:
         return np.concatenate([_averages(each[part], sites) for part in parts(each)])
 
-    original, broken = averages(values), {}
+    original = averages(values)
     for name, image in images:
         runs = np.array_split(averages(image) - original, min(16, len(values)))
         change = np.array([run.mean(axis=0) for run in runs])
         error = change.std(axis=0, ddof=1) / np.sqrt(len(change))
         if np.any(np.abs(change.mean(axis=0)) > 7 * error + 0.003):
-            broken[name] = True
-    findings.warnings += [
-        f"The snapshots plainly break the declared symmetry {name!r}. Unless they are stuck in one "
-        "of several equivalent phases, remove it from symmetries: the entropy comes out too high."
-        for name in broken
-    ]
+            findings.warn(
+                "broken_symmetry",
+                f"The snapshots plainly break the declared symmetry {name!r}. Unless they are "
+                "stuck in one of several equivalent phases, remove it from symmetries: the entropy "
+                "comes out too high.",
+            )
 
 
 def _averages(values: np.ndarray, sites: Sites) -> np.ndarray:

@@ -8,7 +8,8 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from mice.findings import Findings
 from mice.lattice.region import MOST_UNITS, neighbours
-from mice.lattice.sites import Coded, spread_sample
+from mice.lattice.sites import Coded
+from mice.lattice.sites.base import spread_sample
 
 RUNS = 8
 NOTICEABLE = 0.003
@@ -66,9 +67,10 @@ def check_order(listed: Coded, mask: np.ndarray, findings: Findings) -> None:
 
     near, far = squares(1), squares(features.shape[1] // 2)
     if far.mean() > max(near.mean() / 4, 3 * far.std() / np.sqrt(far.size)):
-        findings.warnings.append(
+        findings.warn(
+            "many_units",
             f"These may be units with no geometry, but of more than {MOST_UNITS} each is compared "
-            "with only its neighbours in the list, which overestimates the entropy. Give fewer."
+            "with only its neighbours in the list, which overestimates the entropy. Give fewer.",
         )
 
 

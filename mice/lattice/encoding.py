@@ -5,15 +5,18 @@ from torch import Tensor, nn
 from mice.lattice.sites import Sites
 
 
+def constant(table: Tensor) -> Tensor:
+    """As a module's attribute, it follows the module to its device and is in no checkpoint."""
+    return nn.Buffer(table, persistent=False)
+
+
 class Encoding(nn.Module):
     """Holds whatever tables a kind of site needs, among one network's weights."""
-
-    waves: Tensor | None
 
     def __init__(self, sites: Sites) -> None:
         super().__init__()
         self.sites, (waves, change) = sites, sites.tables()
-        self.register_buffer("waves", waves, persistent=False)
+        self.waves = None if waves is None else constant(waves)
         self.change = None if change is None else nn.Parameter(change)
 
     @property

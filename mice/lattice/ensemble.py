@@ -121,6 +121,3 @@ def cut_region(
         if kept.sum() >= 0.75 * FEW:
             family = np.repeat(np.arange(kept.sum()), len(values))
             return tiles[np.repeat(kept, len(values))], family, wraps, masks[kept], mask.shape
-
-
-cut_pieces = cut_tiles

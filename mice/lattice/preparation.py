@@ -14,7 +14,8 @@ from mice.lattice.diagnostics import check_symmetries, conservation_deficit, wit
 from mice.lattice.disorder import aligned, check_order, unevenness
 from mice.lattice.ensemble import Box, Ensemble, cut_region, cut_tiles
 from mice.lattice.region import find_mask, neighbours, on_grid
-from mice.lattice.sites import Coded, Sites, code_sites, lattice_shape, spread_sample
+from mice.lattice.sites import Coded, Sites, code_sites, lattice_shape
+from mice.lattice.sites.base import spread_sample
 from mice.lattice.symmetry import Symmetries
 from mice.settings import Split
 from mice.snapshots import MAX_SITES, Snapshots, as_array, parts, require_finite
@@ -101,23 +102,21 @@ def _checked(
                 f"The snapshots have {len(distinct)} different values of the label {name!r}, from "
                 f"{distinct[0]} to {distinct[-1]}. Load one with select={{{name!r}: ...}}."
             )
-    findings.notes.append(f"{len(values)} snapshot(s) of {' x '.join(map(str, lattice))} sites.")
+    findings.note("shape", f"{len(values)} snapshot(s) of {' x '.join(map(str, lattice))} sites.")
     mask = find_mask(values, lattice, snapshots.mask)
     if not mask.all() and method == "ladder":
         empty = f"{np.mean(~mask):.0%} of the places are empty, and the ladder needs a full grid"
-        if (
-            not is_auto(snapshots.mask)
-            or values.ndim > mask.ndim + 1
-            or np.any(values[0] != values[0])
-        ):
+        void = values.ndim > mask.ndim + 1 or np.any(values[0] != values[0])
+        if void or not is_auto(snapshots.mask):
             raise InputError(f"{empty}. Give method=auto or method=chain.")
-        findings.warnings.append(f"{empty}, so they count as sites. Give method=chain.")
+        findings.warn("empty_places", f"{empty}, so they count as sites. Give method=chain.")
         mask = np.ones_like(mask)
     if not mask.all():
         values = values[:, mask]
         why = "are empty in every snapshot" if is_auto(snapshots.mask) else "lie outside the mask"
-        findings.notes.append(
-            f"The entropy is per site of {mask.sum():,}: the other {np.sum(~mask):,} places {why}."
+        findings.note(
+            "mask",
+            f"The entropy is per site of {mask.sum():,}: the other {np.sum(~mask):,} places {why}.",
         )
     if not MIN_SITES <= (size := len(values) * int(mask.sum())) <= MAX_SITES:
         amount = "Too little" if size < MIN_SITES else "Too much"
@@ -155,13 +154,14 @@ def _is_local(
 def _report_unevenness(uneven: float, local: bool, findings: Findings) -> None:
     seen = f"where a site lies explains {uneven:.1%} of the variance of sites and bonds"
     if local and uneven:
-        findings.notes.append(f"Each site has weights of its own, since {seen}.")
+        findings.note("sites_differ", f"Each site has weights of its own, since {seen}.")
     elif uneven:
-        findings.warnings.append(
+        findings.warn(
+            "not_invariant",
             f"The data is not translation-invariant: {seen}. Positions are averaged over, which "
             "overestimates the entropy. Crop to a uniform region, or let method=chain tell the "
             f"sites apart, with {LOCAL_SNAPSHOTS} independent snapshots of up to "
-            f"{LOCAL_SITES:,} sites."
+            f"{LOCAL_SITES:,} sites.",
         )
 
 

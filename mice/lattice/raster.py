@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
+from mice.declarations import declared_boundaries, symmetry_names
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.boundaries import declared_boundaries
-from mice.lattice.ensemble import Box, Ensemble, cut_pieces
-from mice.lattice.sites import MAX_STATES, discrete_sites
-from mice.lattice.symmetry import Symmetries, symmetry_names
+from mice.lattice.ensemble import Box, Ensemble, cut_tiles
+from mice.lattice.sites.discrete import MAX_STATES, discrete_sites
+from mice.lattice.symmetry import Symmetries
 from mice.particles.checking import SITES_PER_PARTICLE, number_density
 from mice.settings import Split
 from mice.snapshots import MAX_SITES
-from mice.statistics.memory import Memory, memory_of
+from mice.statistics.correlation import TimeCorrelation, time_correlation
 from mice.statistics.splits import make_splits
 from mice.trajectory import Particles
 
@@ -95,64 +95,59 @@ def prepare_raster(
         raise InputError(f"At resolution {resolution:g} the box is under 8 pixels wide. Raise it.")
     periodic = declared_boundaries(particles.periodic, 2)
     spacing = resolution / np.sqrt(number_density(particles))
-    pieces, family, wraps = cut_pieces(images, periodic, smallest=int(2 * spacing))
+    tiles, family, wraps = cut_tiles(images, periodic, smallest=int(2 * spacing))
     size = SITES_PER_PARTICLE * sum(map(len, particles.positions))
-    splits = make_splits(family, _memory(particles), len(images), size, split, findings)
+    splits = make_splits(family, _time_correlation(particles), len(images), size, split, findings)
 
-    tally = sum(np.bincount(pieces[i].ravel(), minlength=len(occupancy)) for i in splits.test)
+    tally = sum(np.bincount(tiles[i].ravel(), minlength=len(occupancy)) for i in splits.test)
     per_pixel = tally @ np.array(occupancy) / np.sum(tally)
     if not per_pixel.any():
         raise InputError("The frames that are held out have no particles. Give more data.")
     centres = np.sum(occupancy, axis=1)
     shared = float((tally * centres)[centres > 1].sum() / (tally @ centres))
     if centres.max() > 1:
-        findings.warnings.append(
+        findings.warn(
+            "shared_pixels",
             f"Some centres ({shared:.2%}) share a pixel at resolution {resolution:g}, and "
-            "structure below a pixel is lost. Raise resolution, or use method=chain."
+            "structure below a pixel is lost. Raise resolution, or use method=chain.",
         )
-    findings.notes.append(
+    findings.note(
+        "resolution",
         f"Resolution: {resolution:g} pixels per unit length. The result is that of the pixels; "
-        "they hide order, which method=surrogate and method=chain, with no pixels, can see."
+        "they hide order, which method=surrogate and method=chain, with no pixels, can see.",
     )
+    image = {"occupancy": tuple(occupancy), "spacing": float(spacing)}
     ideal = sum(poisson_entropy(mean) for mean in per_pixel if mean > 0)
     return Ensemble(
-        pieces,
+        tiles,
         wraps,
-        _ideal_gas_scatter(pieces, np.array(occupancy), per_pixel),
-        discrete_sites(
-            len(occupancy),
-            correlations=(0.0, 0.0),
-            occupancy=tuple(occupancy),
-            spacing=float(spacing),
-        ),
-        Symmetries.generate(symmetry_names(particles.symmetries), pieces.shape[1:], wraps),
+        _ideal_gas_scatter(tiles, np.array(occupancy), per_pixel),
+        discrete_sites(len(occupancy), correlations=(0.0, 0.0), **image),
+        Symmetries.generate(symmetry_names(particles.symmetries), tiles.shape[1:], wraps),
         splits,
         Box(images.shape[1:], periodic, offset=ideal, scale=float(1 / per_pixel.sum())),
     )
 
 
-def _ideal_gas_scatter(pieces: np.ndarray, occupancy: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """Per piece, minus the change in the ideal gas's entropy that its own density makes.
+def _ideal_gas_scatter(tiles: np.ndarray, occupancy: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Per tile, minus the change in the ideal gas's entropy that its own density makes.
 
     It averages to zero. In the error bar it cancels the like change of a pixel's entropy.
     """
     present = mean > 0
     slope = [(poisson_entropy(m * 1.001) - poisson_entropy(m)) / (m * 0.001) for m in mean[present]]
-    tallies = np.array([np.bincount(each.ravel(), minlength=len(occupancy)) for each in pieces])
-    return -(tallies @ occupancy / pieces[0].size - mean)[:, present] @ slope
+    tallies = np.array([np.bincount(each.ravel(), minlength=len(occupancy)) for each in tiles])
+    return -(tallies @ occupancy / tiles[0].size - mean)[:, present] @ slope
 
 
-def _memory(particles: Particles) -> Memory:
+def _time_correlation(particles: Particles) -> TimeCorrelation:
     """From the density in cells of about one particle: its pattern, and how uneven it is."""
-    cells = np.maximum(1, (particles.box * number_density(particles) ** (1 / len(particles.box))))
+    box = particles.box
+    cells = np.maximum(1, box * number_density(particles) ** (1 / len(box))).astype(int)
     unevenness, patterns = [], []
     for frame in particles.positions:
-        counts = _cell_counts(frame, particles.box, cells.astype(int))
+        index = np.ravel_multi_index(tuple((frame / box * cells).astype(int).T), cells, "clip")
+        counts = np.bincount(index, minlength=cells.prod())
         unevenness.append(counts.var())
         patterns.append(counts[:1024].astype(np.float32))
-    return memory_of(np.array(unevenness), [np.array(patterns)])
-
-
-def _cell_counts(frame: np.ndarray, box: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    index = np.ravel_multi_index(tuple((frame / box * cells).astype(int).T), tuple(cells), "clip")
-    return np.bincount(index, minlength=int(cells.prod()))
+    return time_correlation(np.array(unevenness), [np.array(patterns)])

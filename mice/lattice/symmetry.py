@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mice.declarations import symmetry_names as symmetry_names
-
 Move = tuple[tuple[int, ...], tuple[bool, ...]]
 """A spatial operation: the old axis behind each new one, and whether it is then reversed."""
 

@@ -79,6 +79,3 @@ class LatticeProblem:
 
         with torch_state(self.settings.threads, heavy):
             return estimator(ensemble, self.settings, self.seed, self.workspace)
-
-
-estimate_ensemble: Any = None  # Imported by for_particles.py, which no longer needs it.

@@ -51,10 +51,7 @@ def time_correlation(energy: np.ndarray, patterns: list[np.ndarray]) -> TimeCorr
         return TimeCorrelation()
     curves = [_autocorrelation(series) for series in (energy[:, None], *patterns)]
     noises = [1 / np.sqrt(series.size) for series in (energy, *patterns)]
-    lengths = [
-        _first_below(curve, max(0.05, 3 * noise))
-        for curve, noise in zip(curves, noises, strict=True)
-    ]
+    lengths = [_first_below(c, max(0.05, 3 * n)) for c, n in zip(curves, noises, strict=True)]
     inefficiency = max(
         2 * _integrated_time(curve) if length > 1 else 1.0
         for curve, length in zip(curves, lengths, strict=True)

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-UNFINISHED, UNFINISHED_AVERAGE = 2, 1.5
+from mice.findings import warning
+
+UNFINISHED = {"annealed": 2, "averaged": 1.5}
 """A shortfall that goes as 1/√steps is about twice what the second half of training gained. That
 of a running average falls faster."""
 
@@ -99,12 +101,13 @@ class Shortfall:
     def warnings(self, method: str, sampling: float, particles: bool) -> list[str]:
         width = "critic.width" if method == "ladder" else "chain.width"
         causes = {
-            f"Still improving: more training may lower the entropy by {self.unfinished:.2g}. "
-            f"Raise {method}.steps.": self.unfinished,
-            f"Overfitted: learning the training snapshots by heart cost about "
+            "still_improving": f"Still improving: more training may lower the entropy by "
+            f"{self.unfinished:.2g}. Raise {method}.steps.",
+            "overfitted": f"Overfitted: learning the training snapshots by heart cost about "
             f"{self.overfit:.2g}. Give more snapshots, declare their symmetries, or lower "
-            f"{method}.steps.": self.overfit,
-            f"The network is too weak: a check finds the entropy at least {self.weak:.2g} "
-            f"too high. Raise {width} or {method}.steps.": self.weak,
+            f"{method}.steps.",
+            "weak_network": f"The network is too weak: a check finds the entropy at least "
+            f"{self.weak:.2g} too high. Raise {width} or {method}.steps.",
         }
-        return [text for text, size in causes.items() if noticeable(size, sampling, particles)]
+        sized = zip(causes.items(), (self.unfinished, self.overfit, self.weak), strict=True)
+        return [warning(*cause) for cause, size in sized if noticeable(size, sampling, particles)]

@@ -36,10 +36,6 @@ class Splits:
     inflation: float
     effective: float
 
-    @property
-    def widen(self) -> float:
-        return self.inflation
-
     def error(self, influence: ArrayLike) -> float:
         """The standard error of an estimate, from each group's influence on it."""
         return sampling_error(influence, self.inflation)
@@ -107,18 +103,21 @@ def _report(
     correlation: TimeCorrelation, snapshots: int, effective: float, findings: Findings
 ) -> None:
     if correlation.inefficiency > 1.5:
-        findings.notes.append(
+        findings.note(
+            "correlated",
             f"The {snapshots} snapshots are correlated, and worth about {effective:.0f} "
-            "independent ones. The splits and the error bar allow for it."
+            "independent ones. The splits and the error bar allow for it.",
         )
     if effective < 2 * FEW:
         split = ", so the data is split in space" if snapshots < FEW else ""
-        findings.warnings.append(
+        findings.warn(
+            "few_snapshots",
             f"Too few independent snapshots (about {effective:.0f}){split}. The estimate is loose "
-            "and its error bar is itself uncertain. Give more snapshots, further apart in time."
+            "and its error bar is itself uncertain. Give more snapshots, further apart in time.",
         )
     if correlation.drifts:
-        findings.warnings.append(
+        findings.warn(
+            "drift",
             "The snapshots drift: some stretches of the run are unlike others, and the result is "
-            "the entropy of their mixture. Drop the unequilibrated start, or select one ensemble."
+            "the entropy of their mixture. Drop the unequilibrated start, or select one ensemble.",
         )

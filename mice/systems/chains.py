@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from mice.findings import warning
 from mice.statistics.series import autocorrelation_time
 from mice.threads import generators, in_threads, stop_if_cancelled
 
@@ -75,10 +76,9 @@ class Record:
         noise = 4 / math.sqrt(len(self.snapshots))
         if time < 0.8 + noise and not (self.capped and len(self.snapshots) < 100):
             return []
-        return [
-            f"Successive snapshots are not independent (autocorrelation time {time:.1f} snapshots "
-            f"or more) and may be out of equilibrium. {remedy}"
-        ]
+        text = f"Successive snapshots are not independent (autocorrelation time {time:.1f} "
+        text += f"snapshots or more) and may be out of equilibrium. {remedy}"
+        return [warning("slow_sampler", text)]
 
 
 def run_chains(start: Callable[[np.random.Generator], Chain], snapshots: int, seed: int) -> Record:

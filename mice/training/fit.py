@@ -16,6 +16,7 @@ import torch
 from pytorch_lightning.callbacks import Checkpoint, ModelSummary, ProgressBar
 from pytorch_lightning.loggers.logger import DummyLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.plugins.io import TorchCheckpointIO
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from mice.checks import nearest
@@ -62,6 +63,17 @@ class _PauseError(Exception):
     """Leaves the Trainer between two steps, so that a signal can be delivered."""
 
 
+class _Resume(TorchCheckpointIO):
+    """Hands the Trainer a stage's checkpoint. Like Lightning's own up to version 1.5, it has a
+    `global_step` and no state of the loops, which Lightning then derives from it."""
+
+    def __init__(self, checkpoint: dict[str, Any]) -> None:
+        self.checkpoint = checkpoint | {"pytorch-lightning_version": "1.5.0", "epoch": 0}
+
+    def load_checkpoint(self, *_: Any, **__: Any) -> dict[str, Any]:
+        return self.checkpoint | {"lr_schedulers": []}
+
+
 class _Watch(pl.Callback):
     """Before each step: show progress, save when that is due, and pause for a signal."""
 
@@ -80,52 +92,49 @@ class _Watch(pl.Callback):
     def on_train_batch_start(self, trainer: pl.Trainer, module: Any, *_: Any) -> None:
         self._keep(module)
         if self.signals:
-            module.optimizer_state = module.optimizer.state_dict()
             raise _PauseError
 
     def on_train_end(self, trainer: pl.Trainer, module: Any) -> None:
         if not module.finished:
-            module.steps = module.done  # A callback has stopped it.
+            module.schedule.steps = module.done  # A callback has stopped it.
         self._keep(module)
 
     def _keep(self, module: BoundModule) -> None:
-        self.workspace.progress(module.stage, module.done, module.steps)
+        self.workspace.progress(module.stage, module.done, module.schedule.steps)
         now = time.monotonic()
         self.details["seconds"] += now - self.clock
         self.clock = now
         due = now - self.saved > (CHECKPOINT_SECONDS if module.device.type == "cpu" else 30)
         if self.workspace.keeps_checkpoints and (self.signals or due):
-            states: list[Any] = [
-                s if is_plain(s := each.state_dict()) else {} for each in self.others
-            ]
+            states: Any = [s if is_plain(s := each.state_dict()) else {} for each in self.others]
             extra = {"details": self.details, "callback_states": states}
             self.workspace.save(module.stage, {**module.checkpoint(), **extra})
             self.saved = now
 
 
 def fit(
-    module: BoundModule,
-    stream: Stream,
-    settings: Settings,
-    workspace: Workspace,
-    details: dict[str, Any],
-    callback_states: list[dict[str, Any]],
-) -> None:
-    """Train `module` for the steps that it has left. `details` goes into each checkpoint."""
-    with _callbacks(settings, callback_states) as callbacks, _quiet(), torch.enable_grad():
+    module: BoundModule, stream: Stream, settings: Settings, workspace: Workspace, start: dict
+) -> dict[str, Any]:
+    """Train `module` from `start`, which is a checkpoint or has only its `details`. Returns those,
+    with the seconds of training."""
+    details, states = {"seconds": 0.0, **start["details"]}, start.get("callback_states", [])
+    if "global_step" in start:  # It may have no step left for a Trainer to take.
+        module.load_state_dict(start["state_dict"])
+        module.on_load_checkpoint(start)
+    with _callbacks(settings, states) as callbacks, _quiet(), torch.enable_grad():
         while not module.finished:
             watch = _Watch(workspace, details, callbacks)
             with _deferred_signals(watch), suppress(_PauseError):
                 try:
                     trainer = _trainer([watch, *callbacks], stream.device, settings, workspace)
-                    # A resumed stage goes on counting, for callbacks and loggers.
-                    loop = trainer.fit_loop.epoch_loop
-                    steps = loop.automatic_optimization.optim_progress.optimizer.step.total
-                    steps.completed = loop._batches_that_stepped = module.done
-                    trainer.fit(module, datamodule=stream)
+                    trainer.strategy.checkpoint_io = _Resume(start)
+                    path = module.stage if "global_step" in start else None
+                    trainer.fit(module, datamodule=stream, ckpt_path=path)
                 except MisconfigurationException as error:
                     raise InputError(f"Lightning refuses trainer or callbacks: {error}") from error
+            start = module.checkpoint()
     module.to(stream.device)
+    return details
 
 
 def _trainer(

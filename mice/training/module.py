@@ -12,21 +12,18 @@ from torch import Tensor, nn
 
 from mice.errors import RunError
 from mice.settings import Training
-from mice.statistics import error_model
+from mice.training.schedule import Schedule
 from mice.training.soap import Soap
 from mice.training.stream import Batch
 
 AVERAGE_RATE = 1e-3
 """The rate of the paper's exponential average of M."""
 
-PROGRESS = ("steps", "peak_rate", "stopped", "curve", "kept", "kept_step")
-VALIDATIONS, LONGEST_EPOCH = 8, 500
+PROGRESS = ("curve", "kept", "kept_step")
+SCHEDULE = ("steps", "peak_rate", "stopped", "fewest")
 
 SLACK = 6
 """The scores of two good sets of weights on n samples differ by about this over n."""
-
-PATIENCE = 2000
-"""Steps without a new high of that average that make a plateau."""
 
 
 class BoundModule(pl.LightningModule):
@@ -35,27 +32,31 @@ class BoundModule(pl.LightningModule):
     The step count is the module's own, so a checkpoint is valid after any step. The host reads
     from the device only in validation, after each epoch, which is an eighth of the steps. It then
     logs `raw`, `smoothed` and `validation`, which rise, and `val_loss`, which falls.
+
+    `kept` holds other weights: the "best" on validation, those of "midway" to judge later progress
+    against, and under the averaged rule the "average", which the network has between epochs.
     """
 
-    average: Tensor
     momentum = 0.9
     """Of SOAP."""
     warm_rate = 0.5
     """The factor on the peak rate after a warm start, so that less is unlearnt."""
-    unfinished: float = error_model.UNFINISHED
+    clips = False
+    rule = "annealed"
+    """Of its schedule, unless the settings ask for the plateau."""
 
     def __init__(self, network: nn.Module, training: Training, steps: int) -> None:
         super().__init__()
-        self.network, self.settings, self.steps = network, training, steps
-        self.register_buffer("average", torch.zeros(()))
-        self.done, self.stopped, self.peak_rate = 0, False, training.learning_rate
-        self.kept_step = 0
+        self.network, self.settings = network, training
+        rule = "plateau" if training.stop == "plateau" else self.rule
+        self.schedule = Schedule(rule, steps, training.learning_rate)
+        self.average: Tensor = nn.Buffer(torch.zeros(()))
+        self.done = self.kept_step = 0
         self.prior = 0.0
         """The strength of a Gaussian prior on the weights, per training sample."""
         self.curve: list[dict[str, float]] = []
         self.kept: dict[str, dict[str, Tensor]] = {}
-        self.optimizer_state: dict[str, Any] | None = None
-        self.latest = self.average
+        self.latest = torch.zeros(())
         self.stage = "level"
         """The prefix of its curves in the loggers."""
         self._scores: list[tuple[Tensor, int]] = []
@@ -84,22 +85,20 @@ class BoundModule(pl.LightningModule):
                 common = tuple(map(slice, map(min, source.shape, target.shape)))
                 target.zero_()[common] = source[common].to(target.device)
 
-    def shorten(self, share: float) -> None:
-        self.steps = math.ceil(self.steps * share)
+    def setup(self, stage: str) -> None:
+        self.clips = bool(self.trainer.gradient_clip_val)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        kind: Any = (
-            partial(Soap, momentum=self.momentum)
-            if self.settings.optimizer == "soap"
-            else partial(torch.optim.Adam, betas=(0.9, 0.99), fused=True)
-        )
+        # Mixed precision refuses to clip the gradients of a fused optimiser.
+        fused = not self.clips
+        adam = partial(torch.optim.Adam, betas=(0.9, 0.99), fused=fused)
+        soap = partial(Soap, momentum=self.momentum)
+        kind: Any = adam if self.settings.optimizer == "adam" else soap
         self.optimizer = kind(
             self.network.parameters(),
             lr=self.settings.learning_rate,
             weight_decay=self.settings.weight_decay,
         )
-        if self.optimizer_state:
-            self.optimizer.load_state_dict(self.optimizer_state)
         return self.optimizer
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -111,46 +110,54 @@ class BoundModule(pl.LightningModule):
         loss, bound = self.objective(batch)
         self.latest = bound.detach().float()
         self.average.lerp_(self.latest, AVERAGE_RATE)
-        if self.settings.stop == "schedule":
-            self.optimizer.param_groups[0]["lr"] = self.peak_rate * self.rate_share()
+        if self.schedule.rule != "plateau":
+            self.optimizer.param_groups[0]["lr"] = self.schedule.rate(self.done)
         self.done += 1
-        self.remember()
+        # Midway is a mean over a stretch. The weights of any one step would differ from the last
+        # mainly by the jitter of a high rate.
+        first, last = int(0.45 * self.schedule.steps) + 1, 0.6 * self.schedule.steps
+        if self.schedule.rule != "averaged" and first <= self.done <= max(first, last):
+            self._blend("midway", 1 / (self.done - first + 1))
         return loss
 
-    def rate_share(self) -> float:
-        """Of the peak: a short rise, and a fall to zero."""
-        progress = (self.done + 0.5) / self.steps
-        return max(0, min(progress / 0.05, (1 - progress) / 0.95))
+    def _weights(self) -> dict[str, Tensor]:
+        return copy.deepcopy(self.network.state_dict())
 
-    def remember(self) -> None:
-        """Average the weights over a stretch halfway through, to judge later progress against.
+    def _blend(self, name: str, share: float) -> None:
+        """Move the kept weights of this name towards the network's."""
+        if share == 1 or name not in self.kept:
+            self.kept[name] = self._weights()
+        for key, value in self.network.state_dict().items():
+            if value.is_floating_point():
+                self.kept[name][key].lerp_(value, share)
 
-        Those of any one step would differ from the last mainly by the jitter of a high rate.
-        """
-        count = self.done - int(0.45 * self.steps)
-        if count == 1:
-            self.kept["midway"] = copy.deepcopy(self.network.state_dict())
-        elif count > 1 and self.done <= 0.6 * self.steps:
-            for name, parameter in self.network.named_parameters():
-                self.kept["midway"][name].lerp_(parameter.detach(), 1 / count)
+    def on_train_batch_start(self, *_: Any) -> None:
+        if "stepped" in self.kept:
+            self.network.load_state_dict(self.kept.pop("stepped"))
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        if self.schedule.rule == "averaged":
+            self._blend("average", 3 / (self.done + 2))  # Step t weighs about t².
+
+    def on_validation_start(self) -> None:
+        if "average" in self.kept and "stepped" not in self.kept:
+            self.kept["stepped"] = self._weights()
+            self.network.load_state_dict(self.kept["average"])
+
+    on_train_end = on_validation_start
 
     @property
     def finished(self) -> bool:
-        return self.stopped or self.done >= self.steps
+        return self.schedule.stopped or self.done >= self.schedule.steps
 
     @property
     def bound(self) -> float:
         """Its moving average in training, at the last validation."""
         return self.curve[-1]["smoothed"] if self.curve else 0.0
 
-    def epoch_steps(self) -> range:
-        """From now to the next validation."""
-        length = min(math.ceil(self.steps / VALIDATIONS), LONGEST_EPOCH)
-        return range(self.done, min(self.steps, (self.done // length + 1) * length))
-
     def on_fit_start(self) -> None:
         if self.trainer.max_steps > 0:
-            self.steps = self.trainer.max_steps
+            self.schedule.steps = self.trainer.max_steps
 
     def validation_step(self, batch: Batch, batch_idx: int = 0) -> None:
         with torch.autocast(self.device.type, enabled=False):
@@ -170,7 +177,7 @@ class BoundModule(pl.LightningModule):
         self.trainer.should_stop |= self.finished
 
     def record(self, score: float, samples: int) -> dict[str, float]:
-        """Add a point to the curves, keep the best weights, and apply the plateau rule."""
+        """Add a point to the curves, keep the best weights, and review the schedule."""
         point = {
             "step": self.done,
             "raw": float(self.latest),
@@ -183,24 +190,30 @@ class BoundModule(pl.LightningModule):
                 f"{type(self.settings).__name__.lower()}.learning_rate."
             )
         # Later weights are the better ones, unless validation shows otherwise beyond its noise.
-        slack = SLACK / samples if self.settings.stop == "schedule" else 0.0
+        slack = SLACK / samples if self.schedule.rule != "plateau" else 0.0
         if all(score > earlier["validation"] - slack for earlier in self.curve):
             self.kept_step = self.done
-            self.kept["best"] = copy.deepcopy(self.network.state_dict())
+            self.kept["best"] = self._weights()
         self.kept.setdefault("midway", copy.deepcopy(self.kept["best"]))
         self.curve.append(point)
-        if self.settings.stop == "plateau":
-            peak = max(self.curve, key=lambda each: each["smoothed"])
-            self.stopped = self.done - peak["step"] >= PATIENCE
+        midway = min(self.curve, key=lambda each: abs(each["step"] - self.done / 2))
+        if self.schedule.rule == "averaged":
+            self.kept[f"step {self.done}"] = self._weights()
+            self.kept["midway"] = self.kept.get(f"step {midway['step']}", self.kept["midway"])
+            for earlier in self.curve[: self.curve.index(midway)]:
+                self.kept.pop(f"step {earlier['step']}", None)
+        highest = max(self.curve, key=lambda each: each["smoothed"])["step"]
+        self.schedule.review(self.done, highest, score - midway["validation"], slack)
         return point
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["hyper_parameters"] = self.description()
-        checkpoint.update({name: getattr(self, name) for name in PROGRESS})
+        checkpoint |= {name: getattr(self, name) for name in PROGRESS}
+        checkpoint |= {name: getattr(self.schedule, name) for name in SCHEDULE}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        for name in PROGRESS:
-            setattr(self, name, checkpoint[name])
+        vars(self).update({name: checkpoint[name] for name in PROGRESS})
+        vars(self.schedule).update({name: checkpoint.get(name, math.inf) for name in SCHEDULE})
         self.done = checkpoint["global_step"]
 
     def on_train_start(self) -> None:
@@ -211,8 +224,3 @@ class BoundModule(pl.LightningModule):
         state = {"state_dict": self.state_dict(), "global_step": self.done}
         self.on_save_checkpoint(state)
         return {**state, "optimizer_states": [self.optimizer.state_dict()]}
-
-    def restore(self, checkpoint: dict[str, Any]) -> None:
-        self.load_state_dict(checkpoint["state_dict"])
-        self.optimizer_state = checkpoint["optimizer_states"][0]
-        self.on_load_checkpoint(checkpoint)

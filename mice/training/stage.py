@@ -57,23 +57,12 @@ def run_stage(
     module = stage.build().to(stage.stream.device)
     module.stage = stage.name
     size = stage.stream.batch_size = module.settings.batch_size
-    if stage.reuse > 1 and module.settings.stop == "schedule":
-        # Scarce data is soon learnt by heart: hold the weights back, and train for less.
-        module.prior = PRIOR * (stage.reuse - 1) / (module.steps * size)
-        module.steps = math.ceil(module.steps * min(1, max(0.25, 2 / math.sqrt(stage.reuse))))
-    if stored:
-        module.restore(stored)
-        details = stored["details"]
-    else:
-        details = {"start": _start(module, stage, settings, workspace), "seconds": 0.0}
-    fit(
-        module,
-        stage.stream,
-        settings,
-        workspace,
-        details,
-        (stored or {}).get("callback_states", []),
-    )
+    if stage.reuse > 1 and module.schedule.rule != "plateau":
+        # Scarce data is soon learnt by heart: restrain the weights, and train for less.
+        module.prior = PRIOR * (stage.reuse - 1) / (module.schedule.steps * size)
+        module.schedule.shorten(min(1, max(0.25, 2 / math.sqrt(stage.reuse))))
+    start = stored or {"details": {"start": _start(module, stage, settings, workspace)}}
+    details = fit(module, stage.stream, settings, workspace, start)
 
     workspace.progress(f"{stage.name}, evaluating")
     details = {**details, "steps": module.done, "curve": module.curve}
@@ -85,18 +74,13 @@ def run_stage(
     return measurement, weights
 
 
-def _start(
-    module: BoundModule,
-    stage: Stage,
-    settings: Settings,
-    workspace: Workspace,
-) -> str:
+def _start(module: BoundModule, stage: Stage, settings: Settings, workspace: Workspace) -> str:
     """Load the weights to start from, and say whose they are."""
     hotter = workspace.warm_start(stage.name) if settings.transfer == "temperature" else None
     if hotter:
         module.adopt(hotter[1]["weights"])
-        module.shorten(module.settings.transfer_fraction)
-        module.peak_rate *= module.warm_rate
+        module.schedule.shorten(module.settings.transfer_fraction)
+        module.schedule.peak_rate *= module.warm_rate
         return hotter[0]
     if settings.transfer == "none" or not stage.starts:
         return "scratch"
@@ -108,7 +92,7 @@ def _start(
             scores[name] = module.pooled([*map(module.eval().score, batches)]) if batches else 0.0
     best = max(scores, key=lambda name: scores[name])
     module.train().adopt(stage.starts[best])
-    module.peak_rate *= module.warm_rate
+    module.schedule.peak_rate *= module.warm_rate
     return best
 
 
@@ -124,5 +108,5 @@ def _measure(module: BoundModule, stage: Stage) -> Measurement:
     overfit = 0.0
     if stage.reuse > 0.5:
         overfit = error_model.OVERFIT * paired_gain(stage.measure(module, "train", 0.5), result)
-    gain = max(0.0, final.value - midway.value) * (module.kept_step > 0.6 * module.steps)
-    return replace(result, unfinished=module.unfinished * gain, overfit=overfit)
+    gain = max(0.0, final.value - midway.value) * (module.kept_step > 0.6 * module.schedule.steps)
+    return replace(result, unfinished=error_model.UNFINISHED[module.rule] * gain, overfit=overfit)

@@ -10,7 +10,6 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor
 
-from mice.seeds import derive_seed as derive_seed
 from mice.statistics.splits import Splits
 
 Batch = dict[str, Tensor]
@@ -94,8 +93,9 @@ class Stream(pl.LightningDataModule):
     def _epoch(self) -> range:
         """The steps that a module of ours asks for, or 50 for any other."""
         start = self.trainer.global_step if self.trainer else 0
-        module = self.trainer and self.trainer.lightning_module
-        return getattr(module, "epoch_steps", lambda: range(start, start + 50))()
+        module: Any = self.trainer and self.trainer.lightning_module
+        ours = hasattr(module, "schedule")
+        return module.schedule.epoch(module.done) if ours else range(start, start + 50)
 
     def transfer_batch_to_device(
         self, batch: Any, device: torch.device, dataloader_idx: int

@@ -18,7 +18,7 @@ def tied(values, block, symmetries):
     torch.manual_seed(0)
     module = mice.LevelModule(single_level(ensemble, block), ensemble.sites)
     module.tie(ensemble.symmetries)
-    module.network.last.data[..., ensemble.sites.channels : -1] = 0
+    module.network.last.data[..., ensemble.sites.components : -1] = 0
     values = torch.as_tensor(ensemble.values).flatten()[: 2 * 6 * np.prod(block)]
     return module, *values.view(2, 6, *module.level.crop)
 

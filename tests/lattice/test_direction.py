@@ -22,6 +22,7 @@ from mice.ladder.module import LevelModule
 from mice.lattice.counting import site_entropy
 from mice.lattice.device import DeviceLattice
 from mice.lattice.preparation import prepare_lattice
+from mice.lattice.sites.roles import Given
 
 CHAINS = known.heisenberg_chain(100, 49, 2.0)[0]
 FIELD = CHAINS.reshape(-1, 7, 7, 3)
@@ -59,9 +60,10 @@ def test_the_chains_density_is_normalised(symmetries):
     grid = torch.stack([radius * angle.cos(), radius * angle.sin(), height])
     generator = torch.Generator().manual_seed(0)
     for _ in range(4):
-        outputs = 0.5 * torch.randn(sites.density_outputs(2), generator=generator).expand(count, -1)
+        likelihood = sites.likelihood(sites, 2)
+        outputs = 0.5 * torch.randn(likelihood.outputs, generator=generator).expand(count, -1)
         near = grid[:, torch.randint(count, (1, 2), generator=generator)].expand(-1, count, -1)
-        log_p = sites.log_probability(outputs, grid, near[..., :1], near, None)
+        log_p = likelihood.log_probability(outputs, Given(grid, near[..., :1], near, None))
         assert float(log_p.exp().mean()) * 4 * math.pi == pytest.approx(1, abs=2e-3)
 
 

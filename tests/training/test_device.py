@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 import torch
 from helpers import prepared
-from mice.particles.pieces import deal
-from mice.particles.raster import prepare_raster
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -23,7 +21,9 @@ from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import plan_levels
 from mice.ladder.module import LevelModule
 from mice.lattice.device import DeviceLattice
+from mice.lattice.raster import prepare_raster
 from mice.particles.frames import Frames
+from mice.particles.splits import split_frames
 from mice.training.contrast import ContrastModule
 
 META = torch.device("meta")
@@ -94,8 +94,8 @@ def test_particles_step_on_the_device():
     module = LevelModule(level, ensemble.sites)
     take_steps(module, CropDataModule(DeviceLattice(ensemble, META), level))
     # The fluid's slabs are found on the host, so only its network is held to this.
-    pieces = deal(Frames.of(GAS), mice.Split(), Findings())
-    stream = SlabDataModule(pieces, 0, torch.device("cpu"))
+    frames = split_frames(Frames.of(GAS), mice.Split(), Findings())
+    stream = SlabDataModule(frames, 0, torch.device("cpu"))
     batch = stream.draw("train", 16, 0)
     module = ContrastModule(SlabModel(stream.slab, batch, 8), mice.Chain(), 4)
     batch = {name: each.to(META) for name, each in batch.items()}

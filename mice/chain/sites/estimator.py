@@ -53,19 +53,13 @@ def estimate_chain(
             found = measure_chain(fitted, stream, split, noise)
             return replace(found, details=found.details | {"settled": fitted.settled})
 
-        return Stage(
-            name,
-            build,
-            stream,
-            measure,
-            reuse=chain.steps * chain.batch_size / lattice.training_sites,
-        )
+        reuse = chain.steps * chain.batch_size / lattice.training_sites
+        return Stage(name, build, stream, measure, reuse)
 
     result, shortfall = run_audited(stage, settings, workspace)
     fitted = error_model.FITTED + result.details.get("settled", 0)
-    shortfall = replace(
-        shortfall, overfit=max(shortfall.overfit, fitted / 2 / lattice.training_sites)
-    )
+    overfit = max(shortfall.overfit, fitted / 2 / lattice.training_sites)
+    shortfall = replace(shortfall, overfit=overfit)
 
     coding, coding_influence = ensemble.coding(splits.test)
     whole, inner = coding - result.value, coding - result.details["inner"]
@@ -96,7 +90,9 @@ def estimate_chain(
 def _context(lattice: DeviceLattice, asked: int) -> int:
     """Where the chain is the only method, scarce data narrows it: far sites add only noise."""
     sites = lattice.ensemble.sites
-    taught = math.sqrt(lattice.training_sites / sites.per_site / sites.density_outputs(0)) / 5
+    taught = (
+        math.sqrt(lattice.training_sites / sites.per_site / sites.likelihood(sites, 0).outputs) / 5
+    )
     return asked if lattice.ensemble.is_regular else min(asked, max(12, int(taught)))
 
 

@@ -17,6 +17,7 @@ from torch.nn.functional import pad
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule, remoteness
 from mice.lattice.region import MOST_UNITS
+from mice.lattice.sites.roles import Given
 from mice.training.stream import Batch, scatter
 
 FIRST_VARIANCE = 0.1
@@ -65,9 +66,7 @@ class _Regressions:
         for _ in range(16):
             value, weights, gradient, fisher = best
             slope = gradient - precision * weights
-            step = torch.cholesky_solve(slope.double()[..., None], _root(fisher, precision))[
-                ..., 0
-            ].to(slope)
+            step = torch.cholesky_solve(slope[..., None], _root(fisher, precision))[..., 0]
             step *= length[:, None, None]
             if (step * slope).sum((1, 2)).mean() < 0.1:
                 break
@@ -94,7 +93,7 @@ class LocalModel:
     def __init__(self, model: SiteModel, stream: ContextDataModule) -> None:
         sites, offsets = model.encoding.sites, stream.offsets
         self.model, self.stream, self.settled = model, stream, 0.0
-        self.ties = sites.local_terms(stream.near).to(stream.device)
+        self.ties = model.likelihood.local_terms().to(stream.device)
         terms, context = len(self.ties), len(offsets) * sites.per_site
         self.features, self.said = context + sites.own, terms if terms <= 8 else 0
         # On a line, which may be a list of units, the far sites may matter as much as the near.
@@ -117,9 +116,9 @@ class LocalModel:
         inputs, outputs, given = self._inputs(batch)
         inputs = self._design(inputs, batch["site"])
         terms = (self.weights[batch["site"]] * inputs[:, None]).sum(-1)
-        return self.model.encoding.sites.log_probability(outputs + terms @ self.ties, *given)
+        return self.model.likelihood.log_probability(outputs + terms @ self.ties, given)
 
-    def _inputs(self, batch: Batch) -> tuple[Tensor, Tensor, tuple[Tensor, ...]]:
+    def _inputs(self, batch: Batch) -> tuple[Tensor, Tensor, Given]:
         features, given = self.model.inputs(batch)
         outputs = self.model.shared(features)
         said = pad(outputs @ self.ties[: self.said].T, (0, 1), value=1.0)
@@ -133,10 +132,8 @@ class LocalModel:
     def _fit(self) -> None:
         """Some sites at a time. The first lot, which are spread evenly, teach the prior."""
         splits, device = self.stream.splits, self.stream.device
-        (sites, terms, size), tiles = (
-            self.weights.shape,
-            np.union1d(splits.train, splits.validation),
-        )
+        sites, terms, size = self.weights.shape
+        tiles = np.union1d(splits.train, splits.validation)
         count = min(len(tiles), MOST_SAMPLES // sites, CHUNK // 16 // size)
         worth = min(1.0, splits.effective / len(splits.group) * len(tiles) / count)
         chosen = tiles[np.linspace(0, len(tiles) - 1, count).astype(int)]
@@ -168,11 +165,11 @@ class LocalModel:
             outputs.append(shared)
             givens.append(given)
         shared, axes = torch.cat(outputs), (-1, -2, -2, -2)  # Those that count the samples.
-        joined = [torch.cat(each, axis) for *each, axis in zip(*givens, axes, strict=True)]
+        joined = Given(*(torch.cat(each, axis) for *each, axis in zip(*givens, axes, strict=True)))
 
         def log_p(terms: Tensor) -> Tensor:
             changed = shared + terms.flatten(0, 1) @ self.ties
-            return kind.log_probability(changed, *joined).view(terms.shape[:2])
+            return self.model.likelihood.log_probability(changed, joined).view(terms.shape[:2])
 
         return _Regressions(torch.stack(design), log_p, worth)
 

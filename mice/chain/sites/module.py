@@ -39,9 +39,8 @@ def measure_chain(
     positions = np.array([0 * stream.offsets[0], *stream.offsets[: stream.near + 1]])
     pairs = itertools.combinations_with_replacement(range(len(positions)), 2)
     squares = stream.lattice.ensemble.sites.squares_vary
-    controls = Controls(
-        stream.lattice, positions, {p: [p] for p in pairs if p[0] != p[1] or squares}
-    )
+    classes = {pair: [pair] for pair in pairs if pair[0] != pair[1] or squares}
+    controls = Controls(stream.lattice, positions, classes)
 
     def nearest(batch: Batch) -> Tensor:
         return torch.cat([batch["target"][:, None], batch["context"][:, : len(positions) - 1]], 1)
@@ -50,9 +49,8 @@ def measure_chain(
     spread = controls.fit(nearest(pilot), model(pilot))
     available = len(stream.members[split]) * stream.sites
     count = int(np.clip((spread / tolerance) ** 2, FEWEST_SITES, MOST_SITES))
-    count = (
-        count if count < available else available * min(stream.lattice.moves, count // available)
-    )
+    if count >= available:
+        count = available * min(stream.lattice.moves, count // available)
     sums = torch.zeros(4, stream.splits.groups, dtype=torch.float64, device=stream.device)
     for index in range(math.ceil(count / BATCH)):
         batch = stream.draw(split, BATCH, index)

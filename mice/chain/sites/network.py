@@ -1,14 +1,13 @@
 """The probability of a site given its context."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear, silu
 
-from mice.lattice.encoding import Encoding
+from mice.lattice.encoding import Encoding, constant
 from mice.lattice.sites import Sites
+from mice.lattice.sites.roles import Given
 from mice.training.stream import Batch
 
 
@@ -18,16 +17,14 @@ class SiteModel(nn.Module):
     Inputs and outputs are relative to the nearest visible site of the context.
     """
 
-    gains: Tensor
-    usual: Tensor
-
     def __init__(
         self, sites: Sites, offsets: np.ndarray, near: int, masked: bool, width: int
     ) -> None:
         super().__init__()
         self.encoding, self.near = Encoding(sites), near
         inputs = len(offsets) * (sites.per_site + masked) + sites.own
-        outputs = sites.density_outputs(near)
+        self.likelihood = sites.likelihood(sites, near)
+        outputs = self.likelihood.outputs
         # The first layer also has a part that skips straight to the outputs.
         self.first, self.second = nn.Linear(inputs, width + outputs), nn.Linear(width, width)
         self.last = nn.Linear(width, outputs, bias=False)
@@ -37,14 +34,10 @@ class SiteModel(nn.Module):
         # Far sites matter less, so their weights start smaller and pick up less noise.
         each = 2 / torch.as_tensor(np.linalg.norm(offsets, axis=1)).float()
         gains = [each.repeat(sites.per_site), torch.ones(sites.own), each.repeat(int(masked))]
-        self.register_buffer("gains", torch.cat(gains), persistent=False)
-        self.register_buffer(
-            "usual",
-            torch.tensor([float(tuple(o) < (0,) * len(o)) for o in offsets]),
-            persistent=False,
-        )
+        self.gains = constant(torch.cat(gains))
+        self.usual = constant(torch.tensor([float(tuple(o) < (0,) * len(o)) for o in offsets]))
 
-    def inputs(self, batch: Batch) -> tuple[Tensor, tuple[Any, ...]]:
+    def inputs(self, batch: Batch) -> tuple[Tensor, Given]:
         """The network's inputs, and what `log_probability` takes beyond its outputs."""
         encoding, sites = self.encoding, self.encoding.sites
         target, context = sites.lift(batch["target"]), sites.lift(batch["context"])
@@ -55,12 +48,12 @@ class SiteModel(nn.Module):
             nearest = mask.argmax(1, keepdim=True)
             visible = batch["mask"].gather(1, nearest)
             reference = torch.where(
-                visible, context.gather(-1, nearest.expand_as(reference)), sites.origin
+                visible, context.gather(-1, nearest.expand_as(reference)), self.likelihood.origin
             )
             inputs = [mask - self.usual]
         features = torch.cat([*encoding.inputs(context, reference, mask), *inputs], -1)
         seen = None if mask is None else mask[:, : self.near]
-        return features, (target, reference, context[..., : self.near], seen)
+        return features, Given(target, reference, context[..., : self.near], seen)
 
     def shared(self, features: Tensor) -> Tensor:
         first = linear(features, self.first.weight * self.gains, self.first.bias)
@@ -69,4 +62,4 @@ class SiteModel(nn.Module):
 
     def forward(self, batch: Batch) -> Tensor:
         features, given = self.inputs(batch)
-        return self.encoding.sites.log_probability(self.shared(features), *given)
+        return self.likelihood.log_probability(self.shared(features), given)

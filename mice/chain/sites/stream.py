@@ -81,10 +81,8 @@ class ContextDataModule(Stream):
             outside = (position != position % side) & (not wraps[axis])
             position = (position % side).to(self.device)
             self.tables.append(lattice.offsets[axis][:, position].flatten(0, 1))
-            rank = (
-                position * math.prod(sides[axis + 1 :]) + outside.to(self.device) * lattice.volume
-            )
-            self.ranks.append(rank)
+            rank = position * math.prod(sides[axis + 1 :])
+            self.ranks.append(rank + outside.to(self.device) * lattice.volume)
         self.sites = lattice.volume
         if ensemble.masks is not None:
             places = [np.flatnonzero(mask) for mask in ensemble.masks]

@@ -28,7 +28,7 @@ class CnnCritic(nn.Module):
         axes, pair = len(level.block), (2 * level.crop[0], *level.crop[1:])
         layers = 1 if 2 * level.volume <= 16 else 2 if 2 * level.volume < 1024 else 3
         convolution = (nn.Conv1d, nn.Conv2d, nn.Conv3d)[axes - 1]
-        channels = [sites.channels] + [filters] * layers
+        channels = [sites.components] + [filters] * layers
         self.convolutions = nn.ModuleList(
             convolution(channels[layer], filters, 3, padding=1) for layer in range(layers)
         )

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from mice.ladder.critics.windows import window_table
 from mice.ladder.levels import Level
+from mice.lattice.encoding import constant
 from mice.lattice.sites import Sites
 
 STEPS = 80
@@ -22,14 +23,6 @@ class RasterWindows(nn.Module):
     while a cell holds one particle, and makes the network's size independent of the resolution.
     """
 
-    index: Tensor
-    mask: Tensor
-    places: Tensor
-    rows: Tensor
-    gains: Tensor
-    occupancy: Tensor
-    moments: Tensor
-
     def __init__(self, level: Level, sites: Sites, rank: int) -> None:
         super().__init__()
         assert sites.spacing and sites.occupancy
@@ -40,19 +33,19 @@ class RasterWindows(nn.Module):
         wraps = [level.wraps[level.order[1]] and level.crop[1] % cell == 0]
         offsets = list(itertools.product(range(depth), range(-reach, reach + 2)))
         index, mask = window_table(self.grid, wraps, offsets, stride=2)
-        self.register_buffer("index", index.flatten(), persistent=False)
-        self.register_buffer("mask", mask, persistent=False)
+        self.index = constant(index.flatten())
+        self.mask = constant(mask)
         edges = mask.view(len(mask), depth, -1)
         places = torch.cat([1 - edges[:, 0], 1 - edges[:, :, reach], edges[:, :1, reach]], 1)
-        self.register_buffer("places", places, persistent=False)
-        self.register_buffer("occupancy", torch.tensor(sites.occupancy).float(), persistent=False)
+        self.places = constant(places)
+        self.occupancy = constant(torch.tensor(sites.occupancy).float())
         offset = (torch.arange(cell) - (cell - 1) / 2) * 2 / cell
         across, along = torch.meshgrid(offset, offset, indexing="ij")
         moments = torch.stack([torch.ones_like(along), across, along]).flatten(1).T
-        self.register_buffer("moments", moments * spacing / 2, persistent=False)
+        self.moments = constant(moments * spacing / 2)
         self.inputs = 3 * len(sites.occupancy[0]) * mask.shape[1]
-        self.register_buffer("rows", torch.arange(self.inputs), persistent=False)
-        self.register_buffer("gains", torch.ones(()), persistent=False)
+        self.rows = constant(torch.arange(self.inputs))
+        self.gains = constant(torch.ones(()))
         self.outputs = rank
 
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
@@ -73,9 +66,6 @@ class PairPotential(nn.Module):
     network learns only slowly. The sum is a dot product too: of A's field with B's particles.
     """
 
-    index: Tensor
-    occupancy: Tensor
-
     def __init__(self, level: Level, sites: Sites) -> None:
         super().__init__()
         assert sites.spacing and sites.occupancy
@@ -86,10 +76,8 @@ class PairPotential(nn.Module):
         across, along = cells // columns, cells % columns
         distance = torch.hypot(1.0 + across[:, None] + across, 1.0 * along[:, None] - along)
         steps = (distance * self.cell / sites.spacing * STEPS / 2).long().clamp(max=STEPS)
-        self.register_buffer("index", steps.flatten(), persistent=False)
-        self.register_buffer(
-            "occupancy", torch.tensor(sites.occupancy).float().T.contiguous(), persistent=False
-        )
+        self.index = constant(steps.flatten())
+        self.occupancy = constant(torch.tensor(sites.occupancy).float().T.contiguous())
         self.table = nn.Parameter(torch.zeros(len(self.occupancy) ** 2 * STEPS))
 
     def forward(self, left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:

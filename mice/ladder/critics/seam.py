@@ -8,6 +8,7 @@ from mice.checks import require_integer
 from mice.ladder.critics.raster import PairPotential, RasterWindows
 from mice.ladder.critics.windows import LatticeWindows
 from mice.ladder.levels import Level
+from mice.lattice.encoding import constant
 from mice.lattice.sites import Sites
 
 OVERALL = 4
@@ -28,8 +29,6 @@ class SeamCritic(nn.Module):
         arm: How far its single rows reach beyond that (twice as far in 1D, half in 3D).
     """
 
-    own: Tensor
-
     def __init__(
         self,
         level: Level,
@@ -41,13 +40,8 @@ class SeamCritic(nn.Module):
         arm: int = 8,
     ) -> None:
         super().__init__()
-        for name, value in {
-            "width": width,
-            "rank": rank,
-            "reach": reach,
-            "depth": depth,
-            "arm": arm,
-        }.items():
+        sizes = {"width": width, "rank": rank, "reach": reach, "depth": depth, "arm": arm}
+        for name, value in sizes.items():
             require_integer(f"critic.{name}", value, 1, 1024 if name in ("width", "rank") else 32)
         self.two_seams, self.uneven = level.two_seams, level.uneven
         self.pairs = PairPotential(level, sites) if sites.spacing else None
@@ -56,7 +50,7 @@ class SeamCritic(nn.Module):
             self.windows, width = RasterWindows(level, sites, 4 * rank), 3 * width
         else:
             self.windows = LatticeWindows(level, sites, rank, reach, depth, arm)
-        self.register_buffer("own", torch.eye(2, dtype=torch.bool)[:, None], persistent=False)
+        self.own = constant(torch.eye(2, dtype=torch.bool)[:, None])
         inputs, outputs = self.windows.inputs, self.windows.outputs + 1
 
         def weights(columns: int, *parts: tuple[int, float]) -> nn.Parameter:
@@ -73,7 +67,7 @@ class SeamCritic(nn.Module):
         self.last = weights(outputs, (width, 0.1), (self.skips, 0.05))
         if not sites.spacing:
             # These meet in products, which hardly grow from a small start.
-            self.last.data[..., sites.channels : -1] *= 3
+            self.last.data[..., sites.components : -1] *= 3
 
     def embed(self, left: Tensor, right: Tensor) -> tuple[Tensor, Tensor]:
         if self.two_seams:

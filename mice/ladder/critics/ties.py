@@ -67,7 +67,7 @@ def _image(critic: SeamCritic, windows: LatticeWindows, reversals: list[bool]) -
     turned = np.array(offsets) * [1, *(-1 if each else 1 for each in reversals[1:])]
     window = torch.tensor([offsets.index(tuple(each)) for each in turned.tolist()])
     hidden = torch.arange(width).flip(0) if sum(reversals[1:]) % 2 else torch.arange(width)
-    rest = torch.arange(sites.own + sites.channels)
+    rest = torch.arange(sites.own + sites.components)
     inputs, constant = _joined(*[window] * sites.per_site, rest), torch.arange(1)
     first, second, last = (
         torch.arange(each.numel()).view_as(each)
@@ -75,7 +75,7 @@ def _image(critic: SeamCritic, windows: LatticeWindows, reversals: list[bool]) -
     )
     sides = torch.tensor([1, 0] if reversals[0] else [0, 1])
     outputs = torch.arange(last.shape[-1])
-    free = (outputs >= sites.channels) & (outputs < outputs[-1]) & reversals[0]
+    free = (outputs >= sites.components) & (outputs < outputs[-1]) & reversals[0]
     return [
         first[sides][:, _joined(inputs, window, constant)][..., hidden],
         second[sides][:, _joined(hidden, hidden, constant)][..., hidden],

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from mice.ladder.levels import Level
-from mice.lattice.encoding import Encoding
+from mice.lattice.encoding import Encoding, constant
 from mice.lattice.sites import Sites
 
 
@@ -56,12 +56,6 @@ class LatticeWindows(nn.Module):
         places: Shape (seam sites, K + 1): which sites of each window exist, and a constant.
     """
 
-    index: Tensor
-    rows: Tensor
-    gains: Tensor
-    places: Tensor
-    signs: Tensor
-
     def __init__(
         self, level: Level, sites: Sites, rank: int, reach: int, depth: int, arm: int
     ) -> None:
@@ -69,30 +63,24 @@ class LatticeWindows(nn.Module):
         wraps = [level.wraps[axis] for axis in level.order[1:]]
         self.offsets = offsets = _window(len(level.block), reach, depth, arm)
         index, mask = window_table(level.crop, wraps, offsets)
-        self.register_buffer(
-            "places", nn.functional.pad(1 - mask, (0, 1), value=1), persistent=False
-        )
+        self.places = constant(nn.functional.pad(1 - mask, (0, 1), value=1))
         distance = torch.tensor(offsets).float().norm(dim=1)
         # A missing site reads as the seam site, and one that is always missing is not read.
         read = mask.any(0) & (distance > 0)
         index = torch.where(mask > 0, index, torch.arange(len(mask))[:, None])
-        self.register_buffer("index", index[:, read], persistent=False)
+        self.index = constant(index[:, read])
         self.encoding = Encoding(sites)
-        rows = torch.cat([read.repeat(sites.per_site), torch.ones(sites.own + sites.channels)])
-        self.register_buffer("rows", rows.nonzero()[:, 0], persistent=False)
+        whole = torch.ones(sites.own + sites.components)
+        rows = torch.cat([read.repeat(sites.per_site), whole])
+        self.rows = constant(rows.nonzero()[:, 0])
         self.inputs = len(rows)
-        gains = torch.cat(
-            [
-                distance.clamp(min=1).reciprocal().repeat(sites.per_site),
-                torch.ones(sites.own + sites.channels),
-            ]
-        )
-        self.register_buffer("gains", 1.5 * gains[self.rows, None], persistent=False)
-        self.outputs = sites.channels + rank + sites.spare_outputs
+        gains = torch.cat([distance.clamp(min=1).reciprocal().repeat(sites.per_site), whole])
+        self.gains = constant(1.5 * gains[self.rows, None])
+        self.outputs = sites.components + rank + sites.head.spare_outputs
         correlation = sites.correlations[level.axis]
-        self.strength = math.sqrt(sites.coupling(min(abs(correlation), 0.9998)) + 0.01)
+        self.head = sites.head(sites, self.encoding.vector, correlation)
         signs = torch.tensor([1.0, math.copysign(1, correlation)]).view(2, 1, 1, 1)
-        self.register_buffer("signs", signs, persistent=False)
+        self.signs = constant(signs)
 
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
         """Blocks (2, N, depth, *seam) → inputs (2, N, S, inputs) and seam sites (2, N, S, 1)."""
@@ -103,7 +91,7 @@ class LatticeWindows(nn.Module):
         reference = values[..., :seam, None]
         mean = encoding.vector(values[..., :256]).mean(2, keepdim=True)
         inputs = encoding.inputs(window, reference, None)
-        return torch.cat([*inputs, sites.relative_vector(mean, reference)], -1), reference
+        return torch.cat([*inputs, self.head.relative_vector(mean, reference)], -1), reference
 
     def couple(self, outputs: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
         """The vectors g_y, turned back by the seam site, and their share of u.
@@ -112,7 +100,7 @@ class LatticeWindows(nn.Module):
         terms that must cancel.
         """
         sites = self.encoding.sites
-        shift, rest = outputs[..., : sites.channels], outputs[..., sites.channels :]
-        lead, rest, extra = sites.couple(shift, rest, reference, self.strength, self.encoding.table)
+        shift, rest = outputs[..., : sites.components], outputs[..., sites.components :]
+        lead, rest, extra = self.head.couple(shift, rest, reference)
         extra = extra - lead.square().sum(-1, keepdim=True) / 2
         return torch.cat([lead * self.signs, rest], -1), extra

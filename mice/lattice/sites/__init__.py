@@ -8,24 +8,10 @@ from mice.checks import require_choice
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.lattice.sites.angle import TURN, Angle
-from mice.lattice.sites.base import Coded, Declared, Sites, spread_sample
+from mice.lattice.sites.base import Coded, Declared, Sites
 from mice.lattice.sites.direction import Direction
-from mice.lattice.sites.discrete import MAX_STATES, Discrete, discrete_sites
+from mice.lattice.sites.discrete import Discrete, discrete_sites
 from mice.lattice.sites.real import Real
-
-__all__ = [
-    "KINDS",
-    "MAX_STATES",
-    "Coded",
-    "Discrete",
-    "Sites",
-    "code_sites",
-    "detect_kind",
-    "discrete_sites",
-    "lattice_shape",
-    "spread_sample",
-    "stored_sites",
-]
 
 KINDS: dict[str, type[Sites]] = {each.kind: each for each in (Direction, Discrete, Angle, Real)}
 """In the order in which they may claim a user's values."""
@@ -57,7 +43,7 @@ def code_sites(
     require_choice("angle_unit", unit, ("auto", *TURN))
     if detected := kind == "auto":
         kind = detect_kind(values) if unit == "auto" or Direction.claims(values) else Angle.kind
-        findings.notes.append(f"Kind detected: {kind}.")
+        findings.note("kind", f"Kind detected: {kind}.")
     return KINDS[kind].code(values, Declared(symmetries, unit, detected, seed), findings)
 
 

@@ -5,23 +5,59 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, spread_sample, torch
-from mice.lattice.sites.continuous import Continuous, require_numbers, standardise, undo_rounding
+from mice.lattice.sites.base import Coded, Declared, Tensor, spread_sample, torch
+from mice.lattice.sites.continuous import (
+    Continuous,
+    Mixture,
+    require_numbers,
+    standardise,
+    undo_rounding,
+)
 from mice.lattice.sites.real import Real
+from mice.lattice.sites.roles import Coupled, Head
 from mice.snapshots import parts
-
-if TYPE_CHECKING:
-    from torch import Tensor
 
 TURN = {"radians": 2 * np.pi, "degrees": 360.0, "turns": 1.0}
 NARROW = 0.45
 """Angles whose spread in radians is below this are treated as real numbers."""
+
+
+class AngleHead(Head):
+    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
+        x, y, cos, sin = vector[..., :1], vector[..., 1:], reference.cos(), reference.sin()
+        return torch.cat([x * cos + y * sin, (y * cos - x * sin) / self.sites.step], -1)
+
+    def coupling(self, correlation: float) -> float:
+        return super().coupling(correlation) * (2 - correlation**2)
+
+    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
+        local = torch.cat([shift[..., :1] + self.strength, shift[..., 1:], rest], -1)
+        matrix, multiples = _rotation(rest.shape[-1], rest.device)
+        angles = reference * multiples
+        with torch.autocast("cuda" if rest.is_cuda else "cpu", enabled=False):
+            same, across = (local @ matrix).chunk(2, -1)
+            turned = torch.addcmul(same * angles.cos(), across, angles.sin_())
+        lead, rest = turned.split([2, rest.shape[-1]], -1)
+        return lead, rest, 0.0
+
+
+class VonMises(Mixture):
+    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
+        """Von Mises: p ∝ exp(h·e(θ)), with the parts of h of order one for any spread."""
+        change, x, y = (
+            target - reference,
+            (shape[0] + 1) / self.sites.step**2,
+            shape[1] / self.sites.step,
+        )
+        size = (x.square() + y.square() + 1e-12).sqrt()
+        field = x * change.cos() + y * change.sin()
+        return field - size - (2 * math.pi * torch.special.i0e(size)).log()
 
 
 @dataclass(frozen=True)
@@ -29,6 +65,7 @@ class Angle(Continuous):
     """Radians from −π to π. A network sees the sine and cosine of the turn from the reference."""
 
     kind = "angle"
+    head, likelihood = AngleHead, VonMises
     reach = math.pi
 
     @classmethod
@@ -56,7 +93,7 @@ class Angle(Continuous):
         unit, symmetries = declared.angle_unit, declared.symmetries
         if unit == "auto":
             unit = detect_angle_unit(values)
-            findings.notes.append(f"The angles are read as {unit}; angle_unit changes that.")
+            findings.note("angle_unit", f"The angles are read as {unit}; angle_unit changes that.")
         angles = undo_rounding(values, findings, declared.seed)
         angles *= np.float32(2 * np.pi / TURN[unit])
         mean = np.exp(1j * spread_sample(angles)).mean()
@@ -93,15 +130,14 @@ class Angle(Continuous):
 
     def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
         values = super().shuffled(values, random, flip, rotation)
-        return (
-            values + ((random >> 1) % 2**20).float() * (2 * math.pi / 2**20) if rotation else values
-        )
+        turn = ((random >> 1) % 2**20).float() * (2 * math.pi / 2**20)
+        return values + turn if rotation else values
 
     def product(self, first: Tensor, second: Tensor) -> Tensor:
         return (first - second).cos_()
 
     @property
-    def channels(self) -> int:
+    def components(self) -> int:
         return 2
 
     def vector(self, values: Tensor, table: Any) -> Tensor:
@@ -110,32 +146,6 @@ class Angle(Continuous):
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
         turn = window - reference
         return [turn.sin().div_(self.step), turn.cos_().sub_(1).div_(self.step**2)]
-
-    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
-        x, y, cos, sin = vector[..., :1], vector[..., 1:], reference.cos(), reference.sin()
-        return torch.cat([x * cos + y * sin, (y * cos - x * sin) / self.step], -1)
-
-    def coupling(self, correlation: float) -> float:
-        return super().coupling(correlation) * (2 - correlation**2)
-
-    def couple(
-        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
-    ) -> tuple[Tensor, Tensor, Tensor | float]:
-        local = torch.cat([shift[..., :1] + strength, shift[..., 1:], rest], -1)
-        matrix, multiples = _rotation(rest.shape[-1], rest.device)
-        angles = reference * multiples
-        with torch.autocast("cuda" if rest.is_cuda else "cpu", enabled=False):
-            same, across = (local @ matrix).chunk(2, -1)
-            turned = torch.addcmul(same * angles.cos(), across, angles.sin_())
-        lead, rest = turned.split([2, rest.shape[-1]], -1)
-        return lead, rest, 0.0
-
-    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
-        """Von Mises: p ∝ exp(h·e(θ)), with the parts of h of order one for any spread."""
-        change, x, y = target - reference, (shape[0] + 1) / self.step**2, shape[1] / self.step
-        size = (x.square() + y.square() + 1e-12).sqrt()
-        field = x * change.cos() + y * change.sin()
-        return field - size - (2 * math.pi * torch.special.i0e(size)).log()
 
 
 def _wrapped(angles: np.ndarray) -> np.ndarray:

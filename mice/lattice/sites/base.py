@@ -23,8 +23,10 @@ class _Torch:
 if TYPE_CHECKING:
     import torch
     from torch import Tensor
+
+    from mice.lattice.sites.roles import Head, Likelihood
 else:
-    torch = _Torch()
+    torch, Tensor = _Torch(), Any
 
 
 def spread_sample(values: np.ndarray, sites: int = 2**20) -> np.ndarray:
@@ -61,7 +63,10 @@ class Coded:
 
 @dataclass(frozen=True)
 class Sites(ABC):
-    """A kind of site, and all that a network is told about the data before it trains.
+    """The space of a site's values: their coding, their symmetry, and a network's view of them.
+
+    It is all that a network is told about the data before it trains. What the ladder and the chain
+    make of a network's outputs is in the kind's `head` and `likelihood`.
 
     Attributes:
         kind: "discrete" (states 0, 1, ...), "angle" (radians), "real" (standardised) or
@@ -85,16 +90,10 @@ class Sites(ABC):
     continuous: ClassVar[bool] = True
     squares_vary: ClassVar[bool] = False
     """Whether the `product` of a site with itself depends on its value."""
-    spare_outputs: ClassVar[int] = 0
-    """What `couple` takes beyond `channels` and the critic's rank."""
     effort: ClassVar[int] = 1
     """A factor on the steps of training."""
-    trial: ClassVar[float] = 0.4
-    """The share of them after which a level may stop, if that is at most a half."""
-    pace: ClassVar[float] = 1
-    """A factor on the learning rate of such a level."""
-    origin: ClassVar[float] = 0
-    """The lifted value that serves as the reference where no site is visible."""
+    head: ClassVar[type[Head]]
+    likelihood: ClassVar[type[Likelihood]]
 
     @classmethod
     @abstractmethod
@@ -158,7 +157,7 @@ class Sites(ABC):
         """The entropy of one site, where the declared symmetry fixes it."""
         return None
 
-    # Tensors: symmetry, and a network's inputs and outputs.
+    # Tensors: symmetry, and a network's inputs.
 
     def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
         """Each row of (N, K) after its own flip and rotation, drawn by the integers (N, 1)."""
@@ -169,19 +168,19 @@ class Sites(ABC):
         """A function of two sites that no flip or rotation changes."""
 
     @property
-    def channels(self) -> int:
+    def components(self) -> int:
         """The length of a site's own `vector`."""
         return 1
 
     @property
     def per_site(self) -> int:
         """The `relative` inputs for each site of a window."""
-        return self.channels
+        return self.components
 
     @property
     def own(self) -> int:
         """Inputs for the reference site itself: none, if the symmetry makes it irrelevant."""
-        return 0 if self.invariant else self.channels
+        return 0 if self.invariant else self.components
 
     @property
     def step(self) -> float:
@@ -197,7 +196,7 @@ class Sites(ABC):
         return values
 
     def vector(self, values: Tensor, table: Any) -> Tensor:
-        """(...) → (..., channels)."""
+        """(...) → (..., components)."""
         return values.unsqueeze(-1)
 
     def own_inputs(self, reference: Tensor, table: Any) -> Tensor:
@@ -207,33 +206,3 @@ class Sites(ABC):
     @abstractmethod
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
         """Windows (..., K) and their references (..., 1) → inputs, `per_site` runs of K."""
-
-    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
-        """A mean of site vectors (..., channels), as the reference (..., 1) sees it."""
-        return vector.expand(*reference.shape[:-1], -1)
-
-    def coupling(self, correlation: float) -> float:
-        """What two sites alone would need to be so correlated."""
-        return correlation / (1 - correlation**2)
-
-    @abstractmethod
-    def couple(
-        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
-    ) -> tuple[Tensor, Tensor, Tensor | float]:
-        """A critic's outputs at a seam site, turned back by that site: the leading vector
-        (`channels` long), the other components, and a share of u."""
-
-    @abstractmethod
-    def density_outputs(self, near: int) -> int:
-        """How many outputs `log_probability` takes."""
-
-    def local_terms(self, near: int) -> Tensor:
-        """Shape (terms, outputs): the outputs that each of a site's own terms is added to."""
-        return torch.eye(self.density_outputs(near))
-
-    @abstractmethod
-    def log_probability(
-        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
-    ) -> Tensor:
-        """ln p of sites (N,), given a network's outputs, the references (N, 1), the nearest sites
-        of the context and which of those are visible."""

@@ -1,23 +1,19 @@
 """What the kinds of site that have a density share."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Sites, spread_sample
+from mice.lattice.sites.base import Coded, Sites, Tensor, spread_sample
 from mice.lattice.sites.discrete import discrete_sites
+from mice.lattice.sites.roles import Given, Likelihood
 from mice.snapshots import parts
-
-if TYPE_CHECKING:
-    from torch import Tensor
 
 COMPONENTS = 3
 TAIL_KNOTS = 6
@@ -25,12 +21,10 @@ TAIL_KNOTS = 6
 
 @dataclass(frozen=True)
 class Continuous(Sites):
-    """The chain's density is a mixture about the reference, of `component`s."""
+    """A kind of site that has a density."""
 
     reach: ClassVar[float]
     """Bins cover −reach to reach."""
-    parameters: ClassVar[int] = 2
-    """Of one component."""
 
     def binned(self, values: np.ndarray, bins: int, tails: bool = False) -> Coded:
         reach = 1.0001 * max(-float(values.min()), float(values.max())) if tails else self.reach
@@ -39,19 +33,24 @@ class Continuous(Sites):
             states[part] = ((values[part] + reach) / width).clip(0, bins - 1)
         return Coded(states, discrete_sites(bins), np.full(len(values), math.log(width)))
 
-    def density_outputs(self, near: int) -> int:
+
+class Mixture(Likelihood):
+    """A mixture of `component`s about the reference, each of so many `parameters`."""
+
+    parameters = 2
+
+    @property
+    def outputs(self) -> int:
         return (1 + self.parameters) * COMPONENTS
 
-    def local_terms(self, near: int) -> Tensor:
+    def local_terms(self) -> Tensor:
         """One for each parameter, which all the components share."""
-        terms = super().local_terms(near)[COMPONENTS : (1 + self.parameters) * COMPONENTS]
+        terms = super().local_terms()[COMPONENTS : (1 + self.parameters) * COMPONENTS]
         return terms.view(self.parameters, COMPONENTS, -1).sum(1)
 
-    def log_probability(
-        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
-    ) -> Tensor:
+    def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
         weights, *shape = outputs.chunk(1 + self.parameters, -1)
-        log_p = self.component(target[..., None], reference, shape)
+        log_p = self.component(given.target[..., None], given.reference, shape)
         return (weights.log_softmax(1) + log_p).logsumexp(1)
 
     @abstractmethod
@@ -90,17 +89,17 @@ def undo_rounding(
             "Crop any padding, or bin the values and give kind=discrete."
         )
     if rounded and step > 0.1 * np.diff(sample, axis=-1).std():
-        findings.warnings.append(
+        findings.warn(
+            "rounded",
             f"The values are rounded to steps of {step:.3g}, which hides finer structure and "
-            "raises the entropy. Save more digits, or give kind=discrete."
+            "raises the entropy. Save more digits, or give kind=discrete.",
         )
     rng = np.random.default_rng(seed)
     result = np.empty(values.shape, np.float32)
     for part in parts(values):
         exact = values[part].astype(np.float64) - centre
-        result[part] = (
-            exact + step * (rng.random(exact.shape) - 0.5) if rounded else exact
-        ) / scale
+        exact += step * (rng.random(exact.shape) - 0.5) if rounded else 0
+        result[part] = exact / scale
     return result
 
 

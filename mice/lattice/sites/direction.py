@@ -1,22 +1,18 @@
 """Sites that hold a unit vector."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, spread_sample, torch
-from mice.lattice.sites.continuous import Continuous
+from mice.lattice.sites.base import Coded, Declared, Tensor, spread_sample, torch
+from mice.lattice.sites.continuous import Continuous, Mixture
 from mice.lattice.sites.discrete import discrete_sites
+from mice.lattice.sites.roles import Coupled, Given, Head
 from mice.snapshots import parts
-
-if TYPE_CHECKING:
-    from torch import Tensor
 
 SPHERE = 4 * math.pi
 SLACK = 2e-3
@@ -24,6 +20,77 @@ SLACK = 2e-3
 PRODUCTS = 3
 BITS = 24
 """Of each coordinate of the finest bin."""
+
+
+class DirectionHead(Head):
+    spare_outputs = 2 * PRODUCTS + 3
+    trial = math.inf
+
+    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
+        along, *across = _seen(vector.movedim(-1, 0)[..., None], _frame(reference))
+        return torch.cat([along, *(each / self.sites.step for each in across)], -1)
+
+    def coupling(self, correlation: float) -> float:
+        return super().coupling(correlation) * (3 - correlation**2)
+
+    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
+        count = (rest.shape[-1] - 2 * PRODUCTS + 1) // 4
+        # Products of outputs make u quadratic, as spin waves need.
+        sizes = [PRODUCTS, PRODUCTS, 3 * count, rest.shape[-1] - 2 * PRODUCTS - 3 * count]
+        first, second, vectors, plain = rest.split(sizes, -1)
+        local = torch.cat([shift[..., :1] + self.strength, shift[..., 1:], vectors], -1)
+        frame = _frame(reference)[..., 0].movedim((1, 0), (-2, -1))
+        with torch.autocast("cuda" if local.is_cuda else "cpu", enabled=False):
+            turned = (local.unflatten(-1, (-1, 3)) @ frame).flatten(-2)
+        lead, axis, vectors = turned.split([3, 3, 3 * count - 3], -1)
+        # A tensor of second rank holds the part of a coupling that is not linear in the cosine.
+        tensor = (axis[..., None] * frame[..., :1, :]).flatten(-2)
+        return lead, torch.cat([tensor, plain, vectors], -1), (first * second).sum(-1, keepdim=True)
+
+
+class VonMisesFisher(Mixture):
+    parameters = 3
+    origin = 3**-0.5
+
+    @property
+    def outputs(self) -> int:
+        return super().outputs + self.near + (0 if self.sites.invariant else 2)
+
+    def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
+        """The field has a part along each near site, whose size no rotation changes.
+
+        Without rotation symmetry, the sphere is first stretched along the principal axes.
+        """
+        (target, reference, near, seen), usual, count = given, super().outputs, self.near
+        mixture, weights, stretch = outputs.tensor_split([usual, usual + count], -1)
+        sites = torch.cat([target[..., None], reference, near], -1)
+        log_slope: Tensor | float = 0.0
+        if not self.sites.invariant:
+            stretch = torch.nn.functional.pad(stretch.clamp(-6, 6), (1, 0)).T
+            sites = sites * stretch.exp()[..., None]
+            length = sites.square().sum(0).sqrt()
+            sites, log_slope = sites / length, stretch.sum(0) - 3 * length[:, 0].log()
+        target, reference, near = sites.split([1, 1, count], -1)
+        field = ((near - reference) * (weights if seen is None else weights * seen)).sum(
+            -1, True
+        ) / 2
+        along, *across = _seen(field, _frame(reference))
+        change = torch.stack(
+            [0 * along, along, *(math.sqrt(2) / self.sites.step * e for e in across)], 1
+        )
+        mixture = (mixture.unflatten(1, (4, -1)) + change).flatten(1)
+        given = Given(target[..., 0], reference, near, seen)
+        return super().log_probability(mixture, given) + log_slope
+
+    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
+        """Von Mises–Fisher: p ∝ exp(h·s), with the parts of h of order one for any spread."""
+        width = self.sites.step / math.sqrt(2)
+        x, y, z = (shape[0] + 1) / width**2, shape[1] / width, shape[2] / width
+        size = (x.square() + y.square() + z.square() + 1e-8).sqrt()
+        # h·s − |h| as a square, in which nothing large cancels.
+        local = _seen(target, _frame(reference))
+        miss = [each - field / size for each, field in zip(local, (x, y, z), strict=True)]
+        return (size / (-2 * math.pi * (-2 * size).expm1())).log() - size * _dot(miss, miss) / 2
 
 
 @dataclass(frozen=True)
@@ -35,12 +102,9 @@ class Direction(Continuous):
     """
 
     kind = "direction"
+    head, likelihood = DirectionHead, VonMisesFisher
     shape = (3,)
-    parameters = 3
-    spare_outputs = 2 * PRODUCTS + 3
     effort = 2
-    trial = math.inf
-    origin = 3**-0.5
 
     @classmethod
     def claims(cls, values: np.ndarray) -> bool:
@@ -142,7 +206,7 @@ class Direction(Continuous):
         return _dot(_vector(first), _vector(second))
 
     @property
-    def channels(self) -> int:
+    def components(self) -> int:
         return 3
 
     @property
@@ -164,67 +228,6 @@ class Direction(Continuous):
         frame[:, 0] /= math.sqrt(2) * self.step
         along, *across = _seen(window, frame)
         return [*across, along.sub_(1 / self.step**2)]
-
-    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
-        along, *across = _seen(vector.movedim(-1, 0)[..., None], _frame(reference))
-        return torch.cat([along, *(each / self.step for each in across)], -1)
-
-    def coupling(self, correlation: float) -> float:
-        return super().coupling(correlation) * (3 - correlation**2)
-
-    def couple(
-        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
-    ) -> tuple[Tensor, Tensor, Tensor | float]:
-        count = (rest.shape[-1] - 2 * PRODUCTS + 1) // 4
-        # Products of outputs make u quadratic, as spin waves need.
-        sizes = [PRODUCTS, PRODUCTS, 3 * count, rest.shape[-1] - 2 * PRODUCTS - 3 * count]
-        first, second, vectors, plain = rest.split(sizes, -1)
-        local = torch.cat([shift[..., :1] + strength, shift[..., 1:], vectors], -1)
-        frame = _frame(reference)[..., 0].movedim((1, 0), (-2, -1))
-        with torch.autocast("cuda" if local.is_cuda else "cpu", enabled=False):
-            turned = (local.unflatten(-1, (-1, 3)) @ frame).flatten(-2)
-        lead, axis, vectors = turned.split([3, 3, 3 * count - 3], -1)
-        # A tensor of second rank holds the part of a coupling that is not linear in the cosine.
-        tensor = (axis[..., None] * frame[..., :1, :]).flatten(-2)
-        return lead, torch.cat([tensor, plain, vectors], -1), (first * second).sum(-1, keepdim=True)
-
-    def density_outputs(self, near: int) -> int:
-        return super().density_outputs(near) + near + (0 if self.invariant else 2)
-
-    def log_probability(
-        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
-    ) -> Tensor:
-        """The field has a part along each near site, whose size no rotation changes.
-
-        Without rotation symmetry, the sphere is first stretched along the principal axes.
-        """
-        usual, count = super().density_outputs(0), near.shape[-1]
-        mixture, weights, stretch = outputs.tensor_split([usual, usual + count], -1)
-        sites = torch.cat([target[..., None], reference, near], -1)
-        log_slope: Tensor | float = 0.0
-        if not self.invariant:
-            stretch = torch.nn.functional.pad(stretch.clamp(-6, 6), (1, 0)).T
-            sites = sites * stretch.exp()[..., None]
-            length = sites.square().sum(0).sqrt()
-            sites, log_slope = sites / length, stretch.sum(0) - 3 * length[:, 0].log()
-        target, reference, near = sites.split([1, 1, count], -1)
-        field = ((near - reference) * (weights if seen is None else weights * seen)).sum(
-            -1, True
-        ) / 2
-        along, *across = _seen(field, _frame(reference))
-        change = torch.stack([0 * along, along, *(math.sqrt(2) / self.step * e for e in across)], 1)
-        mixture = (mixture.unflatten(1, (4, -1)) + change).flatten(1)
-        return super().log_probability(mixture, target[..., 0], reference, near, seen) + log_slope
-
-    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
-        """Von Mises–Fisher: p ∝ exp(h·s), with the parts of h of order one for any spread."""
-        width = self.step / math.sqrt(2)
-        x, y, z = (shape[0] + 1) / width**2, shape[1] / width, shape[2] / width
-        size = (x.square() + y.square() + z.square() + 1e-8).sqrt()
-        # h·s − |h| as a square, in which nothing large cancels.
-        local = _seen(target, _frame(reference))
-        miss = [each - field / size for each, field in zip(local, (x, y, z), strict=True)]
-        return (size / (-2 * math.pi * (-2 * size).expm1())).log() - size * _dot(miss, miss) / 2
 
 
 def _dot(first: Any, second: Any) -> Any:
@@ -256,17 +259,8 @@ def _frame(pole: Tensor) -> Tensor:
     sign = (x >= 0) * 2.0 - 1
     bend = -1 / (sign + x)
     mixed = y * z * bend
-    rows = [
-        x,
-        -sign * y,
-        -z,
-        y,
-        1 + sign * y * y * bend,
-        mixed,
-        z,
-        sign * mixed,
-        sign + z * z * bend,
-    ]
+    rows = [x, -sign * y, -z, y, 1 + sign * y * y * bend, mixed]
+    rows += [z, sign * mixed, sign + z * z * bend]
     return torch.stack(rows).unflatten(0, (3, 3))
 
 

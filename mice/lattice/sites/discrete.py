@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, Sites, spread_sample, torch
+from mice.lattice.sites.base import Coded, Declared, Sites, Tensor, spread_sample, torch
+from mice.lattice.sites.roles import Coupled, Given, Head, Likelihood
 from mice.snapshots import parts
-
-if TYPE_CHECKING:
-    from torch import Tensor
 
 MAX_STATES = 256
 
@@ -32,12 +30,64 @@ def _ranks(labels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return index, labels[index] != values
 
 
+class DiscreteHead(Head):
+    def coupling(self, correlation: float) -> float:
+        return min(correlation, 0.5) / self.sites.components
+
+    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
+        return shift + self.strength * self.vector(reference.squeeze(-1)), rest, 0.0
+
+
+class BinaryHead(DiscreteHead):
+    trial = 0.15
+    pace = 2.5  # A forbidden pair needs large weights.
+
+    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
+        return vector * reference
+
+    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
+        odd = 1.0 - torch.arange(rest.shape[-1], device=rest.device) % 2
+        return (
+            (shift + self.strength) * reference,
+            rest * torch.addcmul(1 - odd, odd, reference),
+            0.0,
+        )
+
+
+class Softmax(Likelihood):
+    @property
+    def outputs(self) -> int:
+        return self.sites.states + self.near
+
+    def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
+        """A softmax, with a bonus for the state of each near site."""
+        target, _, near, seen = given
+        logits, copies = outputs.split([self.sites.states, self.near], -1)
+        logits = logits.scatter_add(1, near.long(), copies if seen is None else copies * seen)
+        return logits.log_softmax(1).gather(1, target.long()[:, None])[:, 0]
+
+
+class Logistic(Likelihood):
+    origin = 1
+
+    @property
+    def outputs(self) -> int:
+        return 1
+
+    def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
+        return torch.nn.functional.logsigmoid(
+            2 * outputs[:, 0] * given.target * given.reference[:, 0]
+        )
+
+
 @dataclass(frozen=True)
 class Discrete(Sites):
     """States 0, 1, ... as uint8. A network sees a vector for each, and whether it equals the
     reference. The vectors start as cosines of the rank, which suits both names and grey levels."""
 
     kind = "discrete"
+    head: ClassVar[type[Head]] = DiscreteHead
+    likelihood: ClassVar[type[Likelihood]] = Softmax
     continuous = False
 
     @classmethod
@@ -105,21 +155,21 @@ class Discrete(Sites):
         return (first == second).float()
 
     @property
-    def channels(self) -> int:
+    def components(self) -> int:
         return min(max(self.states - 1, 1), 24)
 
     @property
     def per_site(self) -> int:
-        return min(self.channels, 4) + 1
+        return min(self.components, 4) + 1
 
     @property
     def own(self) -> int:
-        return self.channels
+        return self.components
 
     def tables(self) -> tuple[Tensor | None, Tensor | None]:
         rank = (torch.arange(self.states) + 0.5) / self.states
-        waves = torch.cos(math.pi * rank[:, None] * torch.arange(1, self.channels + 1))
-        return math.sqrt(2) * waves, torch.zeros_like(waves) if self.channels > 4 else None
+        waves = torch.cos(math.pi * rank[:, None] * torch.arange(1, self.components + 1))
+        return math.sqrt(2) * waves, torch.zeros_like(waves) if self.components > 4 else None
 
     def lift(self, values: Tensor) -> Tensor:
         return values.int()
@@ -131,33 +181,12 @@ class Discrete(Sites):
         vectors = self.vector(window, table[:, : self.per_site - 1])
         return [self.product(window, reference) * 2 - 1, vectors.mT.flatten(-2)]
 
-    def coupling(self, correlation: float) -> float:
-        return min(correlation, 0.5) / self.channels
-
-    def couple(
-        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
-    ) -> tuple[Tensor, Tensor, Tensor | float]:
-        return shift + strength * self.vector(reference.squeeze(-1), table), rest, 0.0
-
-    def density_outputs(self, near: int) -> int:
-        return self.states + near
-
-    def log_probability(
-        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
-    ) -> Tensor:
-        """A softmax, with a bonus for the state of each near site."""
-        logits, copies = outputs.split([self.states, near.shape[1]], -1)
-        logits = logits.scatter_add(1, near.long(), copies if seen is None else copies * seen)
-        return logits.log_softmax(1).gather(1, target.long()[:, None])[:, 0]
-
 
 @dataclass(frozen=True)
 class Binary(Discrete):
     """Two states, which a network sees as ±1 times the reference."""
 
-    origin = 1
-    trial = 0.15
-    pace = 2.5  # A forbidden pair needs large weights.
+    head, likelihood = BinaryHead, Logistic
 
     def opposite(self, values: np.ndarray) -> np.ndarray | None:
         return self.flipped(values)
@@ -186,20 +215,3 @@ class Binary(Discrete):
 
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
         return [window * reference]
-
-    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
-        return vector * reference
-
-    def couple(
-        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
-    ) -> tuple[Tensor, Tensor, Tensor | float]:
-        odd = 1.0 - torch.arange(rest.shape[-1], device=rest.device) % 2
-        return (shift + strength) * reference, rest * torch.addcmul(1 - odd, odd, reference), 0.0
-
-    def density_outputs(self, near: int) -> int:
-        return 1
-
-    def log_probability(
-        self, outputs: Tensor, target: Tensor, reference: Tensor, near: Tensor, seen: Tensor | None
-    ) -> Tensor:
-        return torch.nn.functional.logsigmoid(2 * outputs[:, 0] * target * reference[:, 0])

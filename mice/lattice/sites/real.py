@@ -1,20 +1,40 @@
 """Sites that hold a real number."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, spread_sample
-from mice.lattice.sites.continuous import Continuous, require_numbers, standardise, undo_rounding
+from mice.lattice.sites.base import Coded, Declared, Tensor, spread_sample
+from mice.lattice.sites.continuous import (
+    Continuous,
+    Mixture,
+    require_numbers,
+    standardise,
+    undo_rounding,
+)
+from mice.lattice.sites.roles import Coupled, Head
 
-if TYPE_CHECKING:
-    from torch import Tensor
+
+class RealHead(Head):
+    spare_outputs = 6
+
+    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
+        # Products of outputs make u quadratic, as a Gaussian field needs.
+        first, second, rest = rest.split([3, 3, rest.shape[-1] - self.spare_outputs], -1)
+        return shift + self.strength * reference, rest, (first * second).sum(-1, keepdim=True)
+
+
+class Gaussian(Mixture):
+    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
+        mean, log_width = shape[0], (shape[1] / 2).clamp(-12, 12)
+        deviation = ((target - reference) / self.sites.step - mean) * (-log_width).exp()
+        return (
+            -deviation.square() / 2 - log_width - math.log(self.sites.step * math.sqrt(2 * math.pi))
+        )
 
 
 @dataclass(frozen=True)
@@ -22,9 +42,9 @@ class Real(Continuous):
     """Nearly standard normal numbers. A network sees their difference from the reference."""
 
     kind = "real"
+    head, likelihood = RealHead, Gaussian
     reach = 4.0
     squares_vary = True
-    spare_outputs = 6
 
     @classmethod
     def claims(cls, values: np.ndarray) -> bool:
@@ -36,7 +56,9 @@ class Real(Continuous):
         if "rotation" in declared.symmetries:
             raise InputError("A real field has no rotation symmetry. For angles, give kind=angle.")
         if declared.detected and -180 <= values.min() < values.max() - 7 <= 353:
-            findings.notes.append("If the values are angles in degrees, give angle_unit=degrees.")
+            findings.note(
+                "maybe_degrees", "If the values are angles in degrees, give angle_unit=degrees."
+            )
         sample, even = spread_sample(values).astype(np.float64), "flip" in declared.symmetries
         log_jacobian = np.zeros(len(values))
         low, middle = np.quantile(sample, [0.01, 0.5])
@@ -69,19 +91,6 @@ class Real(Continuous):
 
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
         return [(window - reference).div_(self.step)]
-
-    def couple(
-        self, shift: Tensor, rest: Tensor, reference: Tensor, strength: float, table: Any
-    ) -> tuple[Tensor, Tensor, Tensor | float]:
-        # Products of outputs make u quadratic, as a Gaussian field needs.
-        first, second, rest = rest.split([3, 3, rest.shape[-1] - self.spare_outputs], -1)
-        return shift + strength * reference, rest, (first * second).sum(-1, keepdim=True)
-
-    def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
-        """A Gaussian."""
-        mean, log_width = shape[0], (shape[1] / 2).clamp(-12, 12)
-        deviation = ((target - reference) / self.step - mean) * (-log_width).exp()
-        return -deviation.square() / 2 - log_width - math.log(self.step * math.sqrt(2 * math.pi))
 
 
 def _shrunk(found: np.ndarray, noise: np.ndarray | float) -> np.ndarray:

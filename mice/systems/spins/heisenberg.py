@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy import ndarray
 from scipy.spatial.transform import Rotation
 
 from mice.kernels import index, inline, kernel, uniform
@@ -52,7 +53,7 @@ class _HeisenbergChain(SpinChain):
         energy = -(bonds + self.system.field * total[2])
         return energy / self.count, math.hypot(*total) / self.count
 
-    def snapshot(self) -> np.ndarray:
+    def snapshot(self) -> ndarray:
         """After a random one of the rotations that keep the energy."""
         quaternion = self.generator.standard_normal(4)
         quaternion[:2] *= not self.system.field
@@ -62,12 +63,7 @@ class _HeisenbergChain(SpinChain):
 
 @kernel
 def _steps(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    temperature: float,
-    field: float,
-    steps: int,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, temperature: float, field: float, steps: int, rng: ndarray
 ) -> None:
     """A heat-bath sweep, two of over-relaxation, which moves spin waves, and a cluster."""
     members = np.empty(len(spins), np.uint32)
@@ -85,16 +81,16 @@ def _steps(
                     twice = 2 * _along(spins, site, axis)
                     for k in range(3):
                         spins[site, k] = twice * axis[k] - spins[site, k]
-        _wolff(spins, neighbours, temperature, field, members, rng)
+        _wolff(spins, neighbours, (temperature, field), members, rng)
 
 
 @inline
-def _along(spins: np.ndarray, site: int, axis: Vector) -> float:
+def _along(spins: ndarray, site: int, axis: Vector) -> float:
     return spins[site, 0] * axis[0] + spins[site, 1] * axis[1] + spins[site, 2] * axis[2]
 
 
 @inline
-def _draw(axis: Vector, strength: float, rng: np.ndarray) -> Vector:
+def _draw(axis: Vector, strength: float, rng: ndarray) -> Vector:
     """A direction s with p ∝ exp(strength s·axis)."""
     drop = min(-math.log1p(uniform(rng) * math.expm1(-2 * strength)) / strength, 2.0)
     radius, angle = math.sqrt(drop * (2 - drop)), 2 * math.pi * uniform(rng)
@@ -108,14 +104,10 @@ def _draw(axis: Vector, strength: float, rng: np.ndarray) -> Vector:
 
 @inline
 def _wolff(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    temperature: float,
-    field: float,
-    members: np.ndarray,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, model: tuple, members: ndarray, rng: ndarray
 ) -> None:
     """Reflect one cluster along a random axis, which lies across any field."""
+    temperature, field = model
     height, angle = 0.0 if field else 2 * uniform(rng) - 1, 2 * math.pi * uniform(rng)
     radius = math.sqrt(1 - height * height)
     axis = (radius * math.cos(angle), radius * math.sin(angle), height)
@@ -135,14 +127,14 @@ def _wolff(
 
 
 @inline
-def _reflect(spins: np.ndarray, site: int, axis: Vector) -> None:
+def _reflect(spins: ndarray, site: int, axis: Vector) -> None:
     twice = 2 * _along(spins, site, axis)
     for k in range(3):
         spins[site, k] -= twice * axis[k]
 
 
 @kernel
-def _sums(spins: np.ndarray, neighbours: np.ndarray) -> tuple[float, np.ndarray]:
+def _sums(spins: ndarray, neighbours: ndarray) -> tuple[float, ndarray]:
     """Σ s_i·s_j over bonds, and Σ s_i."""
     bonds, total = 0.0, np.zeros(3)
     for site in range(len(spins)):

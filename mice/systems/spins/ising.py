@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import ndarray
 from scipy.special import expit
 
 from mice import theory
@@ -76,41 +77,26 @@ class _IsingChain(ClusterChain):
         bonds, total = _sums(self.spins, self.neighbours)
         return -(bonds + self.system.field * total) / self.count, abs(total) / self.count
 
-    def snapshot(self) -> np.ndarray:
+    def snapshot(self) -> ndarray:
         return self.spins.reshape(self.system.size, -1)
 
     def run(self, steps: int) -> int:
-        temperature, field = self.system.temperature, self.system.field
-        return _steps(
-            self.spins,
-            self.neighbours,
-            self.flips,
-            temperature,
-            field,
-            self.clusters,
-            steps,
-            self.rng,
-        )
+        model = self.flips, self.system.temperature, self.system.field
+        return _steps(self.spins, self.neighbours, model, self.clusters, steps, self.rng)
 
 
 @kernel
 def _steps(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    flips: np.ndarray,
-    temperature: float,
-    field: float,
-    clusters: int,
-    steps: int,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, model: tuple, clusters: int, steps: int, rng: ndarray
 ) -> int:
     """Sweeps and clusters, then a flip of every spin. Returns the sites that clusters reached."""
+    flips, temperature, field = model
     members = np.empty(spins.size + 1, np.uint32)
     reached = 0
     for _ in range(steps):
         _sweep(spins, neighbours, flips, rng)
         for _ in range(clusters):
-            reached += _wolff(spins, neighbours, temperature, field, members, rng)
+            reached += _wolff(spins, neighbours, model, members, rng)
     # A heat-bath choice between the two ordered states, which single flips cannot connect.
     if uniform(rng) * (1 + math.exp(2 * field * spins.sum() / temperature)) < 1:
         for site in range(spins.size):
@@ -119,7 +105,7 @@ def _steps(
 
 
 @inline
-def _sweep(spins: np.ndarray, neighbours: np.ndarray, flips: np.ndarray, rng: np.ndarray) -> None:
+def _sweep(spins: ndarray, neighbours: ndarray, flips: ndarray, rng: ndarray) -> None:
     """Flip each spin with the chance that `flips` lists for it and its neighbours' sum."""
     for parity in range(2):  # Skipping a site lets the processor overlap successive updates.
         for position in range(parity, spins.size, 2):
@@ -133,14 +119,10 @@ def _sweep(spins: np.ndarray, neighbours: np.ndarray, flips: np.ndarray, rng: np
 
 @inline
 def _wolff(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    temperature: float,
-    field: float,
-    members: np.ndarray,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, model: tuple, members: ndarray, rng: ndarray
 ) -> int:
     """Grow one cluster and flip it with Metropolis' chance for its energy in the field."""
+    temperature, field = model[1:]
     bond = np.int64(-math.expm1(-2 / temperature) * 2.0**32)
     members[0] = index(rng, spins.size)
     old = spins[members[0]]
@@ -166,7 +148,7 @@ def _wolff(
 
 
 @kernel
-def _sums(spins: np.ndarray, neighbours: np.ndarray) -> tuple[int, int]:
+def _sums(spins: ndarray, neighbours: ndarray) -> tuple[int, int]:
     """Σ s_i s_j over bonds, and Σ s_i."""
     bonds = total = 0
     for site in range(spins.size):

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import ndarray
 from scipy.special import expit
 
 from mice import theory
+from mice.findings import warning
 from mice.kernels import kernel, thresholds, uniform, word
 from mice.systems.chains import Chain
 from mice.systems.spins.torus import TRIANGULAR, SpinChain, SpinSystem
@@ -43,10 +45,9 @@ class Triangular(SpinSystem):
     def cautions(self) -> list[str]:
         if self.size % 3 == 0 or self.temperature >= (1.5 if self.field else 1.0):
             return []
-        return [
-            f"A side of {self.size} does not fit the three sublattices, which shifts the entropy "
-            f"at low temperature. Set system.size={max(3, 3 * round(self.size / 3))}."
-        ]
+        text = f"A side of {self.size} does not fit the three sublattices, which shifts the entropy"
+        text += f" at low temperature. Set system.size={max(3, 3 * round(self.size / 3))}."
+        return [warning("sublattices", text)]
 
 
 class _TriangularChain(SpinChain):
@@ -92,7 +93,7 @@ class _TriangularChain(SpinChain):
         order = math.hypot(a - b, b - c, c - a)
         return (bonds - self.system.field * (a + b + c)) / self.count, order / self.count
 
-    def snapshot(self) -> np.ndarray:
+    def snapshot(self) -> ndarray:
         # A random shift visits the three ordered states that a field makes, which no move connects.
         shift = self.generator.integers(self.system.size)
         return np.roll(self.spins, shift * self.system.size).reshape(self.system.size, -1)
@@ -118,11 +119,7 @@ class _TriangularChain(SpinChain):
 
 @kernel
 def _sweeps(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    ups: np.ndarray,
-    reduced_field: float,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, ups: ndarray, reduced_field: float, rng: ndarray
 ) -> None:
     """Choose between s and −s, then redraw each spin a few times, all by heat bath.
 
@@ -142,9 +139,7 @@ def _sweeps(
 
 
 @kernel
-def _sums(
-    spins: np.ndarray, neighbours: np.ndarray, sublattice: np.ndarray
-) -> tuple[int, np.ndarray]:
+def _sums(spins: ndarray, neighbours: ndarray, sublattice: ndarray) -> tuple[int, ndarray]:
     """Σ s_i s_j over bonds, and Σ s_i on each sublattice."""
     bonds = 0
     totals = np.zeros(3, np.int64)

@@ -12,11 +12,12 @@ middle instead. Bit k of a triangle is set if its side along lattice direction k
 import math
 
 import numpy as np
+from numpy import ndarray
 
 from mice.kernels import index, inline, kernel, thresholds, word
 
 
-def adjacent_triangles(neighbours: np.ndarray) -> np.ndarray:
+def adjacent_triangles(neighbours: ndarray) -> ndarray:
     """The triangle across each side of each triangle, shape (2 sites, 3)."""
     sites = np.arange(len(neighbours), dtype=np.uint32)
     even = [2 * neighbours[:, 4] + 1, 2 * neighbours[:, 0] + 1, 2 * sites + 1]
@@ -24,7 +25,7 @@ def adjacent_triangles(neighbours: np.ndarray) -> np.ndarray:
     return np.stack(even + odd, axis=1).reshape(-1, 3)
 
 
-def turn_thresholds(temperature: float) -> np.ndarray:
+def turn_thresholds(temperature: float) -> ndarray:
     """The chance to leave by side k + 1 and not k + 2, at [triangle, entry side k].
 
     These satisfy detailed balance without ever turning back.
@@ -39,12 +40,7 @@ def turn_thresholds(temperature: float) -> np.ndarray:
 
 @kernel
 def run_worms(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    adjacent: np.ndarray,
-    turns: np.ndarray,
-    worms: int,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, adjacent: ndarray, turns: ndarray, worms: int, rng: ndarray
 ) -> int:
     """Update the spins, but for the first one, and return the triangles visited.
 
@@ -67,7 +63,7 @@ def run_worms(
 
 
 @inline
-def _triangles(spins: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+def _triangles(spins: ndarray, neighbours: ndarray) -> ndarray:
     triangles = np.empty(2 * spins.size, np.uint8)
     for site in range(spins.size):
         here, down = spins[site], spins[neighbours[site, 0]]
@@ -78,7 +74,7 @@ def _triangles(spins: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _periodic(triangles: np.ndarray, size: int) -> bool:
+def _periodic(triangles: ndarray, size: int) -> bool:
     """Whether the sign changes an even number of times along the first column and the first row."""
     odd = 0
     for k in range(size):
@@ -87,7 +83,7 @@ def _periodic(triangles: np.ndarray, size: int) -> bool:
 
 
 @inline
-def _worm(triangles: np.ndarray, adjacent: np.ndarray, turns: np.ndarray, rng: np.ndarray) -> int:
+def _worm(triangles: ndarray, adjacent: ndarray, turns: ndarray, rng: ndarray) -> int:
     first, first_side = np.uint32(index(rng, triangles.size)), np.uint32(index(rng, 3))
     behind = adjacent[first, first_side]
     here, side, length = first, first_side, 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy import ndarray
 
 from mice import theory
 from mice.kernels import foresee, index, inline, kernel, skip, uniform
@@ -58,29 +59,22 @@ class _XYChain(ClusterChain):
         bonds, total = _sums(self.spins, self.neighbours)
         return -(bonds + self.system.field * total.real) / self.count, abs(total) / self.count
 
-    def snapshot(self) -> np.ndarray:
+    def snapshot(self) -> ndarray:
         turn = 1 if self.system.field else np.exp(2j * np.pi * self.generator.random())
         angles = np.angle(self.spins * turn).astype(np.float32)
         return angles.clip(-_BELOW_PI, _BELOW_PI).reshape(self.system.size, -1)
 
     def run(self, steps: int) -> int:
-        temperature, field = self.system.temperature, self.system.field
-        return _steps(
-            self.spins, self.neighbours, temperature, field, self.clusters, steps, self.rng
-        )
+        model = self.system.temperature, self.system.field
+        return _steps(self.spins, self.neighbours, model, self.clusters, steps, self.rng)
 
 
 @kernel
 def _steps(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    temperature: float,
-    field: float,
-    clusters: int,
-    steps: int,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, model: tuple, clusters: int, steps: int, rng: ndarray
 ) -> int:
     """Local sweeps and clusters. Returns the sites that clusters reached."""
+    temperature, field = model
     members = np.empty(spins.size + 1, np.uint32)  # A spare place for one that does not join.
     reached = 0
     for _ in range(steps):
@@ -88,7 +82,7 @@ def _steps(
             _metropolis(spins, neighbours, temperature, field, rng)
             _over_relax(spins, neighbours, field)
         for _ in range(clusters):
-            reached += _wolff(spins, neighbours, temperature, field, members, rng)
+            reached += _wolff(spins, neighbours, model, members, rng)
     return reached
 
 
@@ -98,7 +92,7 @@ def _dot(a: complex, b: complex) -> float:
 
 
 @inline
-def _local_field(spins: np.ndarray, neighbours: np.ndarray, field: float, site: int) -> complex:
+def _local_field(spins: ndarray, neighbours: ndarray, field: float, site: int) -> complex:
     total = complex(field, 0)
     for k in range(4):
         total += spins[neighbours[np.uint32(site), k]]
@@ -107,7 +101,7 @@ def _local_field(spins: np.ndarray, neighbours: np.ndarray, field: float, site: 
 
 @inline
 def _metropolis(
-    spins: np.ndarray, neighbours: np.ndarray, temperature: float, field: float, rng: np.ndarray
+    spins: ndarray, neighbours: ndarray, temperature: float, field: float, rng: ndarray
 ) -> None:
     """Turn each spin by 2 arctan t, with t uniform in a range that follows the thermal spread."""
     reach = min(1.5 * math.sqrt(temperature / (4 + abs(field))) * (1 + temperature / 2), 2.0)
@@ -128,7 +122,7 @@ def _metropolis(
 
 
 @inline
-def _over_relax(spins: np.ndarray, neighbours: np.ndarray, field: float) -> None:
+def _over_relax(spins: ndarray, neighbours: ndarray, field: float) -> None:
     """Reflect each spin about its local field, which keeps the energy and moves spin waves."""
     for parity in range(2):
         for site in range(parity, spins.size, 2):
@@ -140,18 +134,14 @@ def _over_relax(spins: np.ndarray, neighbours: np.ndarray, field: float) -> None
 
 @inline
 def _wolff(
-    spins: np.ndarray,
-    neighbours: np.ndarray,
-    temperature: float,
-    field: float,
-    members: np.ndarray,
-    rng: np.ndarray,
+    spins: ndarray, neighbours: ndarray, model: tuple, members: ndarray, rng: ndarray
 ) -> int:
     """Reflect one cluster along a random axis, with Metropolis' chance for its field energy.
 
     Every member changes the field energy with the same sign. So the acceptance is drawn first,
     and a cluster is abandoned as soon as it costs too much.
     """
+    temperature, field = model
     angle = 2 * math.pi * uniform(rng)
     axis = complex(math.cos(angle), math.sin(angle))
     budget = -temperature * math.log(uniform(rng))
@@ -186,7 +176,7 @@ def _wolff(
 
 
 @kernel
-def _sums(spins: np.ndarray, neighbours: np.ndarray) -> tuple[float, complex]:
+def _sums(spins: ndarray, neighbours: ndarray) -> tuple[float, complex]:
     """Σ cos(θ_i − θ_j) over bonds, and Σ exp(iθ_i)."""
     bonds, total = 0.0, 0j
     for site in range(spins.size):

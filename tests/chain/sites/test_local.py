@@ -102,7 +102,8 @@ def test_a_run_turns_away_before_any_stage_unless_it_began_without_local_weights
     data = mice.Snapshots(known.spin_glass(300, (4, 4), 1.5)[0])
     settings, log = mice.Settings(chain=mice.Chain(steps=8, audit_steps=0, noise=0.01)), Log()
     estimate(data, "auto", 0, settings, log)
-    assert log == ["turn", "chain"]
+    assert log[0] == "turn"
+    assert set(log[1:]) == {"chain"}
     estimate(data, "chain", 0, settings, log)
     log.stored = {**log.saved, "hyper_parameters": {}}
     assert "not translation-invariant" in estimate(data, "chain", 0, settings, log).warnings[0]
