@@ -86,6 +86,16 @@ def test_a_method_from_outside_the_package(tmp_path):
     assert long["reference"] < long["entropy"] < short["entropy"] - 0.01
 
 
+def test_a_format_from_outside_the_package(tmp_path):
+    words = re.search(r"mice (system=particle.*)", saved_page("extending.md", tmp_path))[1].split()
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": "."}}
+    succeed(program=tmp_path / "beads.py", **options)
+    succeed(*words, "surrogate.effort=0.02", "surrogate.audit_steps=0", **options)
+    (gas,) = results(tmp_path / "outputs").values()
+    assert (gas["snapshots"], gas["length_unit"]) == (40, 1e-9)
+    assert abs(gas["entropy"]) < 3 * gas["error"] < 0.1
+
+
 def test_a_term_of_the_model(tmp_path, monkeypatch):
     saved_page("extending.md", tmp_path)
     monkeypatch.setattr(terms, "TERMS", [])
