@@ -73,6 +73,9 @@ progress: true
 
 hydra:
   output_subdir: null
+  callbacks:
+    table:
+      _target_: mice.runs.sweep.SweepTable
   job:
     name: mice
     chdir: false

@@ -217,7 +217,7 @@ class Settings:
             the seam critic.
         transfer: Where a level's weights start: "size" (a level below), "temperature" (a hotter
             stored run, failing that a level below) or "none".
-        device: "auto", "cpu", "cuda" or "cuda:N".
+        device: "cpu", "cuda", "cuda:N", or "auto" for a CUDA GPU if there is one.
         precision: "32-true", or "bf16-mixed" for training in mixed precision.
         threads: Of torch and the surrogate. With "auto" a small network trains on one, a large one
             and a level's evaluation get up to four, and the surrogate every core.
@@ -249,6 +249,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         require_choice("transfer", self.transfer, ("size", "temperature", "none"))
+        if self.device == "mps":
+            raise InputError("Apple's GPU lacks the double precision of our sums. Give device=cpu.")
         require_choice("device", str(self.device).split(":")[0], ("auto", "cpu", "cuda"))
         if self.threads != "auto":
             require_integer("threads", self.threads, 1, 4096)

@@ -9,6 +9,7 @@ hydra:
     direction: minimize
     n_trials: 12
     n_jobs: 1
+    max_failure_rate: 1.0  # It is judged for each batch, and a batch is one trial.
     sampler:
       seed: 0
     params:

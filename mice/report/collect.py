@@ -1,10 +1,15 @@
 """Stored runs as rows, with the ladder's entropies composed afresh from the checkpoints."""
 
+import json
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from itertools import repeat
 from pathlib import Path
 from typing import Any, get_args
+
+import yaml
 
 from mice.estimate import Estimate, LevelEstimate
 from mice.findings import Finding, Severity
@@ -15,6 +20,7 @@ from mice.runs.files import is_finished
 from mice.runs.stored import StoredRun, find_runs
 
 PARAMETERS = ("temperature", "field", "packing_fraction", "resolution")
+QUIET = ("fingerprint", "revision", "system._target_")
 COMPOSED = ("entropy", "error", "bulk_entropy", "bulk_error", "error_parts", "levels")
 
 
@@ -55,12 +61,21 @@ class Row:
         return math.isfinite(self.estimate.entropy)
 
     @property
+    def information(self) -> dict[str, Any]:
+        """Its `value`, `error` and `unit`, if the run was between two fields or regions."""
+        return dict(self.estimate.details.get("information", {}))
+
+    @property
+    def per(self) -> str:
+        return str(self.result.get("per") or ("particle" if self.is_particles else "site"))
+
+    @property
     def is_particles(self) -> bool:
         return self.estimate.entropy_per_volume is not None
 
     def value(self, key: str) -> Any:
-        """A setting of the system, or what its file said of it."""
-        given = self.settings.get(f"system.{key}")
+        """A setting, without any "system." before it; or else what its file said of it."""
+        given = self.settings.get(f"system.{key}", self.settings.get(key))
         if key == "resolution":
             return self.estimate.resolution
         return self.result["observables"].get(key) if given is None else given
@@ -75,15 +90,44 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
         finished = {name for name, each in checkpoints.items() if is_finished(each)}
         if run.result is None:
             state = f"failed: {run.failure}" if run.failure else "running or stopped."
+            if (run.folder / "result.json").exists():
+                state = "result.json is damaged. Run its command again."
             incomplete.append((run.folder.name, f"{state} Stages finished: {len(finished)}."))
         elif lost := set(run.result["checkpoints"]) - finished:
             problem = " ".join(problems) or f"Missing checkpoints: {', '.join(sorted(lost))}."
             incomplete.append((run.folder.name, f"{problem} Run its command again."))
         else:
             rows.append(_row(run, run.result, checkpoints, choices))
-    keys = ("field", *PARAMETERS)
-    rows.sort(key=lambda row: (row.system, [float(row.value(key) or 0) for key in keys]))
+    _fill_defaults(rows)
+    keys = ("field", *PARAMETERS, *swept(rows))
+    rows.sort(key=lambda row: (row.system, [rank(row.value(key)) for key in keys]))
     return rows, incomplete
+
+
+def swept(rows: Sequence[Row]) -> list[str]:
+    """The settings that vary among the runs of one system, by the keys that `Row.value` takes."""
+    values: dict[tuple[str, str], set[str]] = {}
+    for row in rows:
+        for key, value in row.settings.items():
+            values.setdefault((row.system, key), set()).add(json.dumps(value))
+    keys = (key for (_, key), found in values.items() if len(found) > 1 and key not in QUIET)
+    return list(dict.fromkeys(key.removeprefix("system.") for key in keys))
+
+
+def rank(value: Any) -> tuple[float, str]:
+    """Numbers in their order, and then the rest as text."""
+    return (value or 0, "") if isinstance(value, int | float | None) else (math.inf, str(value))
+
+
+def _fill_defaults(rows: list[Row]) -> None:
+    """A run's identity leaves out some settings at their defaults, which its config still has."""
+    keys = {key for row in rows for key in row.settings}
+    for row in rows:
+        groups = row.run.about["settings"]
+        if lacking := {key for key in keys - set(row.settings) if key.split(".")[0] in groups}:
+            with suppress(OSError, yaml.YAMLError, AttributeError):
+                config = dotted(yaml.safe_load((row.run.folder / "config.yaml").read_bytes()))
+                row.settings.update({key: config[key] for key in sorted(lacking & set(config))})
 
 
 def _row(

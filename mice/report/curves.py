@@ -1,7 +1,7 @@
 """Runs that differ in one setting alone, in the order of that setting."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from mice.estimate import LevelEstimate
 from mice.methods.table import METHODS
-from mice.report.collect import Row
+from mice.report.collect import QUIET, Row, rank
 
 SHORT = {
     "system.size": "L",
@@ -19,7 +19,6 @@ SHORT = {
     "system.packing_fraction": "φ",
     "system.density": "ρ",
 }
-QUIET = ("fingerprint", "revision", "system._target_")
 
 
 @dataclass(frozen=True)
@@ -77,29 +76,28 @@ def by_system(rows: Iterable[Row]) -> dict[str, list[Row]]:
     return groups
 
 
-def curves_along(rows: Sequence[Row], key: str) -> list[Curve]:
-    """Group the runs by everything but `system.<key>`. Those without that setting are left out."""
-    groups: dict[str, list[Row]] = {}
-    for row in rows:
-        if isinstance(row.value(key), int | float):
-            others = {k: v for k, v in row.settings.items() if k != f"system.{key}"}
-            groups.setdefault(json.dumps(others, sort_keys=True), []).append(row)
-    members = [
-        list({row.value(key): row for row in sorted(group, key=lambda r: r.value(key))}.values())
-        for group in groups.values()
-    ]
-    labels = labels_for([group[0] for group in members], ignore=f"system.{key}")
+def curves_along(rows: Sequence[Row], key: str, numeric: bool = True) -> list[Curve]:
+    """Group the runs by everything but one setting. Those that lack it are left out."""
+    ignored = {key, f"system.{key}", *(["fingerprint"] if key == "path" else [])}
+    groups: dict[str, dict[Any, Row]] = {}
+    for row in sorted(rows, key=lambda row: rank(row.value(key))):
+        if isinstance(value := row.value(key), int | float) or not (numeric or value is None):
+            others = json.dumps(
+                sorted(each for each in row.settings.items() if each[0] not in ignored)
+            )
+            groups.setdefault(others, {})[value if numeric else str(value)] = row
+    labels = labels_for([next(iter(group.values())) for group in groups.values()], ignored)
     curves = [
-        Curve(label, np.array([row.value(key) for row in group], float), group)
-        for label, group in zip(labels, members, strict=True)
+        Curve(label, np.array(list(group), float if numeric else str), list(group.values()))
+        for label, group in zip(labels, groups.values(), strict=True)
     ]
-    rank = {name: index for index, name in enumerate(METHODS)}
+    order = {name: index for index, name in enumerate(METHODS)}
     return sorted(
-        curves, key=lambda c: (rank.get(c.first.method, 9), c.first.value("field") or 0, c.label)
+        curves, key=lambda c: (order.get(c.first.method, 9), c.first.value("field") or 0, c.label)
     )
 
 
-def labels_for(rows: Sequence[Row], ignore: str = "") -> list[str]:
+def labels_for(rows: Sequence[Row], ignored: Collection[str] = ()) -> list[str]:
     """For each run, its method and the few settings that tell it from the others."""
     shown: list[str] = []
     keys = list(dict.fromkeys(key for row in rows for key in row.settings))
@@ -111,7 +109,7 @@ def labels_for(rows: Sequence[Row], ignore: str = "") -> list[str]:
 
     for key in keys:
         values = {json.dumps(row.settings[key]) for row in rows if key in row.settings}
-        if key in (ignore, "method") or len(values) < 2:
+        if key in (*ignored, "method") or len(values) < 2:
             continue
         distinct = [len({label(row, chosen) for row in rows}) for chosen in (shown, [*shown, key])]
         if key in SHORT or distinct[1] > distinct[0]:

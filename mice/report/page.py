@@ -13,7 +13,7 @@ import matplotlib
 
 from mice.report.collect import PARAMETERS, Row
 from mice.report.figures import STYLE, build_plates
-from mice.report.tables import Table, as_csv
+from mice.report.tables import Table, as_csv, own_parameters
 from mice.runs.files import atomic
 
 HEADERS = {
@@ -46,6 +46,7 @@ def write_report(
     with matplotlib.rc_context(STYLE):
         for system, plate in build_plates(rows, {each["run"] for each in tables["disagreements"]}):
             name = re.sub(r"[^A-Za-z0-9_]+", "-", f"{system[:40]}_{plate.name}")
+            plate.figure.suptitle(f"{system[:60]}: {plate.title}")
             taken[name] += 1
             name += f"_{taken[name]}" if taken[name] > 1 else ""
             for kind in ("png", "pdf"):
@@ -64,9 +65,20 @@ def write_report(
             warnings.setdefault(text, []).append(row.run.folder.name)
     source = (files("mice.report") / "page.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True).from_string(source)
-    content = {"tables": tables, "plates": plates, "warnings": warnings, "remark": remark}
+    content: dict[str, Any] = {
+        "tables": tables,
+        "plates": plates,
+        "warnings": warnings,
+        "remark": remark,
+    }
+    own = own_parameters(rows)
+    content |= {"own": [name for key in own for name in (key, f"system.{key}")], "runs": len(rows)}
+
+    def cell(column: str, value: Any) -> str:
+        return _cell(value, column in (*SETTINGS, *content["own"]))
+
     title = folder.resolve().parent.name
-    write("index.html", page.render(title=title, cell=_cell, filled=_filled, **content))
+    write("index.html", page.render(title=title, cell=cell, filled=_filled, **content))
     _remove_outdated(folder, written)
     return [folder / name for name in written if name.endswith(".png")]
 
@@ -79,13 +91,13 @@ def _remove_outdated(folder: Path, written: list[str]) -> None:
     record.write_text("\n".join(written))
 
 
-def _cell(column: str, value: Any) -> str:
+def _cell(value: Any, setting: bool = False) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float):
-        return f"{value:g}" if column in SETTINGS else f"{value:.5f}"
+        return f"{value:g}" if setting else f"{value:.5f}"
     return str(value)
 
 
 def _filled(table: Table) -> set[str]:
-    return {column for record in table for column, value in record.items() if _cell(column, value)}
+    return {column for record in table for column, value in record.items() if _cell(value)}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mice import theory
-from mice.report.collect import PARAMETERS, Row
+from mice.report.collect import PARAMETERS, Row, swept
 from mice.report.curves import Curve, by_system, curves_along, shape_name
 from mice.report.differences import phase_differences
 from mice.report.exact import exact_thermodynamics, model
@@ -27,9 +27,17 @@ ERROR_PARTS = ("sampling", "training", "extrapolation")
 
 
 def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str, Table]:
+    keys = own_parameters(rows)
+
+    def record(row: Row, content: dict[str, Any]) -> dict[str, Any]:
+        """A parameter whose name a result has taken keeps its whole key."""
+        names = {key: f"system.{key}" if key in content else key for key in keys}
+        return content | {name: row.value(key) for key, name in names.items()}
+
     tables: dict[str, Table] = {
-        "entropy": [_entropy_record(row) for row in rows],
-        "levels": [record for row in rows for record in _level_records(row)],
+        "entropy": [record(row, _entropy_record(row)) for row in rows if not row.information],
+        "information": [record(row, _information_record(row)) for row in rows if row.information],
+        "levels": [record(row, each) for row in rows for each in _level_records(row)],
         "differences": list(phase_differences(rows)),
         "heat_capacity": [],
         "features": [],
@@ -40,13 +48,19 @@ def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str
     for system, members in by_system(rows).items():
         for curve in curves_along(members, "temperature"):
             name = {"system": system, "curve": curve.label}
-            tables["heat_capacity"] += [name | record for record in _records(capacities(curve))]
-            tables["features"] += [name | record for record in _thermal_features(curve)]
-            tables["field"] += [name | record for record in field_records(curve)]
+            tables["heat_capacity"] += [name | each for each in _records(capacities(curve))]
+            tables["features"] += [name | each for each in _thermal_features(curve)]
+            tables["field"] += [name | each for each in field_records(curve)]
         for curve in curves_along(members, "packing_fraction"):
             name = {"system": system, "curve": curve.label}
-            tables["features"] += [name | record for record in _jamming_features(curve)]
+            tables["features"] += [name | each for each in _jamming_features(curve)]
     return tables
+
+
+def own_parameters(rows: list[Row]) -> list[str]:
+    """Whatever varies, and has no column in any case."""
+    usual = (*PARAMETERS, "method", "critic._target_", "size", "seed", "transfer", "path")
+    return [key for key in swept(rows) if key not in usual]
 
 
 def as_csv(table: Table, columns: list[str]) -> str:
@@ -97,6 +111,17 @@ def _entropy_record(row: Row) -> dict[str, Any]:
         "integration_error": estimate.error_parts.get("integration"),
         **{key: estimate.details.get(key) for key in ("pair_entropy", "independent_sites")},
         **{key: row.result.get(key) for key in ("absolute_entropy", "molar_entropy")},
+    }
+
+
+def _information_record(row: Row) -> dict[str, Any]:
+    return {
+        **{key: value for key, value in _about(row).items() if key != "critic"},
+        "information": row.information["value"],
+        **{key: row.information[key] for key in ("error", "unit")},
+        "path": row.settings.get("system.path"),
+        "run": row.run.folder.name,
+        "warnings": " | ".join(row.estimate.warnings),
     }
 
 

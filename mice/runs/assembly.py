@@ -35,17 +35,23 @@ def build_source(config: dict[str, Any]) -> Source:
     return Target("system", source_settings(config))()
 
 
-def build_settings(config: dict[str, Any], workers: int = 1) -> Settings:
-    """`workers` jobs share this machine's cores."""
+def build_settings(config: dict[str, Any], workers: int = 1, number: int = 0) -> Settings:
+    """For the job of that `number`, where `workers` jobs share this machine's cores and GPUs."""
     require_seed(config["seed"])
     threads = config["threads"]
     if threads == "auto" and (granted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
         threads = min(4, int(granted))
     elif threads == "auto" and workers > 1:
         threads = min(4, max(1, cpu_count() // workers))
+    device = config["device"]
+    if workers > 1 and device in ("auto", "cuda"):
+        import torch
+
+        device = f"cuda:{number % count}" if (count := torch.cuda.device_count()) > 1 else device
     return Settings(
         **{name: kind(**_section(config, name, asdict(kind()))) for name, kind in SECTIONS.items()},
-        **{key: config[key] for key in ("transfer", "device", "precision")},
+        **{key: config[key] for key in ("transfer", "precision")},
+        device=device,
         critic=Target("critic", config["critic"]),
         threads=threads,
         trainer={k: v for k, v in (config.get("trainer") or {}).items() if v is not None},

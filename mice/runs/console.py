@@ -65,6 +65,8 @@ class Display:
                 console.print(note, style="dim")
             if result["levels"]:
                 console.print(_level_table(result["levels"]))
+                if reason := _why_it_differs(result):
+                    console.print(reason, style="dim")
             for line in _summary(result):
                 console.print(line)
             for warning in result["warnings"]:
@@ -88,7 +90,31 @@ def _level_table(levels: list[dict[str, Any]]) -> Table:
     return table
 
 
+def outcome(result: dict[str, Any]) -> dict[str, str]:
+    """A job's line in the table of its sweep."""
+    cells, found = {}, result.get("details", {}).get("information")
+    if result["entropy"] is not None:
+        cells["entropy"] = f"{result['entropy']:.5f} ± {result['error']:.5f}"
+        cells |= {} if result["reference"] is None else {"exact": f"{result['reference']:.5f}"}
+    elif found:
+        cells["information"] = f"{found['value']:.5f} ± {found['error']:.5f}"
+    else:
+        cells["information"] = "{information:.5f} ± {error:.5f}".format(**result["levels"][0])
+    return cells | (
+        {"remark": f"{len(result['warnings'])} warning(s)"} if result["warnings"] else {}
+    )
+
+
+def _why_it_differs(result: dict[str, Any]) -> str | None:
+    last, entropy = result["levels"][-1]["entropy"], result["entropy"]
+    if last is None or entropy is None or last - entropy < 1e-5:
+        return None
+    return "A running entropy is of two blocks cut out of the box, whose open edges raise it."
+
+
 def _summary(result: dict[str, Any]) -> list[str]:
+    if found := result.get("details", {}).get("information"):
+        return [f"information  {outcome(result)['information']} {found['unit']}"]
     if result["entropy"] is None:
         return []
     particles = result["entropy_per_volume"] is not None

@@ -15,7 +15,6 @@ from mice.runs.folder import RunFolder
 from mice.runs.identity import digest
 from mice.targets import Target
 
-SUMMARY = ("entropy", "error", "bulk_entropy", "reference")
 Summarise = Callable[[dict[str, Any]], None]
 
 
@@ -37,21 +36,31 @@ def job_logger(config: dict[str, Any], run: RunFolder, sweep: str | None) -> Ite
         options = {"id": digest(str(run.folder.resolve())), "name": run.folder.name, **options}
         with wandb_run(run.folder, resumed=not is_new, config=config, **options) as board:
             run.attach(_curve_logger(board), replay=is_new)
-            yield lambda found: board.summary.update({k: found[k] for k in (*SUMMARY, "warnings")})
+            yield lambda found: board.summary.update(
+                _numbers(found) | {"warnings": found["warnings"]}
+            )
     else:
         # Callbacks need somewhere to log, so with logger=csv they get Lightning's CSV files.
         csv = {"_target_": "pytorch_lightning.loggers.CSVLogger", "name": "metrics"}
         logger = _lightning_logger(options if "_target_" in options else csv, run.folder)
         logger.log_hyperparams({key: str(value) for key, value in dotted(config).items()})
         run.attach(logger, replay=True)
+        status = "failed"
         try:
-            yield lambda found: logger.log_metrics(
-                {key: found[key] for key in SUMMARY if found[key] is not None}, step=0
-            )
+            yield lambda found: logger.log_metrics(_numbers(found), step=0)
+            status = "success"
         finally:
-            logger.finalize("success")
+            logger.finalize(status)
             if type(logger).__name__ == "WandbLogger":
-                logger.experiment.finish()  # Or the next job of a sweep would write to this run.
+                # Or the next job of a sweep would write to this run.
+                logger.experiment.finish(exit_code=int(status == "failed"))
+
+
+def _numbers(result: dict[str, Any]) -> dict[str, float]:
+    found = {key: result[key] for key in ("entropy", "error", "bulk_entropy", "reference")}
+    if information := result.get("details", {}).get("information"):
+        found |= {"information": information["value"], "information_error": information["error"]}
+    return {key: value for key, value in found.items() if value is not None}
 
 
 def _lightning_logger(options: dict[str, Any], folder: Path) -> Any:

@@ -21,6 +21,21 @@ FORMAT, CHECKPOINT_FORMAT = 3, 2
 """The version of run.json, result.json and cached snapshots, and that of checkpoints."""
 
 
+NUMBER = (int, float, type(None))
+RESULT: dict[str, Any] = {
+    **dict.fromkeys(("entropy", "error", "bulk_entropy", "bulk_error", "reference"), NUMBER),
+    **dict.fromkeys(("resolution", "entropy_per_volume"), NUMBER),
+    **dict.fromkeys(("levels", "notes", "warnings", "shape", "checkpoints"), list),
+    **dict.fromkeys(("error_parts", "observables", "seconds"), dict),
+}
+SINCE_FORMAT_2 = {"method": str, "asked": str, "details": dict, "volume_per_particle": NUMBER}
+LEVEL = {"shape": list, "axis": int, "status": str, "entropy": NUMBER}
+LEVEL |= dict.fromkeys(("information", "error"), (int, float))
+ABOUT = {"system": str, "critic": (str, type(None)), "settings": dict, "snapshots": object}
+SETTINGS = {"system": dict, "method": str, "seed": int, "fingerprint": object}
+"""The keys that result.json and run.json must have, with their types."""
+
+
 class DamagedFileError(RunError):
     """A stored file cannot be read."""
 
@@ -82,6 +97,32 @@ def read_json(path: Path) -> dict[str, Any]:
         return check_format(json.loads(path.read_bytes()), path)
     except ValueError as error:
         raise DamagedFileError(f"{path} is damaged.") from error
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    result = read_json(path)
+    _require(result, RESULT | (SINCE_FORMAT_2 if result["format"] > 1 else {}), path)
+    _require(result["seconds"], {"training": (int, float)}, path)
+    for level in result["levels"]:
+        _require(level, LEVEL, path)
+    return result
+
+
+def read_about(path: Path) -> dict[str, Any]:
+    about = read_json(path)
+    _require(about, ABOUT, path)
+    _require(about["settings"], SETTINGS, path)
+    return about
+
+
+def _require(content: Any, types: dict[str, Any], path: Path) -> None:
+    for key, kind in types.items():
+        if (
+            not isinstance(content, dict)
+            or key not in content
+            or not isinstance(content[key], kind)
+        ):
+            raise DamagedFileError(f"{path} is damaged: it has no valid {key}.")
 
 
 def write_checkpoint(path: Path, content: dict[str, Any]) -> None:

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import sys
 import time
 import traceback
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
-from mice.errors import MiceError, RunError
+from mice.errors import MiceError
 from mice.findings import codes
 from mice.methods.table import METHODS, Method, find_method, first_choice
 from mice.runs.assembly import TREATMENT, build_settings, build_source, method_options
@@ -24,7 +23,7 @@ from mice.runs.cache import cached_sample, sample_ahead
 from mice.runs.console import Display
 from mice.runs.dashboard import has_logger, job_logger
 from mice.runs.facts import about_data, dimension_of
-from mice.runs.files import atomic, read_json, read_or_set_aside, versions, write_json
+from mice.runs.files import atomic, read_or_set_aside, read_result, versions, write_json
 from mice.runs.folder import RunFolder
 from mice.runs.identity import chosen, digest, identity, normalised, revisions, run_name, sample_key
 from mice.runs.stored import StoredRun
@@ -38,39 +37,25 @@ class Launch:
     Attributes:
         system, critic: The names of the chosen configs.
         workers: How many jobs share this machine.
-        sweep, overrides: In a sweep, its command and this job's part of it.
+        sweep, number: In a sweep, its command and this job's place in it.
     """
 
     system: str
     critic: str
     workers: int = 1
     sweep: str | None = None
-    overrides: str | None = None
+    number: int = 0
 
 
-def run_job(config: dict[str, Any], launch: Launch) -> float:
-    """Run, resume or just show the run that `config` describes.
+class Job:
+    """Runs, resumes or just shows the run that a config describes."""
 
-    Returns what a sweeper should minimise: the entropy, or −M of a level that is run alone.
-    """
-    config = normalised(config)
-    try:
-        return _Job(config, launch).run()
-    except Exception as error:
-        if launch.sweep is None:
-            raise
-        # Hydra goes on with the other jobs, but shows only the first failure.
-        print(f"error in [{launch.overrides}]: {error}", file=sys.stderr, flush=True)
-        with suppress(OSError), (Path(str(config["output_dir"])) / "failures.log").open("a") as log:
-            log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} [{launch.overrides}] {error}\n")
-        raise RunError(f"Some jobs failed; see {config['output_dir']}/failures.log.") from None
-
-
-class _Job:
     def __init__(self, config: dict[str, Any], launch: Launch) -> None:
+        config = normalised(config)
         self.config, self.launch, self.started = config, launch, time.monotonic()
         self.named = find_method(config["method"])
-        self.settings, self.source = build_settings(config, launch.workers), build_source(config)
+        self.settings = build_settings(config, launch.workers, launch.number)
+        self.source = build_source(config)
         self.fingerprint = getattr(self.source, "fingerprint", lambda: None)()
         self.root = Path(str(config["output_dir"])).expanduser()
         cache = self.root / "snapshots" / f"{sample_key(config)}.npz"
@@ -106,7 +91,7 @@ class _Job:
     def reference(self) -> float | None:
         return getattr(self.source, "reference", lambda: None)()
 
-    def run(self) -> float:
+    def run(self) -> dict[str, Any]:
         (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
         ahead = self._sample_ahead()
         with self._locked(), self._logging_failure(), ExitStack() as stack:
@@ -126,8 +111,7 @@ class _Job:
             summarise(result)
         title = self.folder.name.rpartition("_")[0].replace("_", " ")
         self.display.show(title, result)
-        alone = result["entropy"] is None
-        return float(-result["levels"][0]["information"] if alone else result["entropy"])
+        return result
 
     def _sample_ahead(self) -> bool:
         """For a system of ours, whose sampler is known to bear a fork, and a method that trains."""
@@ -158,7 +142,7 @@ class _Job:
             raise
 
     def _stored_result(self) -> dict[str, Any] | None:
-        result = read_or_set_aside(self.folder / "result.json", read_json, self.display.say)
+        result = read_or_set_aside(self.folder / "result.json", read_result, self.display.say)
         if not result or not self.workspace.holds(result["checkpoints"]):
             return None
         # A method and auto share a folder. They agree, unless auto has had a reason to turn away.
@@ -235,7 +219,7 @@ class _Job:
             "versions": versions(),
         }
         write_json(self.folder / "result.json", result)
-        return read_json(self.folder / "result.json")
+        return read_result(self.folder / "result.json")
 
     @cached_property
     def sample(self) -> Sample:

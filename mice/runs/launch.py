@@ -4,6 +4,10 @@ import gc
 import os
 import re
 import sys
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import hydra
@@ -14,7 +18,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from mice.errors import InputError
+from mice.errors import InputError, RunError
+from mice.runs.sweep import leave_line, print_sweep, sweep_lines
 
 
 def launch() -> None:
@@ -26,6 +31,13 @@ def launch() -> None:
         hydra.main("pkg://mice.conf", "config", version_base="1.3")(_job)()
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(_brief(error)) from error
+    except ValueError as error:
+        if "No trials are completed" not in str(error):
+            raise
+        raise RunError("Every trial of the search failed; see failures.log.") from error
+    finally:
+        if lines := sweep_lines():
+            print_sweep(lines)
 
 
 def _job(config: DictConfig) -> float:
@@ -37,7 +49,8 @@ def _job(config: DictConfig) -> float:
     from joblib import cpu_count
 
     from mice.runs.assembly import unread_keys
-    from mice.runs.job import Launch, run_job
+    from mice.runs.console import outcome
+    from mice.runs.job import Job, Launch
 
     state = HydraConfig.get()
     choices, sweeping = state.runtime.choices, state.mode == RunMode.MULTIRUN
@@ -46,14 +59,36 @@ def _job(config: DictConfig) -> float:
         workers = state.launcher.n_jobs if state.launcher.n_jobs > 0 else cpu_count()
     elif sweeping and choices["hydra/launcher"] == "submitit_local":
         workers = cpu_count()  # It starts every job at once.
-    sweep = os.environ.get("MICE_SWEEP") if sweeping else None
-    overrides = " ".join(state.overrides.task) if sweeping else None
-    if sweeping:
-        gc.collect()  # Lightning's reference cycles hold the last job's snapshots.
-    system, critic = choices.get("system") or "own", choices.get("critic") or "seam"
     for text in unread_keys(settings, OmegaConf.to_container(config)):
         print(f"warning: {text}", file=sys.stderr)
-    return run_job(settings, Launch(system, critic, workers, sweep, overrides))
+    names = choices.get("system") or "own", choices.get("critic") or "seam"
+    if not sweeping:
+        return _objective(Job(settings, Launch(*names)).run())
+
+    gc.collect()  # Lightning's reference cycles hold the last job's snapshots.
+    root, overrides = str(settings["output_dir"]), list(state.overrides.task)
+    line = partial(leave_line, Path(state.sweep.dir) / f"job_{state.job.num}.json", overrides, root)
+    try:
+        started = Launch(*names, workers, os.environ.get("MICE_SWEEP"), int(state.job.num))
+        result = Job(settings, started).run()
+    except Exception as error:
+        # Hydra goes on with the other jobs, but shows only the first failure.
+        failure = f"[{' '.join(overrides)}]"
+        print(f"error in {failure}: {error}", file=sys.stderr, flush=True)
+        with suppress(OSError), (Path(root).expanduser() / "failures.log").open("a") as log:
+            log.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {failure} {error}\n")
+        line({"remark": "failed"})
+        raise RunError(f"Some jobs failed; see {root}/failures.log.") from None
+    line(outcome(result))
+    return _objective(result)
+
+
+def _objective(result: dict[str, Any]) -> float:
+    """What a sweeper should minimise: the entropy, or else minus the information."""
+    if result["entropy"] is not None:
+        return float(result["entropy"])
+    found = result["details"].get("information") if not result["levels"] else None
+    return -float(found["value"] if found else result["levels"][0]["information"])
 
 
 def _arranged(arguments: list[str]) -> list[str]:

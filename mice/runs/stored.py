@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mice.errors import RunError
-from mice.runs.files import read_checkpoint, read_json
+from mice.runs.files import read_about, read_checkpoint, read_result
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class StoredRun:
     def result(self) -> dict[str, Any] | None:
         """The content of result.json, or None if the run has not finished."""
         try:
-            return read_json(self.folder / "result.json")
+            return read_result(self.folder / "result.json")
         except (OSError, RunError):
             return None
 
@@ -53,7 +53,7 @@ def find_runs(directory: Path, pattern: str = "**/run.json") -> tuple[list[Store
     runs, problems = [], []
     for path in sorted(directory.glob(pattern)):
         try:
-            runs.append(StoredRun(path.parent, read_json(path)))
+            runs.append(StoredRun(path.parent, read_about(path)))
         except (OSError, RunError) as error:
             problems.append(str(error))
     return runs, problems

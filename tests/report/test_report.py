@@ -6,8 +6,11 @@ import pytest
 from helpers import TINY, results, succeed
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import entropy as shannon
 
 from mice.report.cli import main
+from mice.report.collect import Choices, collect
+from mice.report.figures import build_plates
 from mice.report.thermodynamics import derivative, heat_capacity, integrated_entropy, kink, peak
 from mice.systems import Ising
 from mice.theory import kaufman
@@ -88,6 +91,37 @@ def test_a_labelled_file_feeds_the_heat_capacity_and_its_name_stays_text(tmp_pat
     assert [row["tighter"] for row in table(tmp_path / "outputs", "disagreements")] == [
         "ladder"
     ] * 3
+
+
+def test_whatever_is_swept_gets_a_sorted_column_and_an_axis(tmp_path):
+    labels = np.repeat([0.1, 0.2, 0.3], 100)
+    bits = np.random.default_rng(0).random((300, 20, 20)) < labels[:, None, None]
+    np.savez(tmp_path / "bits.npz", X=bits, label=labels)
+    words = ["system=file", "system.path=bits.npz", "method=naive"]
+    shown = succeed("-m", *words, "+system.select.label=0.3,0.1,0.2", cwd=tmp_path).stdout
+    *lines, last = shown.splitlines()[-4:]
+    assert [line.split()[0] for line in lines] == ["0.1", "0.2", "0.3"]
+    assert last.endswith("mice-report outputs")
+    main([str(tmp_path / "outputs")])
+    rows = table(tmp_path / "outputs", "entropy")
+    assert [row["select.label"] for row in rows] == ["0.1", "0.2", "0.3"]
+    exact = [shannon([p, 1 - p]) for p in (0.1, 0.2, 0.3)]
+    assert [float(row["entropy"]) for row in rows] == pytest.approx(exact, abs=0.02)
+    assert (tmp_path / "outputs/report/bits-npz_entropy_select-label.png").exists()
+    assert "<th>select.label</th>" in (tmp_path / "outputs/report/index.html").read_text("utf-8")
+
+
+def test_every_figure_has_a_title_labelled_axes_and_a_legend_of_what_it_draws(sweep):
+    plates = [plate for _, plate in build_plates(collect(sweep, Choices())[0], set())]
+    assert {"area_law", "entropy_seed", "training"} <= {plate.name for plate in plates}
+    for plate in plates:
+        assert plate.title
+        assert all(axes.get_xlabel() and axes.get_ylabel() for axes in plate.figure.axes)
+        (legend,) = plate.figure.legends
+        lines = [line for axes in plate.figure.axes for line in axes.lines]
+        dashed = any(line.get_ls() == "--" and len(line.get_xdata()) > 1 for line in lines)
+        if plate.name == "area_law":
+            assert dashed == ("extrapolated" in [text.get_text() for text in legend.texts])
 
 
 def test_heat_capacity_from_noisy_entropies_on_an_uneven_grid():

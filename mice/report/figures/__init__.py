@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from mice.report.collect import Row
 from mice.report.curves import by_system
-from mice.report.figures import information, particles, structure, thermal, training
+from mice.report.figures import information, particles, structure, sweeps, thermal, training
 from mice.report.figures.style import STYLE, Plate
 
 __all__ = ["STYLE", "Plate", "build_plates"]
@@ -16,6 +16,7 @@ def build_plates(rows: list[Row], flagged: set[str]) -> Iterator[tuple[str, Plat
         for plates in (
             thermal.entropy_plates(members, flagged),
             thermal.capacity_plates(members),
+            sweeps.parameter_plates(members),
             structure.surrogate_plates(members),
             particles.jamming_plates(members),
             particles.packing_plates(members),
@@ -28,3 +29,6 @@ def build_plates(rows: list[Row], flagged: set[str]) -> Iterator[tuple[str, Plat
         ):
             for plate in plates:
                 yield system, plate
+    for name in dict.fromkeys(row.system for row in rows):
+        for plate in sweeps.plates_along([row for row in rows if row.system == name], "path"):
+            yield name, plate

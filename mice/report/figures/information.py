@@ -39,7 +39,7 @@ def temperature_plates(rows: list[Row]) -> Iterator[Plate]:
             _, name, position, spread = min(falls)
             right.axvline(position, **EXACT, ls=":", label="steepest fall")
             caption += f" It falls fastest for {name}, at T = {position:.3f} ± {spread:.3f}."
-        yield Plate("information", caption, figure)
+        yield Plate("information", "information between blocks", caption, figure)
 
 
 def field_plates(rows: list[Row]) -> Iterator[Plate]:
@@ -75,7 +75,7 @@ def field_plates(rows: list[Row]) -> Iterator[Plate]:
             f"M between {records[0]['shape']} blocks in a field, its plateau and its peak; and "
             f"the exact M of two spins ({fields.label})."
         )
-        yield Plate("field", caption, figure)
+        yield Plate("field", "information in a field", caption, figure)
 
 
 def area_plates(rows: list[Row]) -> Iterator[Plate]:
@@ -92,8 +92,8 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
     for label, members in groups:
         members = members[:: math.ceil(len(members) / MOST_LINES)]
         unit = "pixels" if members[0].is_particles else "sites"
-        area = f"area of a block ({unit})"
-        figure, axes = panels((area, "M / ℓ"), (area, "M / area"))
+        x_label = f"{unit} in a block"
+        figure, axes = panels(*((x_label, f"M / {unit} in the {of}") for of in ("seam", "block")))
         for colour, (row, name) in shaded(zip(members, labels_for(members), strict=True)):
             # Blocks of one aspect ratio alone, that of the last measured, make a smooth curve.
             axes_count = len(row.result["shape"])
@@ -107,12 +107,15 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
             for each, size in zip(axes, (volume / depth, volume), strict=True):
                 x, y, bar = volume, value / size, error / size
                 dots(each, x[:count], y[:count], bar[:count], colour, label=name)
-                each.plot(x[count - 1 :], y[count - 1 :], "--", color=colour)
+                if count < len(x):
+                    each.plot(x[count - 1 :], y[count - 1 :], "--", color=colour)
+                    each.plot([], [], "--", **EXACT, label="extrapolated")
         for each in axes:
             logarithmic(each)
-        axes[0].plot([], [], "--", **EXACT, label="extrapolated")
         caption = (
             "M per site of the seam, which tends to a constant, and per site of the block, which "
             "tends to zero"
         )
-        yield Plate("area_law", caption + (f" ({label})." if label else "."), figure)
+        yield Plate(
+            "area_law", "the area law", caption + (f" ({label})." if label else "."), figure
+        )

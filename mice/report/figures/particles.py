@@ -48,7 +48,7 @@ def jamming_plates(rows: list[Row]) -> Iterator[Plate]:
             axes[-1].plot(
                 curve.x, curve.observed("jammed_fraction"), "o-", color="0.3", markersize=3
             )
-    yield Plate("excess_entropy", caption, figure)
+    yield Plate("excess_entropy", "excess entropy against packing fraction", caption, figure)
 
 
 def packing_plates(rows: list[Row]) -> Iterator[Plate]:
@@ -91,7 +91,7 @@ def packing_plates(rows: list[Row]) -> Iterator[Plate]:
         f"A corner of one packing at φ = {row.value('packing_fraction'):g}, and a close-up of its "
         f"raster at R = {resolution:g}: a pixel is black if it holds a centre."
     )
-    yield Plate("packing", caption, figure)
+    yield Plate("packing", "a packing and its pixels", caption, figure)
 
 
 def resolution_plates(rows: list[Row]) -> Iterator[Plate]:
@@ -116,7 +116,7 @@ def resolution_plates(rows: list[Row]) -> Iterator[Plate]:
         "M between square blocks of a fixed real size, interpolated between levels, and the "
         "entropy, as the pixels shrink."
     )
-    yield Plate("resolution", caption, figure)
+    yield Plate("resolution", "the effect of the pixels", caption, figure)
 
 
 def _information_at(row: Row, side: float) -> float:

@@ -44,4 +44,4 @@ def surrogate_plates(rows: list[Row]) -> Iterator[Plate]:
         )
         if baseline is not None:
             caption += f", where {BASELINES[estimate.phase or 'fluid']} give {baseline:.3f}"
-        yield Plate("surrogate", caption + ".", figure)
+        yield Plate("surrogate", "the data and its surrogate", caption + ".", figure)

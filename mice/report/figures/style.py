@@ -15,6 +15,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.prop_cycle": "cycler(color=['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', "
     "'#56B4E9', '#7F3C8D', '#777777'])",
+    "figure.titlesize": 10,
     "legend.frameon": False,
     "legend.fontsize": 8,
     "lines.linewidth": 1.1,
@@ -29,6 +30,7 @@ EXACT: dict[str, Any] = {"color": "black", "linewidth": 0.8, "zorder": 1}
 @dataclass(frozen=True)
 class Plate:
     name: str
+    title: str
     caption: str
     figure: Figure
 
@@ -38,7 +40,7 @@ class Plate:
 
 def panels(*labels: tuple[str, str]) -> tuple[Figure, list[Any]]:
     """A row of panels, given the labels of their x and y axes."""
-    figure = Figure(figsize=(3.7 * len(labels), 3.0), layout="constrained")
+    figure = Figure(figsize=(3.7 * len(labels), 3.2), layout="constrained")
     axes = list(figure.subplots(1, len(labels), squeeze=False)[0])
     for each, (x, y) in zip(axes, labels, strict=True):
         each.set(xlabel=x, ylabel=y)

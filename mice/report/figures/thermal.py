@@ -52,7 +52,7 @@ def _entropy_plate(rows: list[Row], flagged: set[str], remark: str) -> Iterator[
             axes[1].yaxis.set_major_formatter("{x:g}")
     spread_out(axes, np.concatenate([curve.x for curve in curves]))
     caption = "The entropy, and its deviation from the reference where one is known."
-    yield Plate("entropy", caption + remark, figure)
+    yield Plate("entropy", "entropy against temperature", caption + remark, figure)
 
 
 def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
@@ -86,7 +86,7 @@ def capacity_plates(rows: list[Row]) -> Iterator[Plate]:
             " Right: the entropy integrated down from the hottest run with the energy "
             "fluctuations, less the estimate. Its error bars leave out that of a coarse grid."
         )
-    yield Plate("heat_capacity", caption, figure)
+    yield Plate("heat_capacity", "heat capacity", caption, figure)
 
 
 def _exact(curve: Curve) -> tuple[np.ndarray, np.ndarray] | None:

@@ -29,7 +29,7 @@ def curve_plates(rows: list[Row]) -> Iterator[Plate]:
             f"Training ({label}). Dots on the left are single batches, and lines their "
             "exponential average."
         )
-        yield Plate("training", caption, figure)
+        yield Plate("training", "training curves", caption, figure)
 
 
 def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
@@ -48,7 +48,12 @@ def transfer_plates(rows: list[Row]) -> Iterator[Plate]:
     spread_out([left, right], np.concatenate([curve.x for curve in curves]))
     left.set_ylim(bottom=0)
     right.axhline(0, **EXACT)
-    yield Plate("transfer", "The cost and the accuracy of each way to start a level.", figure)
+    yield Plate(
+        "transfer",
+        "transfer between runs",
+        "The cost and the accuracy of each way to start a level.",
+        figure,
+    )
 
 
 def _are_rivals(first: Curve, second: Curve) -> bool:
