@@ -44,6 +44,7 @@ chain:
   noise: 2.5e-4
   width: 64
   context: 56
+  layers: auto
 
 surrogate:
   cutoff: 2.5
@@ -52,15 +53,16 @@ surrogate:
   effort: 1.0
   audit_steps: 300
 
-# The default system.resolution of the simulated particles. For the chain, auto is no pixels.
+# The default system.resolution of the simulated particles. For the chain and the surrogate,
+# auto is no pixels.
 resolutions:
   ladder: 10
   compression: 10
   naive: 10
   chain: auto
   surrogate: auto
-  auto: ${oc.select:'resolutions.auto_${oc.select:system.dimension,2}d',auto}
-  auto_2d: ${resolutions.ladder}
+  auto: auto
+  auto_2d: ${resolutions.ladder}  # For the jammed disks, which keep their pixels.
 
 split:
   train: auto

@@ -31,7 +31,7 @@ What to measure
                                 system.temperature .masses .length_unit   for the absolute entropy
 
 How to measure it
-  method=auto                   the ladder, or for 3D particles the surrogate; if need be, the chain
+  method=auto                   the ladder, or for particles the surrogate; if need be, the chain
   method=ladder                 mutual information between ever larger blocks
   method=surrogate              particles: the free energy of a model fitted to them
   method=chain                  each site given those before it: a second opinion

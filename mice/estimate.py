@@ -49,6 +49,7 @@ class Estimate:
         volume_per_particle: For particles, the mean V/N, in the units of the positions.
         phase: "fluid" or "solid", from the surrogate and the particle chain.
         details: From those two: the composition, baselines, and the surrogate's curves.
+        per: What each entropy is of: one "site", "particle" or "molecule".
 
     Returns:
         What the functions return. It prints as a line, followed by its notes and warnings.
@@ -74,6 +75,7 @@ class Estimate:
     volume_per_particle: float | None = None
     phase: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    per: str = "site"
 
     def __str__(self) -> str:
         headline = f"{self.entropy:.5f} ± {self.error:.5f} nats (bulk {self.bulk_entropy:.5f})"

@@ -125,6 +125,7 @@ class Chain(Training):
             audit_steps, noise: How the network is trained, as `mice.settings.Training` explains.
         width: Units in each hidden layer.
         context: About how many earlier sites the network sees.
+        layers: Of the deep chain; 0 for the window network alone. "auto" tries both.
 
     Returns:
         The `chain` of `Settings`.
@@ -140,11 +141,14 @@ class Chain(Training):
     noise: float = 2.5e-4
     width: int = 64
     context: int = 56
+    layers: int | str = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_integer("chain.width", self.width, 1, 4096)
         require_integer("chain.context", self.context, 1, 1024)
+        if self.layers != "auto":
+            require_integer("chain.layers (auto, or a number)", self.layers, 0, 32)
 
 
 @dataclass(frozen=True)

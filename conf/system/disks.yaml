@@ -3,6 +3,7 @@ _target_: mice.systems.Disks
 packing_fraction: 0.84
 box: 48.0  # the side, in small diameters
 snapshots: 100
-resolution: ${oc.select:resolutions.${method},auto}  # pixels per small diameter
+# Pixels per small diameter.
+resolution: ${oc.select:resolutions.${method}_2d,${oc.select:resolutions.${method},auto}}
 species: auto  # true tells the two sizes apart with pixels too
 phase: auto

@@ -32,7 +32,8 @@ def estimate(
         result = _solve(LatticeProblem(data, *given), chosen or first_choice(None))
     else:
         problem = ParticleProblem(data, treatment or Treatment(), *given)
-        result = _solve(problem, chosen or first_choice(problem.particles.cells.shape[1]))
+        first = first_choice(problem.particles.cells.shape[1], bool(problem.treatment.pixels))
+        result = _solve(problem, chosen or first)
     findings.add(result.notes).add(result.warnings, "warning")
     return replace(result, notes=tuple(findings.notes), warnings=tuple(findings.warnings))
 

@@ -23,8 +23,8 @@ class Method:
         options: Its own settings, with their defaults. The command's key is `+name.option`.
         reads: The fields of `Settings` that change its result.
         revisions: The first names a run's folder, and the last is today's. Append one when the
-            same settings come to give a better result: an earlier one is then redone if it has
-            warnings, and else shown as it is. Replace them all if no stored stage can be used.
+            same settings come to give a better result: an earlier one is then redone if it doubts
+            its own model, and else shown as it is. Replace them all if no stored stage can be used.
         particle_revisions: The same for particles, where they differ.
         pixels: Whether it takes particles in 2D as a lattice of pixels.
         baseline: Whether it only serves for comparison.
@@ -59,7 +59,11 @@ LADDER = Method(
     "ladder", call("ladder"), reads=("ladder", *_TRAINED, "critic"), pixels=True, then="chain"
 )
 SURROGATE = Method(
-    "surrogate", particles=call("surrogate"), reads=("surrogate", *_TRAINED), then="chain"
+    "surrogate",
+    particles=call("surrogate"),
+    reads=("surrogate", *_TRAINED),
+    revisions=(1, 2),
+    then="chain",
 )
 CHAIN = Method(
     "chain", call("chain"), call("chain"), reads=("chain", *_TRAINED), particle_revisions=(2,)
@@ -70,9 +74,9 @@ NAIVE = Method("naive", call("naive"), pixels=True, baseline=True)
 METHODS = {each.name: each for each in (LADDER, SURROGATE, CHAIN, COMPRESSION, NAIVE)}
 
 
-def first_choice(dimension: int | None) -> Method:
-    """For particles in so many dimensions, or for a lattice."""
-    return SURROGATE if dimension == 3 else LADDER
+def first_choice(dimension: int | None, pixels: bool = False) -> Method:
+    """For a lattice, or for particles in so many dimensions, which may be given `pixels`."""
+    return LADDER if dimension is None or (dimension == 2 and pixels) else SURROGATE
 
 
 def find_method(method: Any) -> Method | None:

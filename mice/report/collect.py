@@ -67,7 +67,9 @@ class Row:
 
     @property
     def per(self) -> str:
-        return str(self.result.get("per") or ("particle" if self.is_particles else "site"))
+        return (
+            "particle" if self.is_particles and self.estimate.per == "site" else self.estimate.per
+        )
 
     @property
     def is_particles(self) -> bool:

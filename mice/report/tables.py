@@ -111,6 +111,7 @@ def _entropy_record(row: Row) -> dict[str, Any]:
         "integration_error": estimate.error_parts.get("integration"),
         **{key: estimate.details.get(key) for key in ("pair_entropy", "independent_sites")},
         **{key: row.result.get(key) for key in ("absolute_entropy", "molar_entropy")},
+        "per": row.per,
     }
 
 

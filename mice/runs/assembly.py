@@ -23,12 +23,12 @@ READ = (
 
 SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Settings) if is_dataclass(f.type)}
 
-TREATMENT = ("resolution", "species", "phase")
+TREATMENT = ("resolution", "species", "phase", "molecules")
 """Keys of a particle system that concern the estimator, and leave the particles as they are."""
 
 
 def source_settings(config: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in config["system"].items() if key not in TREATMENT}
+    return {k: v for k, v in config["system"].items() if k not in (*TREATMENT, "regions", "second")}
 
 
 def build_source(config: dict[str, Any]) -> Source:

@@ -118,7 +118,8 @@ def _summary(result: dict[str, Any]) -> list[str]:
     if result["entropy"] is None:
         return []
     particles = result["entropy_per_volume"] is not None
-    unit = "nats per particle, over the ideal gas" if particles else "nats per site"
+    per = "molecule" if result.get("per") == "molecule" else "particle"
+    unit = f"nats per {per}, over the ideal gas" if particles else "nats per site"
     lines = [f"entropy  {result['entropy']:.5f} ± {result['error']:.5f} {unit}"]
     if result["reference"] is not None:
         difference = result["entropy"] - result["reference"]
@@ -126,7 +127,7 @@ def _summary(result: dict[str, Any]) -> list[str]:
     if absolute := result.get("absolute_entropy"):
         molar = result["molar_entropy"]
         lines.append(
-            f"absolute {absolute:.3f} ± {result['error']:.3f} k_B per atom, or {molar:.2f} ± "
+            f"absolute {absolute:.3f} ± {result['error']:.3f} k_B per {per}, or {molar:.2f} ± "
             f"{result['error'] * molar / absolute:.2f} J/(mol K), classically"
         )
     bulk = result["bulk_entropy"] != result["entropy"] or not particles

@@ -29,6 +29,9 @@ from mice.runs.identity import chosen, digest, identity, normalised, revisions, 
 from mice.runs.stored import StoredRun
 from mice.snapshots import Sample
 
+MODEL_ERRORS = ("training", "integration")
+"""The parts of an error bar that a later revision of a method may shrink."""
+
 
 @dataclass(frozen=True)
 class Launch:
@@ -78,14 +81,15 @@ class Job:
         system = self.config["system"]
         if str(system["_target_"]).startswith("mice.") and "resolution" not in system:
             return first_choice(None)
-        for dimension in (None, 2, 3):
-            method = first_choice(dimension)
+        pixels = system.get("resolution", "auto") != "auto"
+        for dimension in (None, 2, 3) if "resolution" not in system else (2, 3):
+            method = first_choice(dimension, pixels)
             done = StoredRun(
                 self._folder(identity(self.config, self.fingerprint, method)), {}
             ).result
             if done and dimension == (len(done["shape"]) if done["entropy_per_volume"] else None):
                 return method
-        return first_choice(system.get("dimension") or dimension_of(self.sample.data))
+        return first_choice(system.get("dimension") or dimension_of(self.sample.data), pixels)
 
     @cached_property
     def reference(self) -> float | None:
@@ -154,7 +158,8 @@ class Job:
         known = self._revisions(method)
         if (revision := result.get("revision", known[0])) >= known[-1]:
             return result
-        if result["warnings"]:
+        parts = result["error_parts"]
+        if result["warnings"] and max(parts, key=parts.get, default="") in MODEL_ERRORS:
             shutil.copy(self.folder / "result.json", self.folder / f"result.{revision}.json")
             return None
         stale = f"An earlier {method} gave this result. For today's, delete its folder."

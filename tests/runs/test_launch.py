@@ -14,6 +14,7 @@ from mice.methods.table import LADDER
 from mice.runs.assembly import SECTIONS, build_settings
 from mice.runs.cache import cached_sample, read_sample
 from mice.runs.identity import identity, run_name
+from mice.runs.job import Job, Launch
 from mice.trajectory import carried
 
 
@@ -67,17 +68,28 @@ def test_the_cache_keeps_any_array_that_particles_carry_and_their_findings(tmp_p
     assert (read.notes, read.notes[1].code, read.notes[1].severity) == (notes, "doubt", "warning")
 
 
-def test_an_earlier_revision_is_shown_unless_it_has_warnings(tmp_path):
+def test_an_earlier_revision_is_shown_unless_it_doubts_its_model(tmp_path):
     words = ["method=naive", "system.size=8", "system.snapshots=200", f"output_dir={tmp_path}"]
     succeed(*words)
     ((folder, result),) = results(tmp_path).items()
     old = {**result, "revision": 0, "entropy": 9.0, "warnings": []}
     (folder / "result.json").write_text(json.dumps(old))
     assert "An earlier naive gave this result" in succeed(*words).stdout
-    (folder / "result.json").write_text(json.dumps({**old, "warnings": ["Doubtful."]}))
+    doubtful = {"warnings": ["Too weak."], "error_parts": {"sampling": 0.1, "training": 0.2}}
+    (folder / "result.json").write_text(json.dumps(old | doubtful))
     succeed(*words)
     assert results(tmp_path)[folder]["entropy"] == result["entropy"]
     assert json.loads((folder / "result.0.json").read_text())["entropy"] == 9.0
+
+
+def test_in_two_dimensions_auto_keeps_the_pixels_only_where_they_are_asked_for():
+    def named(*words):
+        return Job(config(*words), Launch("system", "seam")).method.name
+
+    assert named("system=hard_disks") == "surrogate"
+    assert named("system=hard_disks", "system.resolution=5") == "ladder"
+    assert config("system=disks")["system"]["resolution"] == 10
+    assert config("system=disks", "method=chain")["system"]["resolution"] == "auto"
 
 
 def test_help_loads_no_heavy_library():
