@@ -43,6 +43,8 @@ def jamming_plates(rows: list[Row]) -> Iterator[Plate]:
             axes[0].plot(curve.x, line, "--", color=colour, linewidth=0.8)
             dots(axes[1], curve.x, entropy - line, error, colour)
             axes[1].axvline(found.position, color=colour, ls=":")
+            for style, name in (("--", "low-density line"), (":", "kink")):
+                axes[0].plot([], [], style, **EXACT, label=name)
             caption += f" Kink at φ = {found.position:.3f} ± {found.error:.3f} ({curve.label})."
         if jams:
             axes[-1].plot(
@@ -87,6 +89,11 @@ def packing_plates(rows: list[Row]) -> Iterator[Plate]:
     edges = np.arange(0, CLOSE_UP + 1, particles.box[0] / round(particles.box[0] * resolution))
     image = np.histogram2d(centres[:, 1], centres[:, 0], (edges, edges))[0]
     axes[1].pcolormesh(edges, edges, image > 0, cmap="Greys", edgecolors="0.9", lw=0.1, zorder=0)
+    for colour, name in list({"#E69F00": "diameter 1", "#0072B2": "diameter 1.4"}.items())[
+        : 1 + large.any()
+    ]:
+        axes[0].plot([], [], "o", color=colour, label=name)
+    axes[0].plot([], [], "ks", ms=4, label="pixel that holds a centre")
     caption = (
         f"A corner of one packing at φ = {row.value('packing_fraction'):g}, and a close-up of its "
         f"raster at R = {resolution:g}: a pixel is black if it holds a centre."
