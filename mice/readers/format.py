@@ -1,5 +1,6 @@
 """What a format declares, what its reader is asked, and what it answers."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mice.errors import InputError
 from mice.findings import Findings
 from mice.frame import Frame
 from mice.readers import spellings
@@ -18,10 +20,17 @@ Arrays = dict[str, np.ndarray]
 """A frame's arrays: those of `mice.frame.PER_ATOM`, and these, which only the readers use.
 
 name: what the types in `species` are called.    residue: the name of a particle's molecule.
-element: chemical symbols, where the format promises them.    masses: in daltons.
+element: chemical symbols where they are certain, X for a massless site.    masses: in daltons.
+radii, orientations: any one number that varies with them, so that a warning can be given.
 """
 
+_USUAL = {
+    "forces": "forces? frc f (ref|dft|qm|vasp)_forces? forces?_(ref|dft)",
+    "energies": "potential_?energy energy energies free_energy (ref|dft|qm|vasp)_(free_)?energy "
+    "energy_(ref|dft) totenergy e_?pot pe e",
+}
 TOPOLOGY = "species masses molecules"
+EVERYTHING = f"{TOPOLOGY} ids forces energies"
 
 
 def check_count(count: int, what: object) -> None:
@@ -49,7 +58,22 @@ class Request:
     masses: spellings.Masses | None = None
     length_unit: str | float | None = None
     columns: spellings.ColumnNames | None = None
+    forces: bool | str | None = "auto"
+    energies: bool | str | None = "auto"
     findings: Findings = field(default_factory=Findings, init=False, repr=False, compare=False)
+
+    def key_of(self, what: str, keys: Collection[str]) -> str | None:
+        """Which of a file's keys or columns holds the "forces" or the "energies", if any does."""
+        if (asked := getattr(self, what)) is False:
+            return None
+        if asked in (None, True, "auto"):
+            usual = (
+                k for name in _USUAL[what].split() for k in keys if re.fullmatch(f"(?i){name}", k)
+            )
+            return next(usual, None)
+        if found := [key for key in keys if key.lower() == str(asked).lower()]:
+            return found[0]
+        raise InputError(f"{what}={asked} is not in {self.path}, which has {' '.join(keys)[:200]}.")
 
     def admit(self, frames: int, particles: int) -> None:
         """Refuse too many particles, from the counts in a header."""
@@ -89,12 +113,16 @@ class Format:
         frames: For particles: takes a path and a `Request`, and yields each `Frame` in order, or a
             `Record` of it. It raises EOFError at a frame that is cut short.
         length_unit: The name of the frames' unit, or "declared" if each file says.
+        energy_unit: Likewise. Forces are in this unit over that of length.
         yields: What the frames may hold besides positions and a cell, parted by spaces.
         snapshots: For lattices: takes all the paths and a `LatticeRequest`.
         settings: Which of `key`, `columns` and `header` it reads. The others are refused.
         companions: The other files that `frames` reads.
         survey: From the header alone, the number of sites and the other files that hold them.
         arrays: Opens a file of named arrays, as a context that gives each by its name.
+        filename: A regular expression that must also be found in the file's name.
+        rank: Of a folder's files, those of the highest are read. It is 1 for a single structure, 0
+            for what is never chosen, and -1 for what holds no positions.
         weak: Whether a table of sites may have the signature too, so that lattices ignore it.
         streamed: Whether a binary file may be compressed, as any text may.
     """
@@ -107,8 +135,11 @@ class Format:
     yields: str = ""
     snapshots: Callable[[Sequence[Path], LatticeRequest], Stored] | None = None
     settings: str = ""
-    companions: Callable[[Path, Request], list[Path]] = lambda *_: []
+    energy_unit: str = ""
+    companions: Callable[[Path, Request], Iterable[Path | None]] = lambda *_: []
     survey: Callable[[Path, str | None, object], tuple[int, list[Path]]] = lambda *_: (0, [])
     arrays: Callable[[Path], Any] | None = None
+    filename: str = ""
+    rank: int = 0
     weak: bool = False
     streamed: bool = False

@@ -9,12 +9,15 @@ from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import Request
 from mice.readers.formats.atoms import frame_of_atoms
-from mice.readers.frames.assembly import assemble
+from mice.readers.frames.assembly import assemble, without_placeholder
 from mice.readers.frames.cells import cell_from
+from mice.readers.frames.omissions import warn_of_parts
 from mice.readers.frames.topology import species_of
 from mice.readers.spellings import Box
-from mice.readers.tokens import ANGSTROM
+from mice.readers.units import in_si, metres, with_units
 from mice.trajectory import Particles
+
+_CONVERTED = {"length": "Å", "force": "kJ/mol/Å"}
 
 
 def _is_atoms(obj: Any) -> bool:
@@ -29,16 +32,23 @@ def _group_frame(atoms: Any) -> Frame:
         arrays["name"] = np.array(atoms.types.tolist())
     # Masses that MDAnalysis guessed from the names may be those of another element.
     masses = getattr(getattr(atoms.universe, "_topology", None), "masses", None)
-    if masses is not None and not np.any(masses.is_guessed) and atoms.masses.all():
+    if masses is not None and not np.any(masses.is_guessed) and atoms.masses.any():
         arrays["masses"] = atoms.masses
     if len(atoms.universe.residues) > 1:
         arrays["molecules"] = atoms.resindices
     box = atoms.dimensions
     cell = None if box is None or not box[:2].all() else cell_from(box)
+    reader = atoms.universe.trajectory
+    reader = getattr(reader, "active_reader", reader)
+    if reader.ts.has_forces:
+        arrays["forces"] = atoms.forces
     # A LAMMPS dump or a GSD file passes through MDAnalysis in its own units.
-    stated = getattr(atoms.universe.trajectory, "units", {}).get("length")
-    unit = ANGSTROM if stated else None
-    return Frame(atoms.positions, cell, arrays=species_of(arrays), length_unit=unit)
+    units = {key: unit for key, unit in getattr(reader, "units", {}).items() if unit}
+    if getattr(reader, "convert_units", True):
+        units |= {key: _CONVERTED[key] for key in units.keys() & _CONVERTED}
+    length = metres(units.get("length", ""))
+    frame = Frame(atoms.positions, cell, arrays=species_of(arrays), length_unit=length)
+    return with_units(frame, in_si(units.get("force", "")), None)
 
 
 def _group_frames(atoms: Any) -> Iterator[Frame]:
@@ -58,11 +68,16 @@ def as_particles(obj: Any, box: Box | None = None) -> Particles | None:
         if not hasattr(obj.universe, "trajectory"):
             raise InputError("This Universe has no coordinates. Load a trajectory into it.")
         atoms = obj if hasattr(obj, "positions") else obj.atoms
-        return assemble(_group_frames(atoms), Request("The Universe", box=box))
+        request, everything = Request("The Universe", box=box), atoms.universe.atoms
+        if len(atoms) < len(everything):
+            whole = without_placeholder(_group_frame(everything))
+            warn_of_parts(whole, np.isin(everything.ix, atoms.ix), request.findings)
+        return assemble(_group_frames(atoms), request)
     images = [obj] if _is_atoms(obj) else obj
     listed = isinstance(images, Sequence) or type(images).__module__.startswith("ase.io")
     if not listed or not len(images) or not _is_atoms(images[0]):
         return None
     if isinstance(images, Sequence) and not all(map(_is_atoms, images)):
         raise InputError("The list mixes ase.Atoms with other things. Give only the Atoms.")
-    return assemble(map(frame_of_atoms, images), Request("The list of Atoms", box=box))
+    request = Request("The list of Atoms", box=box)
+    return assemble((frame_of_atoms(atoms, request) for atoms in images), request)

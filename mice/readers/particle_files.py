@@ -11,6 +11,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.frame import Frame
+from mice.readers import spellings
 from mice.readers.format import Record, Request
 from mice.readers.formats import charmm, lammps, text
 from mice.readers.frames.assembly import assemble
@@ -18,8 +19,8 @@ from mice.readers.frames.sequence import by_id, chosen, group_by_step, records
 from mice.readers.names import labels_in_names, numbers_in_names
 from mice.readers.paths import PathLike, find_files, only_the_limit, reading
 from mice.readers.registry import file_format
-from mice.readers.spellings import Box, ColumnNames, Frames, Select, parse_frames, show_values
-from mice.readers.tokens import metres
+from mice.readers.spellings import Box, ColumnNames, Frames, Masses, Periodic, Select, show_values
+from mice.readers.units import in_si, metres
 from mice.trajectory import Particles
 
 
@@ -33,9 +34,11 @@ def _records(request: Request, path: Path) -> Iterator[Record]:
 
     def load(found: Frame | Record) -> Frame:
         frame = found if isinstance(found, Frame) else found.load()
-        return replace(frame, length_unit=frame.length_unit or unit)
+        if energy and not frame.energy_unit:
+            frame = replace(frame, energy_unit=energy)
+        return frame if frame.length_unit else replace(frame, length_unit=length)
 
-    unit = metres(kind.length_unit)
+    length, energy = metres(kind.length_unit), in_si(kind.energy_unit)
     for index, found in enumerate(kind.frames(path, request)):
         yield Record(partial(load, found), getattr(found, "step", index))
 
@@ -50,17 +53,18 @@ def _topology(request: Request) -> Path:
 def _named(frames: Iterable[Frame], request: Request) -> Iterator[Frame]:
     """The frames with the topology's names. LAMMPS writes binary formats in order of the ids."""
     file = _topology(request)
-    read = partial(_records, Request(file, frames=":1"))
+    read = partial(_records, Request(file, frames=":1", forces=False, energies=False))
     model = next(map(by_id, chosen([[file]], read, slice(1), Findings())), None)
     if model is None or "species" not in model.arrays:
         raise InputError(f"topology={file} names no atoms. Give a GRO, PDB or PSF file.")
+    names = {key: each for key, each in model.arrays.items() if key != "forces"}
     for frame in map(by_id, frames):
         if len(frame) != len(model):
             raise InputError(
                 f"topology={file} has {len(model)} atoms, but a frame of {request.path} has "
                 f"{len(frame)}. Give a topology of the atoms that were saved."
             )
-        yield replace(frame, arrays={**frame.arrays, **model.arrays})
+        yield replace(frame, arrays={**frame.arrays, **names})
 
 
 def _one_ensemble(groups: Sequence[Sequence[Path]], request: Request) -> None:
@@ -80,7 +84,7 @@ def _one_ensemble(groups: Sequence[Sequence[Path]], request: Request) -> None:
 
 def read_particles(request: Request) -> Particles:
     request = replace(request)  # With findings of its own.
-    files, wanted = find_files(request.path), parse_frames(request.frames)
+    files, wanted = find_files(request.path), spellings.parse_frames(request.frames)
     read, groups = partial(_records, request), [[file] for file in files]
     if (kind := file_format(files[0], request)) is charmm.PSF:
         raise InputError(f"{files[0]} holds no positions. Give it as topology=...")
@@ -98,7 +102,7 @@ def files_read(request: Request) -> list[Path]:
     for file in files:
         with only_the_limit(), reading(file):
             kind = file_format(file, request)
-            beside += kind.companions(file, request)
+            beside += filter(None, kind.companions(file, request))
             if kind is not text.TEXT and (len(files) == 1 or file.stat().st_size > 1 << 24):
                 next(_records(replace(request), file), None)
     return [*files, *dict.fromkeys(filter(Path.is_file, beside))]
@@ -113,6 +117,11 @@ def load_particles(
     select: Select | None = None,
     frames: Frames | None = None,
     columns: ColumnNames | None = None,
+    periodic: Periodic = "auto",
+    masses: Masses | None = None,
+    length_unit: str | float | None = None,
+    forces: bool | str = "auto",
+    energies: bool | str = "auto",
 ) -> Particles:
     """Read frames of particles, in 2D or 3D, wrapped into a cell with a corner at the origin.
 
@@ -125,9 +134,15 @@ def load_particles(
         select: The types or names to keep, such as "OW" or [1, 2].
         frames: A slice, such as "100::5". The other frames are never held in memory.
         columns: The meanings of a table's columns, such as "y x frame", if it has no header.
+        periodic: One flag, or one for each axis. "auto" follows the file, and is otherwise true.
+        masses: In daltons: a number, a list by species, or a mapping such as {"Ar": 39.95}.
+        length_unit: "angstrom", "nm" or a number of metres. It overrides the file's.
+        forces: The key or column of the forces. "auto" takes the usual ones, and False none.
+        energies: Likewise for the potential energy. A value for each atom is summed.
 
     Returns:
-        The frames with their cells, and whatever the file says of species, masses and units.
+        The frames with their cells, and whatever the file says of species, masses, molecules,
+        forces and energies. The last two are in eV and Å where the file's units are known.
 
     Example:
         >>> positions = 10 * numpy.random.default_rng(0).random((6, 40, 3))
@@ -138,5 +153,4 @@ def load_particles(
 
         `mice.estimate_excess_entropy(gas)` then tells the two species apart.
     """
-    request = Request(path, key, box, topology=topology, select=select, frames=frames)
-    return read_particles(replace(request, columns=columns))
+    return read_particles(Request(**locals()))

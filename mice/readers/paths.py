@@ -36,6 +36,10 @@ class _CutShort(InputError, EOFError):
     """A file ends too soon. The frames before that point may still be used."""
 
 
+class Damaged(EOFError):
+    """Takes the number of a frame beyond which a file cannot be followed, and the share before."""
+
+
 def natural_key(name: object) -> list[Any]:
     """A sort key under which frame_2 comes before frame_10."""
     parts = re.split(r"([0-9]+)", str(name))

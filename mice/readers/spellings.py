@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.tokens import metres
+from mice.readers.units import metres
 
 Shape = int | str | Sequence[int]
 Columns = str | slice | range | Sequence[int | None]
@@ -106,9 +106,10 @@ def given_masses(masses: Masses, names: Sequence[str], known: Any) -> tuple[floa
         values = [] if strays else [merged.get(name) for name in names]
     else:
         values = list(masses) if isinstance(masses, Sequence | np.ndarray) else [masses] * count
-    if isinstance(masses, str) or len(values) != count or not all(map(_positive, values)):
+    wrong = [value for value in values if not _positive(value) and value != 0]
+    if isinstance(masses, str) or len(values) != count or not any(map(_positive, values)) or wrong:
         raise InputError(
-            f"masses={masses} must give a positive mass in daltons for each species, in order or "
+            f"masses={masses} must give a positive mass in daltons (or 0) for each species, in order or "
             f"by name. The species are: {', '.join(names[:12]) or 'one, with no name'}."
         )
     return tuple(map(_positive, values))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.format import Format, LatticeRequest
+from mice.readers.format import EVERYTHING, Format, LatticeRequest
 from mice.readers.formats.entries import Entries, Entry, Opener, ask_key
 from mice.readers.formats.positions import position_links, read_position_arrays
 from mice.readers.labels import role
@@ -133,7 +133,7 @@ def container(name: str, signature: bytes, suffixes: str, opener: Opener) -> For
     """A format of named arrays, which may be snapshots or particles."""
     return Format(
         *(name, signature, suffixes, partial(read_position_arrays, opener), "declared"),
-        yields="species masses ids molecules",
+        yields=EVERYTHING,
         snapshots=partial(_snapshots, opener),
         settings="key columns",
         companions=partial(position_links, opener),

@@ -1,16 +1,21 @@
 """A frame's rows in a text file: taken at once, and parsed only if they are wanted."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
+from mice.frame import Frame
 from mice.readers.format import Arrays, check_count
 
-_REAL = dict.fromkeys(("ids", "molecules", "masses"), "f8")
-_WHOLE = _REAL | dict.fromkeys(("ids", "molecules", "species"), "i8")
+Layout = Mapping[str, int | Sequence[int]]
+"""The column of each array, or the columns of its components."""
+
+_WORDS = ("species", "name", "element")
+_WHOLE = ("ids", "molecules", "species")
 
 
 def filled(lines: Iterator[str]) -> Iterator[str]:
@@ -26,7 +31,7 @@ def take_line(lines: Iterator[str]) -> str:
     return line
 
 
-def _is_cut(block: list[str]) -> bool:
+def is_cut(block: list[str]) -> bool:
     """Whether a last line with no end has fewer fields, or fewer digits, than those above."""
     last, above = block[-1].split(), [line.split() or [""] for line in block[-200:-1]]
     if above and len(last) < min(map(len, above)):
@@ -39,33 +44,38 @@ def take_block(lines: Iterator[str], count: int, what: object) -> list[str]:
     """The next `count` lines."""
     check_count(count, what)
     block = list(islice(lines, count))
-    if len(block) < count or (block and not block[-1].endswith("\n") and _is_cut(block)):
+    if len(block) < count or (block and not block[-1].endswith("\n") and is_cut(block)):
         raise EOFError
     return block
 
 
-def parse_block(
-    block: Sequence[str], coordinates: Sequence[int], columns: Mapping[str, int], what: str
-) -> tuple[np.ndarray, Arrays]:
-    """The positions, and the arrays that are in the given columns."""
-    used = [*coordinates, *columns.values()]
+def parse_block(block: Sequence[str], layout: Layout, what: str) -> Arrays:
+    """The arrays in these columns."""
+    columns = {key: [each] if isinstance(each, int) else each for key, each in layout.items()}
+    used = [column for each in columns.values() for column in each]
 
-    def parse(types: Mapping[str, str]) -> np.ndarray:
-        layout: list[Any] = [("positions", "f8", len(coordinates))]
-        layout += [(key, types.get(key, "U32")) for key in columns]
-        if not block:
-            return np.empty(0, layout)
-        return np.loadtxt(block, layout, usecols=used, ndmin=1, comments=None)
+    def parse(whole: Sequence[str]) -> np.ndarray:
+        types = {k: "i8" if k in whole else "U32" if k in _WORDS else "f8" for k in layout}
+        fields = [(key, types[key], np.shape(each)) for key, each in layout.items()]
+        return (
+            np.loadtxt(block, fields, None, usecols=used, ndmin=1) if block else np.empty(0, fields)
+        )
 
     try:
         try:  # Numbered types are the usual case, and much faster than words.
             rows = parse(_WHOLE)
         except ValueError:
-            rows = parse(_REAL)
+            rows = parse(())
     except ValueError as error:
         reason = str(error).partition("\n")[0][:120]
         raise InputError(f"{what} does not hold {len(block)} rows of numbers: {reason}") from error
-    return rows["positions"].copy(), {key: rows[key] for key in columns}
+    return {key: rows[key].copy() for key in layout}
+
+
+def frame_of(arrays: Arrays, *cell: Any, **more: Any) -> Frame:
+    """From a block's arrays, which may hold each atom's share of the energy."""
+    values = {"energies": float(arrays.pop("energies").sum())} if "energies" in arrays else {}
+    return replace(Frame(arrays.pop("positions"), *cell, **more), arrays=arrays, values=values)
 
 
 def misplaced(what: str, line: str, wanted: str) -> InputError:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ class Entry:
         axes: The names that the file gives to its axes.
         unit: The name of its unit.
         link: The other file that holds it, if one does.
+        attributes: Its own, and those of the groups above it.
     """
 
     shape: tuple[int, ...]
@@ -34,6 +35,7 @@ class Entry:
     axes: tuple[str, ...] = ()
     unit: str = ""
     link: Path | None = None
+    attributes: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -50,6 +52,14 @@ def ask_key(question: str, entries: Entries) -> InputError:
     shown = [f"{name} ({show_shape(entries[name].shape) or 'scalar'})" for name in names[:12]]
     rest = f" and {len(names) - 12} more" * (len(names) > 12)
     return InputError(f"{question} Its keys are: {', '.join(shown) or 'none'}{rest}.")
+
+
+def as_text(value: Any) -> str:
+    """An attribute's words, be they bytes, a string or a list of either."""
+    words = (
+        w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in np.ravel(value)
+    )
+    return " ".join(words)
 
 
 def in_memory(value: Any) -> Entry:

@@ -1,39 +1,71 @@
 """GROMACS's files: GRO, XTC, TRR and TPR."""
 
 import re
+import struct
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import chain
+from itertools import count as naturals
 from pathlib import Path
+
+import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Format, Record, Request
-from mice.readers.formats.blocks import filled, take_block, take_line
-from mice.readers.formats.library import Known, parse_text, read_binary, read_structure
-from mice.readers.paths import open_text
+from mice.readers.format import TOPOLOGY, Arrays, Format, Record, Request
+from mice.readers.formats.blocks import filled, misplaced, take_block, take_line
+from mice.readers.formats.library import read_binary, read_structure
+from mice.readers.frames.topology import species_of
+from mice.readers.paths import Damaged, open_text
 from mice.readers.tokens import is_number
 
+_TRR = struct.Struct(">3i12s13i")
 
-def _gro(block: list[str], box: str, known: Known, what: str) -> Frame:
+
+@lru_cache(maxsize=1)
+def _atoms(*starts: str) -> Arrays:
+    """From the first 15 characters of each row: the residue's number and name, and the atom's."""
+    names, residues = (np.array([s[at : at + 5].strip() for s in starts], str) for at in (10, 5))
+    keys = np.array([start[:10] for start in starts], str)
+    # The numbers start again when their field is full, or where two files were joined.
+    molecules = np.cumsum(np.append(False, keys[1:] != keys[:-1]))[: len(keys)]
+    if 0 < len(keys) < 10_000 and molecules[-1] > 0.75 * len(keys):  # Sorted by name, perhaps.
+        _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+        molecules = molecules[first][index]
+    return species_of({"name": names, "residue": residues, "molecules": molecules})
+
+
+def _gro(block: list[str], box: str, what: str) -> Frame:
     if len(box.split()) not in (3, 9) or not all(map(is_number, box.split())):
-        raise InputError(f"{what} has {box.strip()[:30]!r} where its box belongs.")
-    if any(line[24:41:8] != "..." for line in block):
-        raise InputError(f"{what} does not keep to the fixed columns of GRO, with 3 decimals.")
-    who = "".join(line[:15] for line in block)
-    return parse_text([f"\n{len(block)}\n", *block, box], "GRO", who, known, what)
+        raise misplaced(what, box, "its box")
+    width = block[0].find(".", 25) - 24 if block else 8  # The fields widen with the decimals.
+    try:
+        if width < 6 or any(line[24 : 25 + 2 * width : width] != "..." for line in block):
+            raise ValueError("misplaced decimal points")
+        fields = [
+            line[at : at + width] for line in block for at in range(20, 20 + 3 * width, width)
+        ]
+        positions = np.array(fields, float).reshape(-1, 3)
+    except ValueError as error:
+        raise InputError(f"{what} does not keep to the fixed columns of GRO.") from error
+    cell = np.array([*box.split(), *"000000"], float)[[0, 3, 4, 5, 1, 6, 7, 8, 2]].reshape(3, 3)
+    arrays = _atoms(*(line[:15] for line in block))
+    return Frame(10 * positions, 10 * cell if cell.any() else None, arrays=arrays)
 
 
 def _read_gro(path: Path, request: Request) -> Iterator[Record]:
     widths: tuple[int, ...] = (3, 9)
-    known: Known = {}
     with open_text(path) as stream:
         lines = filled(stream)
         for index, title in enumerate(lines):
-            what = f"Frame {index} of {path}"
-            count = title if title.strip().isdecimal() else take_line(lines)
+            what, count = f"Frame {index} of {path}", take_line(lines)
+            rows: Iterator[str] = lines
+            if not count.strip().isdecimal():  # The title was blank.
+                title, count, rows = "", title, chain([count], lines)
             if not count.strip().isdecimal():
-                raise InputError(f"{what} has {count.strip()[:30]!r} where its count belongs.")
-            block, box = take_block(lines, int(count), what), next(lines, "")
+                raise misplaced(what, count, "its count")
+            block, box = take_block(rows, int(count), what), next(lines, "")
             # The box has as many numbers and decimals as ever, unless its line is cut.
             decimals = [len(word.partition(".")[2]) for word in box.split()]
             whole = len(decimals) in widths and decimals[-1] >= decimals[0]
@@ -41,11 +73,54 @@ def _read_gro(path: Path, request: Request) -> Iterator[Record]:
                 raise EOFError
             widths = (len(decimals),) if box.strip() else widths
             step = re.search(r"step=\s*(\d+)", title)
-            yield Record(partial(_gro, block, box, known, what), int(step[1]) if step else 0)
+            yield Record(partial(_gro, block, box, what), int(step[1]) if step else 0)
 
 
-_GRO = r"(?m)^ *\d+\s*\n[ \d]{4}\d[a-zA-Z].{9}[ \d]{4}\d[ \d-]{4}\."
-GRO = Format("GRO", _GRO, ".gro", _read_gro, "Å", "species masses molecules")
-XTC = Format("XTC", rb"\0\0\x07\xcb(.{4}).{44}\1", ".xtc", partial(read_binary, "XTC"), "Å")
-TRR = Format("TRR", rb"\0\0\x07\xc9.{8}GMX_trn", ".trr", partial(read_binary, "TRR"), "Å")
-TPR = Format("TPR", rb"\0\0\0.\0\0\0.VERSION", "", partial(read_structure, "TPR"), "Å", GRO.yields)
+def _read_trr(path: Path, request: Request) -> Iterator[Record]:
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        for index in naturals():
+            if (start := stream.tell()) == size:
+                return
+            if len(head := stream.read(_TRR.size)) < _TRR.size:
+                raise EOFError
+            magic, _, _, name, _, _, box, virial, pressure, _, _, *lengths = _TRR.unpack(head)
+            *vectors, atoms, step, _ = lengths
+            real = box // 9 if box else max(vectors) // max(1, 3 * atoms)
+            whole = {box, virial, pressure} <= {0, 9 * real} and {*vectors} <= {0, 3 * atoms * real}
+            if (
+                (magic, name) != (1993, b"GMX_trn_file")
+                or real not in (4, 8)
+                or not whole
+                or atoms < 0
+            ):
+                raise Damaged(index, start / size)
+            if not index:
+                request.admit(size // (100 + sum(vectors)) if vectors[0] else 1, atoms)
+            if (length := 2 * real + box + virial + pressure + sum(vectors)) > size - stream.tell():
+                raise EOFError
+            numbers = (
+                np.frombuffer(stream.read(length), f">f{real}")[2:].astype(float).reshape(-1, 3)
+            )
+            ends = np.cumsum([box, virial + pressure, *vectors[:2]]) // (3 * real)
+            cell, _, positions, _, forces = np.split(numbers, ends)
+            if len(positions):  # Velocities or forces may be saved more often.
+                arrays = {"forces": forces} if len(forces) else {}
+                frame = Frame(positions, cell if cell.any() else None, arrays=arrays)
+                yield Record(partial(replace, frame), step)
+
+
+_GRO = r"(?m)^ *\d+\s*\n[ \d]{4}\d(?= *\d?[a-zA-Z]).{10}[ \d]{4}\d[ \d-]{4}\.\d+[ \d-]{4}\."
+GRO = Format("GRO", _GRO, ".gro", _read_gro, "Å", TOPOLOGY, rank=1)
+XTC = Format("XTC", rb"\0\0\x07\xcb(.{4}).{44}\1", ".xtc", partial(read_binary, "XTC"), "Å", rank=5)
+TRR = Format(
+    "TRR",
+    rb"\0\0\x07\xc9.{8}GMX_trn",
+    ".trr",
+    _read_trr,
+    "nm",
+    "forces",
+    energy_unit="kJ/mol",
+    rank=4,
+)
+TPR = Format("TPR", rb"\0\0\0.\0\0\0.VERSION", "", partial(read_structure, "TPR"), "Å", TOPOLOGY)

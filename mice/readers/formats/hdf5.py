@@ -1,7 +1,8 @@
 """The arrays of an HDF5 file, and of NetCDF-4 and MATLAB 7.3, which are built on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.readers.formats.arrays import container
-from mice.readers.formats.entries import Entries, Entry, decode, in_memory, stack_cells
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+from mice.readers.formats.entries import Entries, Entry, as_text, decode, in_memory, stack_cells
 
 
 def _missing(name: str, target: str) -> np.ndarray:
@@ -28,7 +25,7 @@ def _require_readable(dataset: Any) -> None:
     for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
             raise InputError(
-                f"{dataset.name} is compressed with HDF5's filter {code} {_text(name)[:20]}, which "
+                f"{dataset.name} is compressed with HDF5's filter {code} {as_text(name)[:20]}, which "
                 "is not installed. Import hdf5plugin first, or save it with gzip."
             )
     # HDF5 would fill the missing part of a virtual array with zeros.
@@ -66,7 +63,7 @@ def _cells(dataset: Any) -> Entry | None:
 
 def _is_numeric(node: Any) -> bool:
     worded = node.attrs.get("MATLAB_class") in (b"char", b"cell")
-    axis_only = _text(node.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
+    axis_only = as_text(node.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
     return getattr(node, "shape", None) is not None and not worded and not axis_only
 
 
@@ -82,7 +79,7 @@ def _entry(node: Any, matlab: bool, link: Path | None) -> Entry | None:
         return (_load(node, index=index) for index in range(len(node)))
 
     axes = (dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in node.dims)
-    unit = _text(node.attrs.get("units", node.attrs.get("unit", "")))
+    unit = as_text(node.attrs.get("units", node.attrs.get("unit", "")))
     return Entry(node.shape, partial(_load, node), False, rows, tuple(axes), unit, link)
 
 
@@ -97,28 +94,30 @@ def _entries(file: Any, matlab: bool, opened: ExitStack) -> Entries:
     seen = set()
     links: list[tuple[str, Any, str]] = []
 
-    def visit(name: str, node: Any) -> None:
+    def visit(name: str, node: Any, above: Mapping[str, Any]) -> None:
         if name.startswith("#") or node.id in seen:
             return
         seen.add(node.id)
         link = None if node.file == file else Path(node.file.filename)
+        own = {} if matlab else dict(node.attrs)
+        above = {**above, **own}
         if entry := _entry(node, matlab, link):
-            entries[name] = entry
-        for attribute, value in () if matlab else node.attrs.items():
+            entries[name] = replace(entry, attributes=above)
+        for attribute, value in own.items():
             if np.asarray(value).dtype.kind in "iuf" and not attribute.startswith("_"):
                 entries[f"{name}/{attribute}".lstrip("/")] = in_memory(value)
         for child in node if isinstance(node, h5py.Group) else ():
             if isinstance(node.get(child, getlink=True), h5py.HardLink):
-                visit(f"{name}/{child}".lstrip("/"), node[child])
+                visit(f"{name}/{child}".lstrip("/"), node[child], above)
             else:
                 links.append((f"{name}/{child}".lstrip("/"), node, child))
 
-    visit("", file["/"])
+    visit("", file["/"], {})
     for name, group, child in links:  # The list grows as linked groups are visited.
         if (node := group.get(child)) is not None:
             if node.file != file:  # By the end, another link may have closed it.
                 opened.callback(lambda node: node and node.file.close(), node)
-            visit(name, node)
+            visit(name, node, {})
         elif target := getattr(group.get(child, getlink=True), "filename", None):
             entries[name] = Entry((), partial(_missing, name, target), link=Path(target))
     return entries
@@ -132,4 +131,5 @@ def open_hdf5(path: Path, matlab: bool = False) -> Iterator[Entries]:
         yield _entries(file, matlab, opened)
 
 
-HDF5 = container("HDF5", rb"(.{512}|.{1024}|.{2048})?\x89HDF", ".h5 .hdf5", open_hdf5)
+HDF5 = container("HDF5", rb"(.{512}|.{1024}|.{2048})?\x89HDF", ".h5 .hdf5 .h5md", open_hdf5)
+HDF5 = replace(HDF5, rank=2)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mice.frame import Frame
-from mice.readers.format import Format, Record, Request
+from mice.readers.format import TOPOLOGY, Format, Record, Request
 from mice.readers.frames.cells import hoomd_cell
 from mice.readers.frames.topology import joined
 
@@ -26,6 +26,7 @@ def _frame(snapshot: Any) -> Frame:
     dim, particles = int(snapshot.configuration.dimensions), snapshot.particles
     cell = hoomd_cell(np.asarray(snapshot.configuration.box, dtype=float))[:dim, :dim]
     arrays = {"species": particles.typeid, "masses": particles.mass}
+    arrays |= {"radii": particles.diameter, "orientations": particles.orientation[:, 0]}
     if particles.typeid.max(initial=0) < len(particles.types):
         arrays["name"] = np.array(particles.types)[particles.typeid]
     if (molecules := _molecules(snapshot)) is not None:
@@ -42,4 +43,4 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
             yield Record(partial(_frame, snapshot), int(snapshot.configuration.step))
 
 
-GSD = Format("GSD", rb"\xdf\x65\xdf\x65", ".gsd", _read, "", "species masses molecules")
+GSD = Format("GSD", rb"\xdf\x65\xdf\x65", ".gsd", _read, "", TOPOLOGY, rank=3)

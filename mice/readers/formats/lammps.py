@@ -4,17 +4,27 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Format, Record, Request
-from mice.readers.formats.blocks import filled, misplaced, parse_block, take_block, take_line
+from mice.readers.format import EVERYTHING, TOPOLOGY, Arrays, Format, Record, Request
+from mice.readers.formats.blocks import (
+    Layout,
+    filled,
+    frame_of,
+    misplaced,
+    parse_block,
+    take_block,
+    take_line,
+)
 from mice.readers.formats.library import parse_text
 from mice.readers.paths import open_text
-from mice.readers.tokens import ANGSTROM
+from mice.readers.units import ANGSTROM, BOHR, EV, HARTREE, MOLE
 
+_ENERGY = r"[cv]_\w*(pe|pot|eng|energy)\w*"
 _STYLES = ("", "u", "s", "su")
 _COLUMNS = {
     "species": ("type", "typelabel", "element"),
@@ -23,16 +33,17 @@ _COLUMNS = {
     "ids": ("id",),
     "molecules": ("mol",),
     "masses": ("mass",),
+    "radii": ("radius", "diameter", "shapex"),
+    "orientations": ("quatw", "c_q[1]", "c_quat[1]", "c_orient[1]", "mux", "spx", "theta"),
 }
-_GRAM = 6.02214076e23
-_UNITS = {  # Metres, and daltons.
-    "real": (ANGSTROM, 1.0),
-    "metal": (ANGSTROM, 1.0),
-    "electron": (5.29177210903e-11, 1.0),
-    "si": (1.0, 1e3 * _GRAM),
-    "cgs": (1e-2, _GRAM),
-    "micro": (1e-6, 1e-12 * _GRAM),
-    "nano": (1e-9, 1e-18 * _GRAM),
+_UNITS = {  # Metres, daltons and joules.
+    "real": (ANGSTROM, 1.0, 4184 / MOLE),
+    "metal": (ANGSTROM, 1.0, EV),
+    "electron": (BOHR, 1.0, HARTREE),
+    "si": (1.0, 1e3 * MOLE, 1.0),
+    "cgs": (1e-2, MOLE, 1e-7),
+    "micro": (1e-6, 1e-12 * MOLE, 1e-15),
+    "nano": (1e-9, 1e-18 * MOLE, 1e-21),
 }
 
 
@@ -52,48 +63,65 @@ def _bounds(header: str, *lines: str) -> tuple[np.ndarray, np.ndarray, tuple[boo
     return low, np.array([[a, 0, 0], [xy, b, 0], [xz, yz, c]]), flags or None
 
 
-@lru_cache(maxsize=1)
-def _layout(path: Path, *names: str) -> tuple[list[int], bool, dict[str, int]]:
-    """The columns of the coordinates, whether they are fractions, and those of the other arrays."""
+def _layout(names: list[str], path: Path, request: Request) -> tuple[Layout, bool]:
+    """The columns of each array, and whether the coordinates are fractions."""
     found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
-    others = {key: names.index(each[0]) for key, each in found.items() if each}
+    layout: dict[str, Any] = {key: names.index(each[0]) for key, each in found.items() if each}
     for style in _STYLES:
-        if f"x{style}" in names and f"y{style}" in names:
-            columns = [names.index(axis + style) for axis in "xyz" if axis + style in names]
-            if len(columns) == 3 or not any(f"z{other}" in names for other in _STYLES):
-                return columns, "s" in style, others
-    raise InputError(
-        f"{path} has the columns {' '.join(names)[:80]}, but needs x y, xu yu, xs ys or xsu ysu, "
-        "with any z in the same style."
-    )
+        columns = [names.index(axis + style) for axis in "xyz" if axis + style in names]
+        flat = not any(f"z{other}" in names for other in _STYLES)
+        if len(columns) == (2 if flat else 3):
+            break
+    else:
+        raise InputError(
+            f"{path} has the columns {' '.join(names)[:80]}, but needs x y, xu yu, xs ys or xsu "
+            "ysu, with any z in the same style."
+        )
+    vectors = {}  # By the stem of fx fy fz, or of f_mean[1] f_mean[2] f_mean[3].
+    for stem in dict.fromkeys(re.sub(r"x$|\[1\]$", "", name) for name in names):
+        for ends in ("xyz", ("[1]", "[2]", "[3]")):
+            if all(stem + end in names for end in ends[: len(columns)]):
+                vectors[stem] = [names.index(stem + end) for end in ends[: len(columns)]]
+    if key := request.key_of("forces", vectors | {f"{k}x": v for k, v in vectors.items()}):
+        layout["forces"] = vectors.get(key) or vectors[key[:-1]]
+    if key := request.key_of("energies", names):
+        layout["energies"] = names.index(key)
+    elif request.energies is not False and (pe := [n for n in names if re.fullmatch(_ENERGY, n)]):
+        request.findings.note(
+            "energies", f"If {pe[0]} is the potential energy, give energies={pe[0]}."
+        )
+    return layout | {"positions": columns}, "s" in style
 
 
-def _frame(
-    block: list[str], names: list[str], box: list[str], units: str, path: Path, index: int
-) -> Frame:
-    coordinates, scaled, columns = _layout(path, *names)
-    positions, arrays = parse_block(block, coordinates, columns, f"Frame {index} of {path}")
-    origin, cell, periodic = _bounds(*box)
-    dim = len(coordinates)
-    origin, cell = origin[:dim], cell[:dim, :dim]
-    metres, daltons = _UNITS.get(units, (None, 1.0))
-    if units == "lj":
-        arrays.pop("masses", None)
-    if "masses" in arrays:
-        arrays["masses"] = arrays["masses"] * daltons
-    # LAMMPS calls every element C until it is told otherwise.
-    if "element" in arrays and (units == "lj" or (arrays["element"] == "C").all()):
-        del arrays["element"]
+def _free_atoms_apart(arrays: Arrays) -> None:
+    """LAMMPS puts every free atom in molecule 0."""
     if "molecules" in arrays and (free := arrays["molecules"] == 0).any() and not free.all():
         arrays["molecules"][free] = -arrays.get("ids", 1 + np.arange(len(free)))[free]
+
+
+def _frame(block: list[str], columns: Any, box: list[str], units: str, what: str) -> Frame:
+    (layout, scaled), (origin, cell, periodic) = columns, _bounds(*box)
+    arrays, dim = parse_block(block, layout, what), len(layout["positions"])
+    origin, cell = origin[:dim], cell[:dim, :dim]
+    metres, daltons, joules = _UNITS.get(units, (None, 1.0, None))
+    if "masses" in arrays:
+        arrays["masses"] *= daltons
+    # LAMMPS calls every element C until it is told otherwise, which the masses would show.
+    unset = np.all(arrays.get("element", "") == "C") and np.any(
+        abs(arrays.get("masses", 12) - 13) > 1.1
+    )
+    for key in ("masses", "element") if units == "lj" else ("element",) * bool(unset):
+        arrays.pop(key, None)
+    _free_atoms_apart(arrays)
     if scaled:
-        positions = origin + positions @ cell
-    return Frame(positions, cell, origin, periodic, arrays, length_unit=metres)
+        arrays["positions"] = origin + arrays["positions"] @ cell
+    joules = joules if arrays.keys() & {"forces", "energies"} else None
+    return frame_of(arrays, cell, origin, periodic, length_unit=metres, energy_unit=joules)
 
 
 def _read_dump(path: Path, request: Request) -> Iterator[Record]:
     count, box, units, step, index = None, None, "", 0, 0
-    unfinished = False
+    unfinished, names, columns = False, None, None
     with open_text(path) as stream:
         lines = filled(stream)
         for line in lines:
@@ -109,7 +137,10 @@ def _read_dump(path: Path, request: Request) -> Iterator[Record]:
                 if count is None or box is None:
                     raise InputError(f"Frame {index} of {path} lacks its count or its box bounds.")
                 block = take_block(lines, count, path)
-                yield Record(partial(_frame, block, words[1:], box, units, path, index), step)
+                if words != names:
+                    names, columns = words, _layout(words[1:], path, request)
+                what = f"Frame {index} of {path}"
+                yield Record(partial(_frame, block, columns, box, units, what), step)
                 count, index, unfinished = None, index + 1, False
             elif words[:3] == ["number", "of", "atoms"]:
                 count = int(take_line(lines))
@@ -132,6 +163,5 @@ def _read_data(path: Path, request: Request) -> list[Frame]:
     return [parse_text([text], "LAMMPS Data", "", {}, str(path))]
 
 
-_YIELDS = "species masses ids molecules"
-DUMP = Format("LAMMPS dump", r"(?i)\A\s*ITEM:", "", _read_dump, "declared", _YIELDS)
-DATA = Format("LAMMPS data", r"(?m)^ *\S+ +\S+ +xlo xhi", "", _read_data, "", _YIELDS)
+DUMP = Format("LAMMPS dump", r"(?i)\A\s*ITEM:", "", _read_dump, "declared", EVERYTHING)
+DATA = Format("LAMMPS data", r"(?m)^ *\S+ +\S+ +xlo xhi", "", _read_data, "", f"{TOPOLOGY} ids")

@@ -50,10 +50,10 @@ def _arrays(found: Any, kind: str) -> Arrays:
         members = list(each.atoms)
         residue[members], molecules[members] = each.name, number
     arrays = {"name": names, "residue": residue.astype(str), "molecules": molecules}
-    if kind in ("GRO", "PDB"):
+    if kind == "PDB":
         if len(atoms) > 9999:  # The numbers of residues start again when their field is full.
             arrays["molecules"] = np.cumsum(np.diff(molecules, prepend=-1) != 0)
-        return species_of(arrays | ({"element": types} if kind == "PDB" else {}))
+        return species_of(arrays | {"element": types})
     if topology.bonds_count():
         arrays["molecules"] = joined(topology.bonds, len(atoms))
     arrays["masses"] = np.array([atom.mass for atom in atoms])
@@ -88,12 +88,9 @@ def read_binary(kind: str, path: Path, request: Request) -> Generator[Record, No
                 if index == total - 1 or "out of bounds" in str(error):
                     raise EOFError from error
                 raise
-            # A TRR file may save velocities or forces more often than positions.
-            if "has_positions" in found.list_properties() and not found["has_positions"]:
-                continue
             if not index:
                 request.admit(total, len(found.atoms))
-            yield Record(partial(_frame, found, {}), found.step if kind in ("XTC", "TRR") else 0)
+            yield Record(partial(_frame, found, {}), found.step if kind == "XTC" else 0)
     return total
 
 

@@ -5,34 +5,51 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice, repeat
 from itertools import count as naturals
+from os.path import commonprefix
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Request
-from mice.readers.formats.entries import Entries, Entry, Opener, ask_key
+from mice.readers.format import Arrays, Request
+from mice.readers.formats.companions import ByStep
+from mice.readers.formats.entries import Entries, Entry, Opener, as_text, ask_key
 from mice.readers.frames.cells import cell_from, is_hoomd
+from mice.readers.frames.topology import by_atomic_number
 from mice.readers.tables.coordinates import has_counter, table_frames
 from mice.readers.tables.table import Table
-from mice.readers.tokens import metres
+from mice.readers.units import EV, in_si, metres, with_units
 
 _POSITIONS = ("positions", "position", "pos", "coordinates", "coords", "xyz", "xy", "r", "x")
 _BOXES = ("box", "boxes", "box_size", "boxsize", "box_length", "cell", "l", "cell_lengths", "edges")
+_ELEMENTS = ("symbols", "elements", "numbers", "atomic_numbers", "nuclear_charges", "z")
 _PER_ATOM = {
-    "species": ("species", "types", "type", "typeid", "symbols", "elements", "numbers"),
-    "ids": ("ids", "id"),
+    "species": ("species", "types", "type", "typeid", "atom_types", *_ELEMENTS),
+    "ids": ("ids", "id", "identifier"),
     "molecules": ("molecules", "mol"),
     "masses": ("masses", "mass"),
+    "radii": ("radii", "radius", "diameters", "diameter"),
     "frame": ("frame", "frames"),
 }
 
 
+def _bare(key: str) -> str:
+    """H5MD keeps each array in NAME/value."""
+    return key.removesuffix("/value").rpartition("/")[2].lower()
+
+
 def _named(entries: Entries, names: tuple[str, ...]) -> list[str]:
-    """The keys with these names, in their order. H5MD keeps each array in NAME/value."""
-    bare = {key: key.removesuffix("/value").rpartition("/")[2].lower() for key in entries}
-    return [key for name in names for key in entries if bare[key] == name]
+    """The keys with these names, in their order."""
+    return [key for name in names for key in entries if _bare(key) == name]
+
+
+def _nearest_first(entries: Entries, key: str) -> Entries:
+    """So that the arrays in the positions' own group are found before those of another."""
+    return dict(
+        sorted(entries.items(), key=lambda item: -len(commonprefix([item[0], key]).split("/")))
+    )
 
 
 def _may_be_positions(entry: Entry) -> bool:
@@ -41,7 +58,7 @@ def _may_be_positions(entry: Entry) -> bool:
 
 def _position_key(path: Path, entries: Entries, key: str | None) -> str:
     if key is None:
-        boxes = _named(entries, _BOXES)
+        boxes = _named(entries, (*_BOXES, "cell_angles", "cell_origin", "forces", "force"))
         fitting = {k: e for k, e in entries.items() if k not in boxes and _may_be_positions(e)}
         only = fitting if len(entries) > 1 else entries
         key = next(iter(only if len(only) == 1 else _named(fitting, _POSITIONS)), None)
@@ -53,7 +70,7 @@ def _position_key(path: Path, entries: Entries, key: str | None) -> str:
 def position_links(opener: Opener, path: Path, request: Request) -> list[Path]:
     """The other files that hold the positions, or what is read with them."""
     with opener(path) as entries:
-        names = (*_BOXES, *chain(*_PER_ATOM.values()))
+        names = (*_BOXES, *chain(*_PER_ATOM.values()), "forces", "force", "energies", "energy")
         keys = [_position_key(path, entries, request.key), *_named(entries, names)]
         return [link for each in keys if (link := entries[each].link)]
 
@@ -72,12 +89,21 @@ def _box_rows(box: np.ndarray, frames: int, dim: int) -> np.ndarray:
     return np.atleast_2d(box)
 
 
-def _blank_frames(entries: Entries, frames: int, dim: int, path: Path) -> Iterable[Frame]:
+def _steps(entries: Entries, *keys: str) -> list[np.ndarray] | None:
+    """The time steps of two of H5MD's arrays, if they were saved at different ones."""
+    names = [key.removesuffix("value") + "step" for key in keys if key.endswith("/value")]
+    steps = [entries[name].load() for name in names if name in entries and entries[name].shape]
+    return steps if len(steps) == 2 and not np.array_equal(*steps) else None
+
+
+def _blank_frames(entries: Entries, key: str, frames: int, dim: int, path: Path) -> Iterable[Frame]:
     """A frame with no particles, for the cell of each frame."""
     nobody = np.empty((0, dim))
     if not (keys := _named(entries, _BOXES)):
         return repeat(Frame(nobody))
     box = np.squeeze(entries[keys[0]].load())
+    if (steps := _steps(entries, keys[0], key)) and len(box) == len(steps[0]) > 1:
+        box = box[np.searchsorted(steps[0], steps[1][:frames]).clip(max=len(box) - 1)]
     try:
         if angles := _named(entries, ("cell_angles",)):
             box = np.concatenate([box, np.squeeze(entries[angles[0]].load())], axis=-1)
@@ -88,14 +114,19 @@ def _blank_frames(entries: Entries, frames: int, dim: int, path: Path) -> Iterab
     except ValueError as error:
         what = f"{keys[0]} in {path}, of shape {box.shape},"
         raise InputError(f"{what} is no cell. Give one with box=...") from error
-    centred = is_hoomd(rows[0])
-    blanks = [Frame(nobody, cell, -cell.sum(0) / 2 if centred else None) for cell in cells]
+    origins = [-cell.sum(0) / 2 if is_hoomd(rows[0]) else None for cell in cells]
+    for name in _named(entries, ("cell_origin",)):
+        origins = list(np.broadcast_to(entries[name].load(), (len(cells), 3)))
+    words = as_text(entries[keys[0]].attributes.get("boundary", "")).split()
+    periodic = tuple(word == "periodic" for word in words) if len(words) >= dim else None
+    blanks = [Frame(nobody, *each, periodic) for each in zip(cells, origins, strict=True)]
     return repeat(blanks[0]) if len(blanks) == 1 else blanks
 
 
 def _per_atom(entries: Entries, frames: int, count: int) -> dict[str, np.ndarray]:
     """The arrays with a value for each particle, as (frames, particles)."""
-    found = {}
+    found: Arrays = {}
+    keys = {}
     for meaning, names in _PER_ATOM.items():
         for key in _named(entries, names):
             sides = tuple(side for side in entries[key].shape if side > 1)
@@ -103,8 +134,47 @@ def _per_atom(entries: Entries, frames: int, count: int) -> dict[str, np.ndarray
             if fits and meaning not in found and (meaning == "species" or not entries[key].pickled):
                 values = np.squeeze(entries[key].load())
                 if meaning == "species" or values.dtype.kind in "iuf":
-                    found[meaning] = np.broadcast_to(values, (frames, count))
-    return found
+                    found[meaning], keys[meaning] = values, key
+    attributes = next(iter(entries.values())).attributes
+    if (
+        "species" not in found
+        and len(words := as_text(attributes.get("symbols", "")).split()) == count
+    ):
+        found["species"], keys["species"] = np.array(words), "symbols"
+    if "species" in found:
+        certain = (
+            _bare(keys["species"]) in _ELEMENTS or as_text(attributes.get("program", "")) == "ASE"
+        )
+        if certain and found["species"].dtype.kind in "US":
+            found["element"] = found["species"].astype(str)
+        elif certain or "masses" in found:
+            found |= by_atomic_number(found["species"], None if certain else found["masses"])
+    return {meaning: np.broadcast_to(values, (frames, count)) for meaning, values in found.items()}
+
+
+def _series(entries: Entries, key: str, request: Request, what: str) -> tuple[Iterator[Any], str]:
+    """The "forces" or the "energies" of each frame of the positions at `key`, and their unit."""
+    names = {name: name for name in entries} | {_bare(name): name for name in reversed(entries)}
+    if not (found := request.key_of(what, names)) or names[found] == key:
+        return repeat(None), ""
+    entry, shape = entries[names[found]], (1, *entries[key].shape)[-3:]
+    steps = _steps(entries, names[found], key)
+    count = len(steps[0]) if steps else shape[0]
+    sides = [side for side in entry.shape if side != 1]
+    fitting = [shape[1:]] if what == "forces" else [(), shape[1:2]]
+    if entry.pickled or all(sides != [s for s in (count, *each) if s != 1] for each in fitting):
+        cause = f"{names[found]} in {request.path} has shape {entry.shape}, unlike the {what} of {shape}"
+        if getattr(request, what) not in (None, "auto"):
+            raise InputError(f"{cause} positions.")
+        if len(found) > 2 and sides:
+            request.findings.warn(what, f"{cause} positions, and is left out.")
+        return repeat(None), ""
+    streamed = entry.rows and len(entry.shape) == 3 and entry.shape[0] == count
+    rows = entry.rows() if entry.rows and streamed else iter(entry.load().reshape(count, -1))
+    if steps:
+        rows = map(ByStep(zip(steps[0], rows, strict=False)), steps[1])
+    by_ase = as_text(entry.attributes.get("program", "")) == "ASE"
+    return chain(rows, repeat(None)), entry.unit or by_ase * ("eV/Å" if what == "forces" else "eV")
 
 
 def _require_frames_first(head: np.ndarray, what: str) -> None:
@@ -147,6 +217,7 @@ def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterat
     """Frames from an array of shape (frames, particles, dim), or from a table of particles."""
     with opener(path) as entries:
         key = _position_key(path, entries, request.key)
+        entries = _nearest_first(entries, key)
         entry, what = entries[key], str(path) if key == path.name else f"{key} in {path}"
         request.admit(*(1, 1, *entry.shape[:-1])[-2:])
         (total, count, width), stack = _stack(entry, what)
@@ -168,7 +239,24 @@ def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterat
         frames: Iterable[Frame] = chain.from_iterable(map(split, naturals(), chain([first], stack)))
         if total == 1:
             total = len(frames := list(frames))
-        blanks = _blank_frames(entries if request.box is None else {}, total, min(width, 3), path)
-        for frame, blank in zip(frames, blanks, strict=False):
-            unit = metres(entry.unit) or frame.length_unit
-            yield replace(frame, cell=blank.cell, origin=blank.origin, length_unit=unit)
+        blanks = _blank_frames(
+            entries if request.box is None else {}, key, total, min(width, 3), path
+        )
+        others = {key: entry} if tabular else entries
+        forces, force_unit = _series(others, key, request, "forces")
+        energies, energy_unit = _series(others, key, request, "energies")
+        unit, units = metres(entry.unit), (in_si(force_unit), in_si(energy_unit))
+        for frame, blank, force, energy in zip(frames, blanks, forces, energies, strict=False):
+            more = {} if force is None else {"forces": force.reshape(count, width)}
+            values = {} if energy is None else {"energies": float(energy.sum(dtype=float))}
+            frame = replace(
+                blank,
+                positions=frame.positions,
+                arrays={**frame.arrays, **more},
+                values=values,
+                length_unit=unit or frame.length_unit,
+            )
+            frame = with_units(frame, *units)
+            if "h5md/version" in entries and not more and not values:
+                frame = replace(frame, energy_unit=EV)  # So that it, too, is brought to Å.
+            yield frame

@@ -31,4 +31,6 @@ def _frames(path: Path, request: Request) -> Iterator[Frame]:
     return table_frames(table, request, {})
 
 
-TEXT = Format("text", None, "", _frames, "declared", "species ids molecules", _snapshots, "columns")
+TEXT = Format(
+    "text", None, "", _frames, "declared", "species ids molecules forces", _snapshots, "columns"
+)

@@ -21,7 +21,7 @@ def _poscar(lines: list[str], what: str) -> Frame:
 
     try:
         with np.errstate(all="ignore"):
-            return frame_of_atoms(parse(io.StringIO("".join(lines))))
+            return frame_of_atoms(parse(io.StringIO("".join(lines))), Request(what))
     except (ValueError, KeyError, IndexError, RuntimeError, AssertionError) as error:
         raise InputError(f"{what} does not keep to VASP's layout: {str(error)[:100]}") from error
 

@@ -1,7 +1,8 @@
 """Gathering frames, one at a time, into `Particles`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from mice.readers.format import Request, check_count
 from mice.readers.frames.cells import place
 from mice.readers.frames.species import Species
 from mice.readers.spellings import given_masses, given_unit
+from mice.readers.units import EV, in_angstrom_and_ev
 from mice.trajectory import Particles, carrying
 
+_TYPES = {"ids": np.int64, "molecules": np.int64, "forces": float}
 
-def _without_placeholder(frame: Frame) -> Frame:
+
+def without_placeholder(frame: Frame) -> Frame:
     """One "molecule" for everything, or one for each species, is none."""
     if (molecules := frame.arrays.get("molecules")) is None:
         return frame
@@ -29,20 +33,42 @@ def _compact(frame: Frame, last: Mapping[str, np.ndarray]) -> Frame:
     """With no view of a whole table, and with the last frame's arrays where they are the same."""
     arrays = {}
     for key, each in frame.arrays.items():
-        each = each.astype(np.int64 if key in ("ids", "molecules") else each.dtype)
+        each = each.astype(_TYPES.get(key, each.dtype))
         arrays[key] = last[key] if key in last and np.array_equal(last[key], each) else each
     return replace(frame, positions=np.asarray(frame.positions, dtype=float), arrays=arrays)
 
 
+def _stored(frames: Sequence[Frame], request: Request, selected: bool) -> dict[str, list[Any]]:
+    """Whatever of `PER_ATOM` and `PER_FRAME` every frame has, and is wanted."""
+    found = [{**frame.values, **frame.arrays} for frame in frames]
+    stored = {key: [each[key] for each in found if key in each] for key in (*PER_ATOM, *PER_FRAME)}
+    for key in ("forces", "energies"):
+        asked, count = getattr(request, key), len(stored[key])
+        if asked is False or (not count and asked in (None, "auto")):
+            pass
+        elif key == "energies" and selected:
+            request.findings.note(key, "Left out the energies, which are of all the particles.")
+        elif count == len(frames):
+            finite = [np.isfinite(each).all() for each in stored[key]]
+            if not all(finite):
+                where = f"Frame {finite.index(False)} of {request.path}"
+                raise InputError(f"{where} has NaN or infinity in its {key}. Give {key}=false.")
+            continue
+        elif asked not in (None, "auto"):
+            raise InputError(f"{key}={asked}, but {count} of the {len(frames)} frames have {key}.")
+        else:
+            request.findings.note(key, f"Left out the {key}, since only {count} frames have them.")
+        del stored[key]
+    return {key: each for key, each in stored.items() if len(each) == len(frames)}
+
+
 def assemble(frames: Iterable[Frame], request: Request) -> Particles:
-    """Whatever of `PER_ATOM` and `PER_FRAME` every frame has is carried along."""
+    """The wanted particles of these frames, inside their cells."""
     kept: list[Frame] = []
     species, what, count = Species(request), request.path, 0
     for frame in frames:
-        frame = species.select(_without_placeholder(frame))
+        frame = in_angstrom_and_ev(species.select(without_placeholder(frame)))
         check_count(count := count + len(frame), what)
-        if not np.isfinite(frame.positions).all():
-            raise InputError(f"Frame {len(kept)} of {what} holds NaN or infinity.")
         kept.append(_compact(frame, kept[-1].arrays if kept else {}))
     if kept and request.select is not None:
         species.require_wanted()
@@ -51,13 +77,14 @@ def assemble(frames: Iterable[Frame], request: Request) -> Particles:
     unit, *others = {frame.length_unit for frame in kept} - {None} or {None}
     if others:
         raise InputError(f"The frames of {what} differ in their unit of length.")
+    for index, frame in enumerate(kept):
+        if not np.isfinite(frame.positions).all():
+            raise InputError(f"Frame {index} of {what} holds NaN or infinity.")
     particles = place(kept, request)
     if particles.cells.shape[-1] == 2:  # Vectors lose their z, as the positions have.
         kept = [replace(f, cell=None, origin=None) for f in kept]
         kept = [frame.mapped(np.eye(frame.positions.shape[1], 2)) for frame in kept]
-    stored = [{**frame.values, **frame.arrays} for frame in kept]
-    shared = [key for key in (*PER_ATOM, *PER_FRAME) if all(key in each for each in stored)]
-    particles = carrying(particles, {key: [each[key] for each in stored] for key in shared})
+    particles = carrying(particles, _stored(kept, request, species.partial))
     if particles.species is not None:
         particles = species.name(particles, particles.species)
     masses, findings = particles.masses, request.findings
@@ -66,5 +93,8 @@ def assemble(frames: Iterable[Frame], request: Request) -> Particles:
     given = None if request.length_unit is None else given_unit(request.length_unit)
     if given and unit and given != unit:
         findings.note("units", f"length_unit={given:g} m overrides the file's {unit:g} m.")
+    known = all(frame.energy_unit for frame in kept) and given in (None, unit)
+    if known and (particles.forces is not None or particles.energies is not None):
+        particles = replace(particles, energy_unit=EV)
     notes = (*findings.notes, *findings.warnings)
     return replace(particles, masses=masses, length_unit=given or unit, notes=notes)

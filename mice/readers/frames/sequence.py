@@ -12,13 +12,14 @@ from mice.errors import InputError
 from mice.findings import Findings
 from mice.frame import Frame
 from mice.readers.format import Record
-from mice.readers.paths import reading
+from mice.readers.paths import Damaged, reading
 
+Cuts = dict[Path, EOFError]
 Groups = Sequence[Sequence[Path]]
 Reader = Callable[[Path], Iterable[Record]]
 
 
-def _guarded(read: Reader, file: Path, cut: list[Path]) -> Iterator[Record]:
+def _guarded(read: Reader, file: Path, cut: Cuts) -> Iterator[Record]:
     """A file's records, up to one that is cut short."""
 
     def load(record: Record, held: list[Frame]) -> Frame:
@@ -31,8 +32,8 @@ def _guarded(read: Reader, file: Path, cut: list[Path]) -> Iterator[Record]:
         try:
             for record in read(file):
                 yield Record(partial(load, record, []), record.step)
-        except EOFError:
-            cut.append(file)
+        except EOFError as error:
+            cut[file] = error
 
 
 def by_id(frame: Frame) -> Frame:
@@ -44,7 +45,8 @@ def _join(parts: Sequence[Record]) -> Frame:
     frames = [part.load() for part in parts]
     arrays = {k: np.concatenate([f.arrays[k] for f in frames]) for k in frames[0].arrays}
     positions = np.concatenate([frame.positions for frame in frames])
-    return by_id(replace(frames[0], positions=positions, arrays=arrays))
+    values = {key: sum(frame.values[key] for frame in frames) for key in frames[0].values}
+    return by_id(replace(frames[0], positions=positions, arrays=arrays, values=values))
 
 
 def _apart(first: Frame, second: Frame) -> bool:
@@ -71,7 +73,7 @@ def group_by_step(files: Sequence[Path], read: Reader, findings: Findings) -> li
     """The files in groups, each of which holds the same time steps of one system."""
 
     def first(file: Path) -> Record | None:
-        return next(_guarded(read, file, []), None)
+        return next(_guarded(read, file, {}), None)
 
     by_step: dict[float, list[Path]] = {}
     for file in files:
@@ -105,10 +107,10 @@ def group_by_step(files: Sequence[Path], read: Reader, findings: Findings) -> li
     return whole
 
 
-def _whole(group: Sequence[Path], read: Reader, cut: list[Path]) -> Iterator[Record]:
+def _whole(group: Sequence[Path], read: Reader, cut: Cuts) -> Iterator[Record]:
     for parts in zip_longest(*(_guarded(read, file, cut) for file in group)):
         if None in parts:
-            cut.append(group[parts.index(None)])
+            cut.setdefault(group[parts.index(None)], EOFError())
             return
         if len({part.step for part in parts}) > 1:
             raise InputError(f"The parts beside {group[0]} do not hold the same time steps.")
@@ -128,7 +130,7 @@ def _same(first: Frame, second: Frame) -> bool:
 
 def records(groups: Groups, read: Reader, findings: Findings) -> Iterator[Record]:
     """Every whole frame, once."""
-    cut: list[Path] = []
+    cut: Cuts = {}
     steps: dict[float, None] = {}  # Those of the current run, in order.
     last, repeats, resumed, within = None, 0, False, False
     for group in groups:
@@ -149,10 +151,17 @@ def records(groups: Groups, read: Reader, findings: Findings) -> Iterator[Record
             repeats += repeated
             if not repeated:
                 yield record
-    if cut and last is None:
-        raise InputError(f"{cut[0]} is cut short within its first frame.")
-    if cut:
-        findings.note("cut", f"Dropped the last frame of {cut[0].name}, which is cut short.")
+    for file, error in cut.items():
+        if isinstance(error, Damaged):
+            cause = f"Frame {error.args[0]} of {file} is damaged"
+            findings.warn(
+                "damaged", f"{cause}, so the last {1 - error.args[1]:.0%} of the file is dropped."
+            )
+        else:
+            cause = f"{file} is cut short within its first frame"
+            findings.note("cut", f"Dropped the last frame of {file.name}, which is cut short.")
+        if last is None:
+            raise InputError(f"{cause}.")
     if repeats:
         findings.note("restart", f"Dropped {repeats} frame(s) that a restart repeated.")
 

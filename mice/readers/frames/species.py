@@ -11,6 +11,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import PER_ATOM, Frame
 from mice.readers.format import Arrays, Request
+from mice.readers.frames.omissions import warn_of_parts, warn_of_shapes
 from mice.readers.paths import natural_key
 from mice.trajectory import Particles
 
@@ -32,10 +33,11 @@ def _as_words(labels: np.ndarray) -> np.ndarray:
 def _element_masses(symbols: Sequence[str]) -> list[float] | None:
     if not all(symbol.isalpha() and symbol.istitle() for symbol in symbols):
         return None
-    from ase.data import atomic_masses, atomic_numbers
+    from ase.data import atomic_masses, chemical_symbols
 
-    numbers = [atomic_numbers.get(symbol, 0) for symbol in symbols]
-    return atomic_masses[numbers].tolist() if all(numbers) else None
+    known = dict(zip(chemical_symbols, atomic_masses.tolist(), strict=True)) | {"X": 0.0}
+    masses = [known[symbol] for symbol in symbols if symbol in known]
+    return masses if len(masses) == len(symbols) and any(masses) else None
 
 
 class Species:
@@ -49,7 +51,7 @@ class Species:
         self.wanted = {str(each) for each in np.atleast_1d(np.array(listed, dtype=object))}
         self.kinds: dict[Kind, int] = {}
         self.labels: Arrays = {}
-        self.codes = np.empty(0, int)
+        self.codes, self.partial = np.empty(0, int), False
 
     def _code(self, labels: Arrays) -> np.ndarray:
         combined: Any = 0
@@ -66,14 +68,18 @@ class Species:
         labels = {key: frame.arrays[key] for key in _LABELS if key in frame.arrays}
         if any(not np.array_equal(self.labels.get(key, ()), each) for key, each in labels.items()):
             self.labels, self.codes = labels, self._code(labels)
-        arrays = {**frame.arrays, "species": self.codes[: len(frame)]}
-        frame = replace(frame, arrays={k: arrays[k] for k in frame.arrays if k in PER_ATOM})
-        if self.request.select is None:
-            return frame
-        if not labels.keys() - {"masses"}:
-            raise InputError("select=... needs types or names. Give their file with topology=...")
-        wanted = np.array([bool(self.wanted & {*kind[:4]}) for kind in self.kinds], bool)
-        return frame.take(wanted[self.codes[: len(frame)]])
+        codes = self.codes[: len(frame)]
+        if self.request.select is not None:
+            if not labels.keys() - {"masses"}:
+                raise InputError("select=... needs types or names. Give them with topology=...")
+            keep = np.array([bool(self.wanted & {*kind[:4]}) for kind in self.kinds], bool)[codes]
+            if not self.partial and not keep.all():
+                warn_of_parts(frame, keep, self.findings)
+                self.partial = True
+            frame, codes = frame.take(keep), codes[keep]
+        warn_of_shapes(frame, self.findings)
+        arrays = {**frame.arrays, "species": codes}
+        return replace(frame, arrays={key: arrays[key] for key in frame.arrays if key in PER_ATOM})
 
     def _fact(self, key: str, types: Sequence[str]) -> list[Any] | None:
         """One value for each type, if all its particles agree on it."""
@@ -83,7 +89,7 @@ class Species:
 
     def _names(self, types: Sequence[str]) -> list[str]:
         for key in ("name", "element") if all(each.isdecimal() for each in types) else ():
-            if (names := self._fact(key, types)) and len(set(names)) == len(types):
+            if (names := self._fact(key, types)) and len({*names} - {""}) == len(types):
                 return names
         return list(types)
 
@@ -91,13 +97,13 @@ class Species:
         if not (masses := self._fact("masses", types)) and "masses" in self.labels:
             self.findings.note("masses", "The masses vary within a species, so none is kept.")
             return None
-        if masses and min(masses) > 0 and 1 not in masses:  # A mass of 1 is in reduced units.
+        # Masses that are all 1 are in reduced units.
+        if masses and 0 <= min(masses) and max(masses) > 0 and {k[-1] for k in self.kinds} != {1}:
             return masses
+        if (symbols := self._fact("element", types)) and any(symbols):
+            return _element_masses(symbols)
         everything = list({kind[0] for kind in self.kinds})
-        symbols = self._fact("element", everything)
-        if symbols is None and self.request.length_unit is not None:
-            symbols = self._names(everything)
-        masses = _element_masses(symbols) if symbols else None
+        masses = _element_masses(self._names(everything)) if self.request.length_unit else None
         return masses and [masses[everything.index(each)] for each in types]
 
     def require_wanted(self) -> None:

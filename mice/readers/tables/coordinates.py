@@ -11,7 +11,8 @@ from mice.readers.format import Arrays, Request
 from mice.readers.frames.cells import given_sides
 from mice.readers.spellings import ColumnNames
 from mice.readers.tables.table import Table
-from mice.readers.tokens import as_numbers, metres
+from mice.readers.tokens import as_numbers
+from mice.readers.units import metres
 
 _MEANINGS = {  # Of several columns with one meaning, that with the earliest spelling is taken.
     **{a: f"{a} (pos|position|coord|centroid|center|r)_?{a} {a}_?(pos|u|m|c)" for a in "xyz"},
@@ -19,6 +20,9 @@ _MEANINGS = {  # Of several columns with one meaning, that with the earliest spe
     "species": r"species types? (atom|particle)_?type type_?id element symbol kind",
     "ids": r"particle track_?(id)? trajectory (particle|atom)_?id id",
     "molecules": r"mol mol(ecule)?_?id molecule",
+    "radii": "radius radii diameter",
+    "orientations": "orientation angle theta phi quatw",
+    **{f"f{a}": f"f_?{a} force_?{a}" for a in "xyz"},
 }
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|_(nm|um|µm|px)$")
 
@@ -101,6 +105,11 @@ def table_frames(table: Table, request: Request, beside: Arrays) -> Iterator[Fra
     at = _meanings(names)
     positions = np.stack([as_numbers(values[at[axis]]) for axis in "xyz" if axis in at], axis=1)
     arrays = {key: values[j] for key, j in at.items() if key not in "xyz"} | beside
+    forces = [as_numbers(arrays.pop(key)) for key in ("fx", "fy", "fz") if key in arrays]
+    if len(forces) >= positions.shape[1]:
+        arrays["forces"] = np.stack(forces[: positions.shape[1]], axis=1)
+    if "radii" in arrays:
+        arrays["radii"] = np.nan_to_num(as_numbers(arrays["radii"]))
     blocks = np.searchsorted(sorted(breaks), np.arange(len(table)), side="right")
     counted, times = "frame" in arrays, as_numbers(arrays.pop("frame", blocks))
     if (gaps := ~np.isfinite(np.c_[positions, times]).all(1)).any():
