@@ -15,3 +15,5 @@ mask: null         # a key in the same file, or a file, that is true at the site
 homogeneous: null  # whether all sites are alike; null detects it
 symmetries: []
 angle_unit: auto   # radians, degrees or turns
+regions: null      # two masks, for the information between them: files, keys or slices
+second: null       # the keys that differ for a second field, such as {key:v}

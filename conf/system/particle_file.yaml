@@ -14,6 +14,7 @@ energies: auto          # likewise; a LAMMPS dump needs the column, such as c_pe
 periodic: auto          # true, false, or a flag per axis; auto follows the file
 symmetries: []
 temperature: null       # tags the run for the report
+pressure: 0             # in bar, for the free energy
 packing_fraction: null  # likewise
 resolution: auto        # pixels per unit length
 species: auto           # whether to tell the particles' types apart

@@ -60,6 +60,8 @@ class Request:
     columns: spellings.ColumnNames | None = None
     forces: bool | str | None = "auto"
     energies: bool | str | None = "auto"
+    energy_unit: str | float | None = None
+    pressure: float | None = 0
     findings: Findings = field(default_factory=Findings, init=False, repr=False, compare=False)
 
     def key_of(self, what: str, keys: Collection[str]) -> str | None:

@@ -122,6 +122,7 @@ def load_particles(
     length_unit: str | float | None = None,
     forces: bool | str = "auto",
     energies: bool | str = "auto",
+    energy_unit: str | float | None = None,
 ) -> Particles:
     """Read frames of particles, in 2D or 3D, wrapped into a cell with a corner at the origin.
 
@@ -139,6 +140,7 @@ def load_particles(
         length_unit: "angstrom", "nm" or a number of metres. It overrides the file's.
         forces: The key or column of the forces. "auto" takes the usual ones, and False none.
         energies: Likewise for the potential energy. A value for each atom is summed.
+        energy_unit: "eV", "kcal/mol", "kJ/mol", "hartree" or joules, if the file does not say.
 
     Returns:
         The frames with their cells, and whatever the file says of species, masses, molecules,

@@ -155,9 +155,8 @@ class File:
 class ParticleFile(Request):
     """Frames of particles from a user's file.
 
-    `path`, `key`, `box`, `topology`, `select`, `frames` and `columns` go to `load_particles`.
-    `periodic="auto"` follows the file, and is true where the file is silent. `masses` (daltons) and
-    `length_unit` override the file's. `temperature` and `packing_fraction` only tag the run.
+    It takes the arguments of `load_particles`. `symmetries` are declared on the `Particles`, and
+    `temperature`, `pressure` and `packing_fraction` only tag the run.
     """
 
     def sample(self, seed: int) -> Sample:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.units import metres
 
 Shape = int | str | Sequence[int]
 Columns = str | slice | range | Sequence[int | None]
@@ -79,37 +78,3 @@ def parse_frames(frames: Frames | None) -> slice:
     if not (match := re.fullmatch(r"(-?\d+)?:(-?\d+)?(?::([1-9]\d*)?)?", text)):
         raise InputError(f"frames={frames} is not a slice. Give one in quotes: '100::5' or '-50:'.")
     return slice(*(None if end is None else int(end) for end in match.groups()))
-
-
-def _positive(value: Any) -> float:
-    try:
-        return float(value) if not isinstance(value, bool) and 0 < float(value) < np.inf else 0
-    except (TypeError, ValueError):
-        return 0
-
-
-def given_unit(length_unit: str | float) -> float:
-    """The setting `length_unit`, in metres."""
-    size = metres(str(length_unit)) or _positive(length_unit)
-    if not 0 < size < 1:
-        raise InputError(f"length_unit={length_unit} must be angstrom, nm, or metres (3.4e-10).")
-    return size
-
-
-def given_masses(masses: Masses, names: Sequence[str], known: Any) -> tuple[float, ...]:
-    """The setting `masses`, by species. A mapping may leave out those that are known."""
-    count = max(1, len(names))
-    if isinstance(masses, Mapping):
-        given = {str(name): mass for name, mass in masses.items()}
-        merged = dict(zip(names, known or (), strict=False)) | given
-        strays = known and given.keys() - set(names)
-        values = [] if strays else [merged.get(name) for name in names]
-    else:
-        values = list(masses) if isinstance(masses, Sequence | np.ndarray) else [masses] * count
-    wrong = [value for value in values if not _positive(value) and value != 0]
-    if isinstance(masses, str) or len(values) != count or not any(map(_positive, values)) or wrong:
-        raise InputError(
-            f"masses={masses} must give a positive mass in daltons (or 0) for each species, in order or "
-            f"by name. The species are: {', '.join(names[:12]) or 'one, with no name'}."
-        )
-    return tuple(map(_positive, values))

@@ -1,11 +1,17 @@
 """Units, as files name them. Frames with energies or forces are brought to Å and eV."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from mice.errors import InputError
+from mice.findings import Finding
 from mice.frame import Frame
+from mice.readers.spellings import Masses
+from mice.trajectory import Particles, carrying
 
 ANGSTROM, BOHR = 1e-10, 5.29177210903e-11
 EV, HARTREE, MOLE = 1.602176634e-19, 4.3597447222071e-18, 6.02214076e23
@@ -74,3 +80,72 @@ def in_angstrom_and_ev(frame: Frame) -> Frame:
         arrays["forces"] = arrays["forces"] * np.float64(factor)
     values = {k: v * factor if k == "energies" else v for k, v in frame.values.items()}
     return replace(frame, arrays=arrays, values=values, length_unit=ANGSTROM, energy_unit=EV)
+
+
+def _positive(value: Any) -> float:
+    try:
+        return float(value) if not isinstance(value, bool) and 0 < float(value) < np.inf else 0
+    except (TypeError, ValueError):
+        return 0
+
+
+def _given_length(length_unit: str | float) -> float:
+    """The setting `length_unit`, in metres."""
+    size = metres(str(length_unit)) or _positive(length_unit)
+    if not 0 < size < 1:
+        raise InputError(f"length_unit={length_unit} must be angstrom, nm, or metres (3.4e-10).")
+    return size
+
+
+def _given_masses(masses: Masses, names: Sequence[str], known: Any) -> tuple[float, ...]:
+    """The setting `masses`, by species. A mapping may leave out those that are known."""
+    count = max(1, len(names))
+    if isinstance(masses, Mapping):
+        given = {str(name): mass for name, mass in masses.items()}
+        merged = dict(zip(names, known or (), strict=False)) | given
+        strays = known and given.keys() - set(names)
+        values = [] if strays else [merged.get(name) for name in names]
+    else:
+        values = list(masses) if isinstance(masses, Sequence | np.ndarray) else [masses] * count
+    wrong = [value for value in values if not _positive(value) and value != 0]
+    if isinstance(masses, str) or len(values) != count or not any(map(_positive, values)) or wrong:
+        raise InputError(
+            f"masses={masses} must give a mass in daltons for each species, in order or "
+            f"by name. The species are: {', '.join(names[:12]) or 'one, with no name'}."
+        )
+    return tuple(map(_positive, values))
+
+
+def declared(
+    particles: Particles,
+    masses: Masses | None = None,
+    length_unit: str | float | None = None,
+    energy_unit: str | float | None = None,
+) -> Particles:
+    """With the settings of these names, each overriding what the particles bring.
+
+    Energies and forces whose unit is given are brought to eV. Lengths keep their numbers.
+    """
+    if masses is not None:
+        names = particles.names
+        if not names and particles.species is not None:
+            names = [*map(str, np.unique(np.hstack(particles.species)))]
+        particles = replace(particles, masses=_given_masses(masses, names, particles.masses))
+    if length_unit is not None and (length := _given_length(length_unit)) != particles.length_unit:
+        if own := particles.length_unit:
+            note = Finding(f"length_unit={length_unit} overrides the file's {own:g} m.", "units")
+            particles = replace(particles, energy_unit=None, notes=(*particles.notes, note))
+        particles = replace(particles, length_unit=length)
+    if energy_unit is None:
+        return particles
+    if not 0 < (joules := _positive(energy_unit) or in_si(str(energy_unit)) or 0) <= 1 or metres(
+        str(energy_unit)
+    ):
+        raise InputError(
+            f"energy_unit={energy_unit} must be eV, kcal/mol, kJ/mol, hartree or joules."
+        )
+    stored = {key: getattr(particles, key) for key in ("forces", "energies")}
+    scaled = {
+        k: [np.multiply(x, joules / EV) for x in v] for k, v in stored.items() if v is not None
+    }
+    return carrying(replace(particles, energy_unit=EV), scaled)

@@ -119,7 +119,7 @@ FORMATS = {
         1e-5,
         "nmu",
     ),
-    "run.extxyz": (lambda path: ase.io.write(path, images()), 1e-6, "n"),
+    "run.extxyz": (lambda path: ase.io.write(path, images()), 1e-6, "nmu"),
     "run.traj": (lambda path: ase.io.write(path, images()), 1e-9, "nmu"),
     "XDATCAR": (by_vasp, 1e-6, "nmu"),
     "run-pos-1.xyz": (by_cp2k, 1e-9, "nmu"),
@@ -181,7 +181,8 @@ def test_every_format_gives_the_same_frames(folder, name):
     _, precision, fixed = FORMATS[name]
     particles = load(folder, name)
     check(particles, precision=precision)
-    assert particles.box.shape == (4, 3, 3) and not particles.notes
+    assert particles.box.shape == (4, 3, 3)
+    assert [note.code for note in particles.notes] == ["units"] * (name == "run.extxyz")
     assert (particles.names == ("Ar", "Kr")) == ("n" in fixed)
     assert particles.masses == (pytest.approx(MASSES, rel=1e-4) if "m" in fixed else None)
     assert particles.length_unit == (1e-10 if "u" in fixed else None)

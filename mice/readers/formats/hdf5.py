@@ -25,8 +25,8 @@ def _require_readable(dataset: Any) -> None:
     for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
             raise InputError(
-                f"{dataset.name} is compressed with HDF5's filter {code} {as_text(name)[:20]}, which "
-                "is not installed. Import hdf5plugin first, or save it with gzip."
+                f"{dataset.name} is compressed with HDF5's filter {code} {as_text(name)[:20]}, "
+                "which is not installed. Import hdf5plugin first, or save it with gzip."
             )
     # HDF5 would fill the missing part of a virtual array with zeros.
     for source in dataset.virtual_sources() if dataset.is_virtual else ():

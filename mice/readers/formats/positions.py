@@ -5,8 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice, repeat
 from itertools import count as naturals
-from os.path import commonprefix
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -47,9 +46,11 @@ def _named(entries: Entries, names: tuple[str, ...]) -> list[str]:
 
 def _nearest_first(entries: Entries, key: str) -> Entries:
     """So that the arrays in the positions' own group are found before those of another."""
-    return dict(
-        sorted(entries.items(), key=lambda item: -len(commonprefix([item[0], key]).split("/")))
-    )
+    groups = set(PurePosixPath(key).parents)
+    return {
+        k: entries[k]
+        for k in sorted(entries, key=lambda k: -len(groups & {*PurePosixPath(k).parents}))
+    }
 
 
 def _may_be_positions(entry: Entry) -> bool:
@@ -163,11 +164,11 @@ def _series(entries: Entries, key: str, request: Request, what: str) -> tuple[It
     sides = [side for side in entry.shape if side != 1]
     fitting = [shape[1:]] if what == "forces" else [(), shape[1:2]]
     if entry.pickled or all(sides != [s for s in (count, *each) if s != 1] for each in fitting):
-        cause = f"{names[found]} in {request.path} has shape {entry.shape}, unlike the {what} of {shape}"
+        cause = f"{names[found]} in {request.path} has shape {entry.shape}, unlike the {what}"
         if getattr(request, what) not in (None, "auto"):
-            raise InputError(f"{cause} positions.")
+            raise InputError(f"{cause} of {shape} positions.")
         if len(found) > 2 and sides:
-            request.findings.warn(what, f"{cause} positions, and is left out.")
+            request.findings.warn(what, f"{cause} of {shape} positions, and is left out.")
         return repeat(None), ""
     streamed = entry.rows and len(entry.shape) == 3 and entry.shape[0] == count
     rows = entry.rows() if entry.rows and streamed else iter(entry.load().reshape(count, -1))

@@ -11,8 +11,7 @@ from mice.frame import PER_ATOM, PER_FRAME, Frame
 from mice.readers.format import Request, check_count
 from mice.readers.frames.cells import place
 from mice.readers.frames.species import Species
-from mice.readers.spellings import given_masses, given_unit
-from mice.readers.units import EV, in_angstrom_and_ev
+from mice.readers.units import EV, declared, in_angstrom_and_ev
 from mice.trajectory import Particles, carrying
 
 _TYPES = {"ids": np.int64, "molecules": np.int64, "forces": float}
@@ -67,6 +66,8 @@ def assemble(frames: Iterable[Frame], request: Request) -> Particles:
     kept: list[Frame] = []
     species, what, count = Species(request), request.path, 0
     for frame in frames:
+        if request.energy_unit and frame.energy_unit not in (None, EV):
+            raise InputError(f"{what} states its unit of energy. Leave out energy_unit=...")
         frame = in_angstrom_and_ev(species.select(without_placeholder(frame)))
         check_count(count := count + len(frame), what)
         kept.append(_compact(frame, kept[-1].arrays if kept else {}))
@@ -87,14 +88,9 @@ def assemble(frames: Iterable[Frame], request: Request) -> Particles:
     particles = carrying(particles, _stored(kept, request, species.partial))
     if particles.species is not None:
         particles = species.name(particles, particles.species)
-    masses, findings = particles.masses, request.findings
-    if request.masses is not None:
-        masses = given_masses(request.masses, particles.names, masses)
-    given = None if request.length_unit is None else given_unit(request.length_unit)
-    if given and unit and given != unit:
-        findings.note("units", f"length_unit={given:g} m overrides the file's {unit:g} m.")
-    known = all(frame.energy_unit for frame in kept) and given in (None, unit)
-    if known and (particles.forces is not None or particles.energies is not None):
-        particles = replace(particles, energy_unit=EV)
-    notes = (*findings.notes, *findings.warnings)
-    return replace(particles, masses=masses, length_unit=given or unit, notes=notes)
+    energetic = particles.forces is not None or particles.energies is not None
+    energy_unit = EV if energetic and all(frame.energy_unit for frame in kept) else None
+    notes = sorted(request.findings.notes, key=lambda note: note.code == "units")
+    notes += request.findings.warnings
+    particles = replace(particles, length_unit=unit, energy_unit=energy_unit, notes=tuple(notes))
+    return declared(particles, request.masses, request.length_unit, request.energy_unit)

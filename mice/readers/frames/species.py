@@ -98,7 +98,7 @@ class Species:
             self.findings.note("masses", "The masses vary within a species, so none is kept.")
             return None
         # Masses that are all 1 are in reduced units.
-        if masses and 0 <= min(masses) and max(masses) > 0 and {k[-1] for k in self.kinds} != {1}:
+        if masses and min(masses) >= 0 and max(masses) > 0 and {k[-1] for k in self.kinds} != {1}:
             return masses
         if (symbols := self._fact("element", types)) and any(symbols):
             return _element_masses(symbols)
