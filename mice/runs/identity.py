@@ -27,7 +27,7 @@ OPTIONAL: dict[str, dict[str, tuple[Any, ...]]] = {
     "": {**dict.fromkeys(_FILES, (None,)), "phase": ("auto",)},
     "mice.": {
         **dict.fromkeys(("channels", "forces", "energies", "molecules"), (None, "auto")),
-        **dict.fromkeys(("regions", "second"), (None,)),
+        **dict.fromkeys(("regions", "second", "energy_unit"), (None,)),
         "pressure": (None, 0),
     },
     "mice.readers.ParticleFile": {"select": (None,), "columns": (None,)},
