@@ -28,6 +28,8 @@ class Snapshots:
         notes: The choices made in reading a file, for the user to check.
         mask: A boolean array of the lattice's shape, true at the sites, or "auto".
         homogeneous: Whether all sites are alike, or "auto" to detect it.
+        channels: The axis of `values` that holds a site's several values, or None. "auto" takes
+            a complex number as two.
 
     Returns:
         What `estimate_entropy` takes in place of an array. Each argument is an attribute.
@@ -47,6 +49,7 @@ class Snapshots:
     notes: Sequence[str] = ()
     mask: Any = "auto"
     homogeneous: bool | str = "auto"
+    channels: int | str | None = "auto"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)

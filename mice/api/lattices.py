@@ -24,6 +24,7 @@ def estimate_entropy(
     settings: Settings | None = None,
     mask: Any = "auto",
     homogeneous: bool | str = "auto",
+    channels: int | str | None = "auto",
 ) -> Estimate:
     """The entropy per site of a lattice system, in nats, from its snapshots.
 
@@ -39,7 +40,7 @@ def estimate_entropy(
         periodic: One flag, one flag per axis, or "auto" to detect them.
         symmetries: Any of "flip", "rotation", "mirror", "half_turn" and "transpose".
         method: "ladder", "chain", "compression" or "naive". "auto" is the ladder, or the chain
-            where the data breaks the ladder's assumptions.
+            where the data breaks the ladder's assumptions or the chain finds more order.
         seed: Fixes the networks' start and the crops.
         angle_unit: "radians", "degrees", "turns", or "auto" to detect it.
         settings: Steps, critic, device and the like.
@@ -47,6 +48,8 @@ def estimate_entropy(
             that are NaN throughout, or hold throughout a value that no varying place takes.
         homogeneous: False gives each site weights of its own, for frozen disorder or for units
             (n, units) with no geometry.
+        channels: The axis that holds a site's several values, as NumPy counts axes, or None. The
+            entropy is that of all of them together. "auto" takes a complex number as two.
 
     Returns:
         The `Estimate`: its `entropy` and `error`, with `notes` and `warnings`.
@@ -61,7 +64,7 @@ def estimate_entropy(
     """
     data = snapshots if isinstance(snapshots, Snapshots) else Snapshots(snapshots)
     given: dict[str, Any] = {"kind": kind, "periodic": periodic, "angle_unit": angle_unit}
-    given |= {"mask": mask, "homogeneous": homogeneous}
+    given |= {"mask": mask, "homogeneous": homogeneous, "channels": channels}
     declared = {name: value for name, value in given.items() if not is_auto(value)}
     data = replace(data, **declared, symmetries=symmetries or data.symmetries)
     return estimate(data, method, seed, settings or Settings(), Workspace())

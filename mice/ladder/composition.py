@@ -57,6 +57,7 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
     else:
         beyond = math.hypot(extrapolation_error(climb, whole), box_doubt(resolved))
 
+    independent = climb.site.value if smallest_block and not climb.whole else math.inf
     parts = {
         "sampling": sampling * box.scale,
         "training": shortfall.total,
@@ -65,9 +66,9 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
     weights = bulk(resolved.levels)
     bulk_error = box.scale * math.hypot(resolved.error(weights), extrapolation_error(climb, bulk))
     return Estimate(
-        entropy=box.report(entropy),
+        entropy=box.report(min(entropy, independent)),
         error=math.hypot(*parts.values()),
-        bulk_entropy=box.report(resolved.value(weights)),
+        bulk_entropy=box.report(min(resolved.value(weights), independent)),
         levels=tuple(_rows(climb)),
         warnings=tuple(_warnings(climb, shortfall, parts)),
         error_parts=parts,

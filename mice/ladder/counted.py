@@ -20,14 +20,19 @@ UNSEEN, UNSEEN_IN_BOX = 0.004, 0.03
 
 
 def count_first_block(
-    ensemble: Ensemble, block: tuple[int, ...], workspace: Workspace, span: Sequence[Level] = ()
+    ensemble: Ensemble,
+    block: tuple[int, ...],
+    workspace: Workspace,
+    span: Sequence[Level],
+    site: Measurement | None,
 ) -> Measurement:
-    """Its entropy per site. Its checkpoint also holds what a stored climb needs to be read."""
+    """Its entropy per site, unless that of the `site` is given. Its checkpoint also holds what a
+    stored climb needs to be read."""
     splits, volume = ensemble.splits, math.prod(block)
 
     def per_site() -> Measurement | None:
         if volume == 1:
-            return site_entropy(ensemble, splits.test)
+            return site or site_entropy(ensemble, splits.test)
         found = count_block(ensemble, block, splits.test, unseen=math.inf)
         return found and found.scaled(1 / volume)
 

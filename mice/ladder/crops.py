@@ -23,10 +23,10 @@ TOGETHER = 2**16
 class CropDataModule(Stream):
     """Streams joint and marginal crops, with random translations and the declared symmetries.
 
-    A batch holds `left` and `right`, each (N, depth, *seam) with depth 0 at the seam. Row i of
-    both is a joint crop. The rows form equal pools, by default one. In pool p, left i with right j
-    is a marginal crop wherever `marginal[p, i, j]` is true, which leaves out pairs from the same
-    or from correlated snapshots.
+    A batch holds `left` and `right`, each (N, depth, *seam) with depth 0 at the seam, and then any
+    channels. Row i of both is a joint crop. The rows form equal pools, by default one. In pool p,
+    left i with right j is a marginal crop wherever `marginal[p, i, j]` is true, which leaves out
+    pairs from the same or from correlated snapshots.
 
     Args:
         data: What `estimate_entropy` takes. `Snapshots` can declare a kind and symmetries.
@@ -94,7 +94,7 @@ class CropDataModule(Stream):
             along = random[3 + axis, :, None] % room + self.steps_along[axis]
             offsets = take(lattice.offsets[axis], move * (2 * side) + along)
             sites = (sites[:, :, None] + offsets[:, None, :]).flatten(1)
-        pairs = lattice.read(sites, random[2]).view(-1, 2, *level.crop)
+        pairs = lattice.read(sites, random[2]).unflatten(1, (2, *level.crop))
         family = self.family[tiles].view(pools, -1, 1)
         return {
             "left": pairs[:, 0],

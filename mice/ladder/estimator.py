@@ -31,8 +31,13 @@ from mice.training.workspace import Workspace
 
 
 def estimate_ladder(
-    ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
+    ensemble: Ensemble,
+    settings: Settings,
+    seed: int,
+    workspace: Workspace,
+    site: Measurement | None = None,
 ) -> Estimate:
+    """The entropy of a `site` with channels cannot be counted, and must be given."""
     ladder, inflation = settings.ladder, ensemble.splits.inflation
     climber = _Climber(ensemble, settings, seed, workspace)
     if ladder.only is not None:
@@ -47,7 +52,7 @@ def estimate_ladder(
     begun = workspace.load("site")
     span = [] if begun and not begun.get("span") else plan_span(ensemble, ladder.largest, plan)
     plan = span or plan
-    site = count_first_block(ensemble, plan[0].block if plan else (1,), workspace, span)
+    site = count_first_block(ensemble, plan[0].block if plan else (1,), workspace, span, site)
     counted = count_levels(ensemble, plan, site, workspace) if counts else {}
     whole = count_whole_box(ensemble, workspace) if counts else None
     weights = _weights(ensemble, plan)

@@ -50,7 +50,7 @@ def measure_level(
     joint = pair_scores(critic, pilot, 0)[0]
     # min(f, ceiling) is a critic too, so the bound holds, and no stray score can spoil it.
     ceiling = joint.max() + 1 + joint.std()
-    spread = controls.fit(_seam_layers(pilot), joint)
+    spread = controls.fit(_seam_layers(pilot, crops), joint)
     plan = plan_effort(module, crops, split, tolerance, spread, float(joint.std()), least)
     batches, pools, pool = plan if plans is None else plans.setdefault((split, effort), plan)
 
@@ -64,7 +64,7 @@ def measure_level(
         joint, present = (joint - ceiling).clamp(max=0), marginal.float()
         weights = scores.sub_(ceiling).clamp_(-40, 0).exp_().mul_(present)
         both = [(each.sum(1) + each.sum(2)).flatten() for each in (weights, present)]
-        residual = joint - controls.predict(_seam_layers(batch))
+        residual = joint - controls.predict(_seam_layers(batch, crops))
         sums = torch.zeros(7, groups, dtype=torch.float64, device=crops.device)
         if rebalanced:
             member = one_hot(batch["group"], groups).view(pools, pool, -1).float()
@@ -124,9 +124,10 @@ def _triples(weights: Tensor, member: Tensor) -> Tensor:
     return total
 
 
-def _seam_layers(batch: Batch) -> Tensor:
+def _seam_layers(batch: Batch, crops: CropDataModule) -> Tensor:
     """The two layers of sites on each side of the seam, flat."""
-    return torch.cat([batch["left"][:, :2].flatten(1), batch["right"][:, :2].flatten(1)], 1)
+    axes = len(crops.level.crop)
+    return torch.cat([batch[side][:, :2].flatten(1, axes) for side in ("left", "right")], 1)
 
 
 def _seam_controls(crops: CropDataModule) -> Controls:

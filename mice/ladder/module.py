@@ -18,7 +18,7 @@ from mice.ladder.critics.ties import Ties
 from mice.ladder.crops import CropDataModule
 from mice.ladder.evaluation import measure_level
 from mice.ladder.levels import Level
-from mice.lattice.sites import Sites, stored_sites
+from mice.lattice.sites import Sites, describe_sites, stored_sites
 from mice.lattice.symmetry import Symmetries
 from mice.settings import Ladder
 from mice.targets import Target, describe
@@ -90,7 +90,7 @@ class LevelModule(BoundModule):
             self.ties.restore()
 
     def forward(self, left: Tensor, right: Tensor) -> Tensor:
-        """The score f of each pair of blocks, (N, *level.crop) each."""
+        """The score f of each pair of blocks, (N, *level.crop[, channels]) each."""
         if hasattr(self.network, "embed"):
             return torch.linalg.vecdot(*self.network.embed(left, right))  # type: ignore[operator]
         return self.network(left, right)
@@ -98,7 +98,7 @@ class LevelModule(BoundModule):
     def description(self) -> dict[str, Any]:
         return {
             "level": asdict(self.level),
-            "sites": {"kind": self.sites.kind, **asdict(self.sites)},
+            "sites": describe_sites(self.sites),
             "critic": describe(self.critic),
             # Through JSON, so that no NumPy number is stored.
             "settings": json.loads(json.dumps(asdict(self.settings), default=lambda n: n.item())),

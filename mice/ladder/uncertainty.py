@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mice.ladder.climb import Climb, Rule
-from mice.ladder.extrapolation import constant_weights, top_level
+from mice.ladder.extrapolation import block_weights, constant_weights, top_level
 from mice.ladder.levels import Level
 from mice.statistics.error_model import CORNERS, FALL, SHORT, Shortfall
 from mice.statistics.measurement import paired_gain
@@ -32,7 +32,11 @@ def box_doubt(climb: Climb) -> float:
     """Per site: what blocks cannot tell of a box that the ladder does not span."""
     box = climb.box
     constant = climb.value(constant_weights(climb.levels, len(box.shape))) * any(box.periodic)
-    return math.hypot(CORNERS * constant / math.prod(box.shape), box.conserved)
+    cut, closed = (
+        block_weights(climb.levels, box.shape, e) for e in (box.periodic, box.maybe_periodic)
+    )
+    faces = climb.value(cut - closed)  # Those of an undecided axis may not be there.
+    return math.hypot(math.hypot(CORNERS * constant, faces) / math.prod(box.shape), box.conserved)
 
 
 def training_shortfall(climb: Climb, weights: np.ndarray) -> Shortfall:

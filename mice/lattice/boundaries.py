@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mice.checks import is_auto
 from mice.declarations import declared_boundaries
 from mice.findings import Findings
 from mice.lattice.sites import Coded
@@ -12,10 +13,10 @@ from mice.snapshots import parts
 
 def resolve_boundaries(
     coded: Coded, periodic: bool | str | Sequence[bool], findings: Findings
-) -> tuple[bool, ...]:
-    """Detect the boundaries, or check the declared ones against the data."""
+) -> tuple[tuple[bool, ...], tuple[bool, ...]]:
+    """Which axes are periodic, as declared or as pairs of sites show, and which are undecided."""
     seen = [_edges(coded, axis) for axis in range(coded.values.ndim - 1)]
-    if not (isinstance(periodic, str) and periodic == "auto"):
+    if not is_auto(periodic):
         flags = declared_boundaries(periodic, len(seen))
         wrong = [axis for axis, flag in enumerate(flags) if flag and seen[axis] == "open"]
         if wrong:
@@ -24,13 +25,12 @@ def resolve_boundaries(
                 f"Axis {wrong[0]} is declared periodic, but its opposite edges are not as alike "
                 "as neighbours are. Check the setting periodic.",
             )
-        return flags
-    flags = tuple(verdict == "periodic" for verdict in seen)
+        return flags, ()
     note = "Boundaries detected: " + ", ".join(seen) + "."
     if "undecided" in seen:
-        note += " An undecided axis is taken as open; give periodic=true if it is not."
+        note += " The result allows for an undecided axis to be either; periodic settles it."
     findings.note("boundaries", note)
-    return flags
+    return tuple(each == "periodic" for each in seen), tuple(each == "undecided" for each in seen)
 
 
 def possible_boundaries(
@@ -41,7 +41,7 @@ def possible_boundaries(
     The chain's bound holds for any boundaries, and it learns to ignore what lies across an open
     one. So in `whole` snapshots, each axis counts as periodic if sites lie by both its ends.
     """
-    if not (isinstance(periodic, str) and periodic == "auto"):
+    if not is_auto(periodic):
         return declared_boundaries(periodic, mask.ndim)
     layers = (np.moveaxis(mask, axis, 0) for axis in range(mask.ndim))
     flags = tuple(

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from mice.lattice.ensemble import Ensemble
+from mice.lattice.sites.channels import from_records
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:
@@ -14,13 +15,18 @@ def take(values: Tensor, index: Tensor) -> Tensor:
     return values.flatten().index_select(0, index.flatten()).view(index.shape)
 
 
+def as_tensor(values: np.ndarray, device: torch.device | None = None) -> Tensor:
+    """Coded snapshots, with any channels on a last axis."""
+    values = from_records(values)
+    return torch.as_tensor(values if values.flags.writeable else values.copy(), device=device)
+
+
 class DeviceLattice:
     """The snapshots as one flat tensor, and the tables that turn coordinates into its indices."""
 
     def __init__(self, ensemble: Ensemble, device: torch.device) -> None:
         self.ensemble, self.device = ensemble, device
-        values = ensemble.values if ensemble.values.flags.writeable else ensemble.values.copy()
-        self.values = torch.as_tensor(values, device=device).flatten()
+        self.values = as_tensor(ensemble.values, device).flatten(0, len(ensemble.sides))
         self.volume = math.prod(ensemble.sides)
         self.moves = len(ensemble.symmetries.moves)
         self.offsets = [self._offsets(axis) for axis in range(len(ensemble.sides))]
@@ -53,10 +59,9 @@ class DeviceLattice:
 
     def read(self, index: Tensor, random: Tensor) -> Tensor:
         """The sites at `index` (N, K), each row after its own random flip and rotation."""
-        declared = self.ensemble.symmetries
-        return self.ensemble.sites.shuffled(
-            take(self.values, index), random[:, None], declared.flip, declared.rotation
-        )
+        sites, declared = self.ensemble.sites, self.ensemble.symmetries
+        values = self.values.index_select(0, index.flatten()).unflatten(0, index.shape)
+        return sites.shuffled(values, random[:, None], declared.flip, declared.rotation)
 
     def mean_product(self, split: str, offset: tuple[int, ...]) -> np.ndarray:
         """Of two sites of a periodic box, over all positions and moves, in each group."""
@@ -75,8 +80,8 @@ class DeviceLattice:
             members, means = getattr(splits, split), []
             size = max(1, 2**18 // self.volume)
             for part in torch.as_tensor(members, device=self.device).split(size):
-                values = self.values.view(-1, *sides)[part]
-                moved = values.roll(step, tuple(range(1, values.ndim)))
+                values = self.values.unflatten(0, (-1, *sides))[part]
+                moved = values.roll(step, tuple(range(1, 1 + len(sides))))
                 means.append(self.ensemble.sites.product(values, moved).flatten(1).mean(1))
             group = splits.group[members]
             sums = np.bincount(group, torch.cat(means).cpu().numpy(), splits.groups)

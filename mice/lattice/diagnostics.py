@@ -56,6 +56,24 @@ def conservation_deficit(coded: Coded, findings: Findings) -> float:
     return deficit
 
 
+def check_image(coded: Coded, findings: Findings) -> None:
+    """Warn if lines of sites are correlated with each other as their own sites are."""
+    if coded.values.ndim != 2 or not 16 <= len(coded.values) <= 16 * coded.values.shape[1]:
+        return
+    values, excess = coded.values[:1024, :1024], []
+    for axis, side in enumerate(values.shape):
+        moved = (np.roll(values, lag, axis) for lag in (1, side // 2))
+        near, far = (coded.sites.similarity(values, each) for each in moved)
+        excess.append(abs(near.mean() - far.mean()))
+    if min(excess) > max(max(excess) / 5, 0.005 + 5 / np.sqrt(values.size)):
+        findings.warn(
+            "maybe_image",
+            f"The array is read as {len(coded.values)} snapshots of a line, but its rows are "
+            "correlated like its columns. If it is one image, this entropy is too high: give "
+            "array[None], or system.shape for a file.",
+        )
+
+
 def check_symmetries(coded: Coded, mask: np.ndarray, names: set[str], findings: Findings) -> None:
     """Warn of each declared symmetry that changes a simple average far beyond its noise."""
     values, sites = spread_sample(coded.values), coded.sites

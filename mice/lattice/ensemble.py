@@ -7,6 +7,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.lattice.sites import Sites
+from mice.lattice.sites.channels import Channels, interleaved
 from mice.lattice.symmetry import Symmetries
 from mice.statistics.measurement import group_mean
 from mice.statistics.splits import FEW, Splits
@@ -17,7 +18,8 @@ class Box:
     """The system whose entropy is wanted, and the units to give it in.
 
     An entropy per site s is reported as (s − offset) × scale, and lies between the two `limits`.
-    `conserved` is about how much a conservation law takes from it, unseen by small blocks.
+    `conserved` is about how much a conservation law takes from it, unseen by small blocks. An
+    `undecided` axis is taken as open, but may be periodic.
     """
 
     shape: tuple[int, ...]
@@ -26,6 +28,11 @@ class Box:
     scale: float = 1.0
     limits: tuple[float, float] = (-math.inf, math.inf)
     conserved: float = 0.0
+    undecided: tuple[bool, ...] = ()
+
+    @property
+    def maybe_periodic(self) -> tuple[bool, ...]:
+        return tuple(np.logical_or(self.periodic, self.undecided or False).tolist())
 
     def report(self, entropy: float) -> float:
         return float(np.clip((entropy - self.offset) * self.scale, *self.limits))
@@ -41,6 +48,8 @@ class Ensemble:
         log_jacobian: Per tile, the entropy per site that the coding took out.
         masks: Where the sites are, if not everywhere: (1, *sides), or one for each family of tiles.
         homogeneous: Whether the sites are taken to be alike.
+        alike: If not, or in a region: the same tiles as the deep chain takes them, with no site
+            changed and no boundary assumed.
     """
 
     values: np.ndarray
@@ -52,6 +61,7 @@ class Ensemble:
     box: Box
     masks: np.ndarray | None = None
     homogeneous: bool = True
+    alike: "Ensemble | None" = None
 
     @property
     def sides(self) -> tuple[int, ...]:
@@ -68,6 +78,21 @@ class Ensemble:
         log_size = float(coded.log_jacobian[0])
         rest = self.log_jacobian + (coded.log_jacobian - log_size)
         return replace(self, values=coded.values, sites=coded.sites, log_jacobian=rest), log_size
+
+    def unfolded(self) -> "Ensemble":
+        """With each channel as a site of its own. Its box still reports per whole site."""
+        if not isinstance(self.sites, Channels):
+            return self
+        count, symmetries = self.sites.channels, self.symmetries
+        return replace(
+            self,
+            values=interleaved(self.values),
+            log_jacobian=self.log_jacobian / count,
+            sites=self.sites.parts[0],
+            symmetries=replace(symmetries, moves=symmetries.moves[:1]),
+            box=replace(self.box, scale=count),
+            masks=None if self.masks is None else self.masks.repeat(count, -1),
+        )
 
     def coding(self, tiles: np.ndarray) -> tuple[float, np.ndarray]:
         """The mean of `log_jacobian` over some tiles, and each group's influence on it."""

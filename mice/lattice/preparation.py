@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +11,22 @@ from mice.declarations import symmetry_names
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.lattice.boundaries import possible_boundaries, resolve_boundaries
-from mice.lattice.diagnostics import check_symmetries, conservation_deficit, without_duplicates
+from mice.lattice.diagnostics import (
+    check_image,
+    check_symmetries,
+    conservation_deficit,
+    without_duplicates,
+)
 from mice.lattice.disorder import aligned, check_order, unevenness
 from mice.lattice.ensemble import Box, Ensemble, cut_region, cut_tiles
 from mice.lattice.region import find_mask, neighbours, on_grid
-from mice.lattice.sites import Coded, Sites, code_sites, lattice_shape
+from mice.lattice.sites import Coded, Sites, channels_last, code_sites, lattice_shape
 from mice.lattice.sites.base import spread_sample
+from mice.lattice.sites.channels import from_records
 from mice.lattice.symmetry import Symmetries
 from mice.settings import Split
 from mice.snapshots import MAX_SITES, Snapshots, as_array, parts, require_finite
-from mice.statistics.correlation import TimeCorrelation, time_correlation
+from mice.statistics.correlation import TimeCorrelation, drifts, time_correlation
 from mice.statistics.splits import FEW, make_splits
 
 MIN_SITES = 500
@@ -35,9 +42,10 @@ def prepare_lattice(
     snapshots: Snapshots, split: Split, seed: int, findings: Findings, method: str = "ladder"
 ) -> Ensemble:
     """Only for the chain and for auto are sites told apart, and for the ladder none is left out."""
-    values, mask = _checked(snapshots, method, findings)
+    values, mask, channels = checked_values(snapshots, method, findings)
     names, whole = symmetry_names(snapshots.symmetries), bool(mask.all())
-    coded = code_sites(values, snapshots.kind, snapshots.angle_unit, names, seed, findings)
+    unit = snapshots.angle_unit
+    coded = code_sites(values, snapshots.kind, unit, names, seed, findings, channels)
     listed = without_duplicates(values, coded, findings)
     coded = listed if whole else replace(listed, values=on_grid(listed.values, mask))
     correlation, count = _time_correlation(listed), len(coded.values)
@@ -45,10 +53,14 @@ def prepare_lattice(
     uneven = unevenness(coded, mask)
     local = _is_local(snapshots.homogeneous, method, uneven, count, correlation, int(mask.sum()))
     if whole and not local:
-        periodic = resolve_boundaries(coded, snapshots.periodic, findings)
+        periodic, undecided = resolve_boundaries(coded, snapshots.periodic, findings)
     else:
         periodic = possible_boundaries(mask, snapshots.periodic, count >= FEW, findings)
-    _report_unevenness(uneven, local, findings)
+        undecided = ()
+    if uneven and not local:
+        _warn_of_unevenness(uneven, findings)
+    if whole:
+        check_image(coded, findings)
     if local or (not whole and count < FEW):
         names &= {"flip", "rotation"}
     check_symmetries(coded, mask, names, findings)
@@ -62,37 +74,42 @@ def prepare_lattice(
         split = replace(split, **{k: v for k, v in LOCAL_SPLIT.items() if is_auto(vars(split)[k])})
     size = tiles.size if whole else listed.values.size
     splits = make_splits(family, correlation, count, size, split, findings)
-    conserved = conservation_deficit(listed, findings)
+    box = Box(shape, periodic, limits=coded.sites.limits, undecided=undecided)
+    box = replace(box, conserved=conservation_deficit(listed, findings))
+
+    def ensemble(coded: Coded, tiles: np.ndarray, wraps: tuple[bool, ...], box: Box) -> Ensemble:
+        symmetries = Symmetries.generate(names, tiles.shape[1:], wraps)
+        symmetries = symmetries if masks is None else symmetries.keeping(masks)
+        log_jacobian = np.tile(coded.log_jacobian, len(tiles) // count)
+        sites = _with_correlations(coded, tiles[splits.train[:4096]], mask)
+        return Ensemble(tiles, wraps, log_jacobian, sites, symmetries, splits, box, masks)
+
+    alike = plain = ensemble(coded, tiles, wraps, box)
+    if whole and not local:
+        return plain
+    if is_auto(snapshots.periodic):
+        cut = (False,) * mask.ndim
+        alike = replace(plain, wraps=cut, box=replace(box, periodic=cut, undecided=periodic))
     if local:
         check_order(listed, mask, findings)
         coded = aligned(coded, mask, splits.train)
-        tiles = coded.values
-    symmetries = Symmetries.generate(names, tiles.shape[1:], wraps)
-    return Ensemble(
-        tiles,
-        wraps,
-        np.tile(coded.log_jacobian, len(tiles) // count),
-        _with_correlations(coded, tiles[splits.train[:4096]], mask),
-        symmetries if masks is None else symmetries.keeping(masks),
-        splits,
-        Box(shape, periodic, limits=coded.sites.limits, conserved=conserved),
-        masks,
-        homogeneous=not local,
-    )
+        plain = ensemble(coded, coded.values, wraps, box)
+    return replace(plain, homogeneous=not local, alike=alike)
 
 
-def _checked(
+def checked_values(
     snapshots: Snapshots, method: str, findings: Findings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The values and the mask. If that leaves out places, the values are a list of the sites."""
-    values = as_array(snapshots.values, "snapshots")
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The values, the mask, and whether the values' last axis holds channels. If the mask leaves
+    out places, the values are a list of the sites."""
+    values, channels = channels_last(as_array(snapshots.values, "snapshots"), snapshots.channels)
     if values.size > MAX_SITES * (3 if values.shape[-1:] == (3,) else 1):
         raise InputError(f"Too much data: {values.size:,} sites in all. Give up to {MAX_SITES:,}.")
-    lattice = lattice_shape(values, snapshots.kind) if values.size else ()
+    lattice = lattice_shape(values, snapshots.kind, -1 if channels else None) if values.size else ()
     if not 1 <= len(lattice) <= 3 or math.prod(lattice) < 2:
         raise InputError(
             f"The snapshots have shape {values.shape}; give (snapshots, *lattice), with 1 to 3 "
-            "lattice axes and at least two sites."
+            "lattice axes and at least two sites. Name a further axis with channels."
         )
     if values.dtype.kind not in "biufUS":
         raise InputError(f"The snapshots hold {values.dtype}; give real numbers or text labels.")
@@ -102,11 +119,23 @@ def _checked(
                 f"The snapshots have {len(distinct)} different values of the label {name!r}, from "
                 f"{distinct[0]} to {distinct[-1]}. Load one with select={{{name!r}: ...}}."
             )
-    findings.note("shape", f"{len(values)} snapshot(s) of {' x '.join(map(str, lattice))} sites.")
+    each = f", each with {values.shape[-1]} channels" if channels else ""
+    sides = " x ".join(map(str, lattice))
+    findings.note("shape", f"{len(values)} snapshot(s) of {sides} sites{each}.")
+    short = [axis + 1 for axis, side in enumerate(lattice) if 2 <= side <= 4 < max(lattice)]
+    if short and is_auto(snapshots.channels) and values.ndim == len(lattice) + 1:
+        findings.warn(
+            "maybe_channels",
+            f"Axis {short[-1]} has length {lattice[short[-1] - 1]}, and is read as an axis of the "
+            f"lattice. If it holds a site's several values, give channels={short[-1]}; if not, "
+            "channels=None (null in a config).",
+        )
+    if channels and values.dtype.kind in "US":
+        values = np.unique(values, return_inverse=True)[1].reshape(values.shape)
     mask = find_mask(values, lattice, snapshots.mask)
     if not mask.all() and method == "ladder":
         empty = f"{np.mean(~mask):.0%} of the places are empty, and the ladder needs a full grid"
-        void = values.ndim > mask.ndim + 1 or np.any(values[0] != values[0])
+        void = values.ndim > mask.ndim + 1 + channels or np.any(values[0] != values[0])
         if void or not is_auto(snapshots.mask):
             raise InputError(f"{empty}. Give method=auto or method=chain.")
         findings.warn("empty_places", f"{empty}, so they count as sites. Give method=chain.")
@@ -124,7 +153,7 @@ def _checked(
             f"{amount} data: {size:,} sites in all. Give {MIN_SITES} to {MAX_SITES:,}."
         )
     require_finite(values)
-    return values, mask
+    return values, mask, channels
 
 
 def _is_local(
@@ -151,18 +180,14 @@ def _is_local(
     return not homogeneous
 
 
-def _report_unevenness(uneven: float, local: bool, findings: Findings) -> None:
-    seen = f"where a site lies explains {uneven:.1%} of the variance of sites and bonds"
-    if local and uneven:
-        findings.note("sites_differ", f"Each site has weights of its own, since {seen}.")
-    elif uneven:
-        findings.warn(
-            "not_invariant",
-            f"The data is not translation-invariant: {seen}. Positions are averaged over, which "
-            "overestimates the entropy. Crop to a uniform region, or let method=chain tell the "
-            f"sites apart, with {LOCAL_SNAPSHOTS} independent snapshots of up to "
-            f"{LOCAL_SITES:,} sites.",
-        )
+def _warn_of_unevenness(uneven: float, findings: Findings) -> None:
+    findings.warn(
+        "not_invariant",
+        f"The data is not translation-invariant: where a site lies explains {uneven:.1%} of the "
+        "variance of sites and bonds. Positions are averaged over, which overestimates the "
+        "entropy. Crop to a uniform region, or let method=chain tell the sites apart, with "
+        f"{LOCAL_SNAPSHOTS} independent snapshots of up to {LOCAL_SITES:,} sites.",
+    )
 
 
 def _time_correlation(coded: Coded) -> TimeCorrelation:
@@ -177,17 +202,23 @@ def _time_correlation(coded: Coded) -> TimeCorrelation:
     line = lines[(slice(None), *(side // 2 for side in lines.shape[1:-1]))]
     patterns = [sites.features(line), sites.bonds(line, 0)]
     centred = [each - each.mean(axis=1, keepdims=True) for each in patterns]
-    return time_correlation(energy, [each.reshape(len(line), -1) for each in centred])
+    found = time_correlation(energy, [each.reshape(len(line), -1) for each in centred])
+    # A drift may show along one axis alone.
+    sample = spread_sample(values, max(2**21, 40 * values[0].size))
+    others = [sites.bonds(sample, a) for a in range(values.ndim - 1) if sample.shape[a + 1] > 1]
+    means = [each.reshape(len(sample), -1).mean(axis=1, dtype=float) for each in others]
+    return replace(found, drifts=found.drifts or any(map(drifts, means)))
 
 
 def _with_correlations(coded: Coded, tiles: np.ndarray, mask: np.ndarray) -> Sites:
-    sites = coded.sites
-    if mask.all():
-        sample = spread_sample(tiles)
-        sides = enumerate(sample.shape[1:])
-        found = [sites.correlation(sample, axis) if side > 1 else 0.0 for axis, side in sides]
-    else:
-        sample = coded.values[:: max(1, coded.values.size >> 20)].reshape(-1, mask.size)
+    def measure(sites: Sites, channel: Any) -> tuple[float, ...]:
+        if mask.all():
+            sample = from_records(spread_sample(tiles))[..., channel]
+            sides = enumerate(sample.shape[1:])
+            return tuple(sites.correlation(sample, a) if side > 1 else 0.0 for a, side in sides)
+        sample = from_records(coded.values[:: max(1, coded.values.size >> 20)])[..., channel]
+        sample = sample.reshape(-1, mask.size)
         pairs = [sample[:, np.transpose(each)].reshape(-1, 2) for each in neighbours(mask)]
-        found = [max((sites.correlation(each, 0) for each in pairs), default=0.0)] * mask.ndim
-    return replace(sites, correlations=tuple(found))
+        return (max((sites.correlation(each, 0) for each in pairs), default=0.0),) * mask.ndim
+
+    return coded.sites.correlated(measure)

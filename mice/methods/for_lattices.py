@@ -1,18 +1,27 @@
 """A lattice, and the estimators that take it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mice.baselines import along_curve, estimate_compression, estimate_naive
+from mice.checks import is_auto
 from mice.errors import UnsuitedError
 from mice.estimate import Estimate
-from mice.findings import Findings
+from mice.findings import Finding, Findings
 from mice.lattice.ensemble import Ensemble
+from mice.lattice.independent import independent_entropy
 from mice.lattice.preparation import prepare_lattice
+from mice.lattice.region import MOST_UNITS
 from mice.settings import Settings
 from mice.snapshots import Snapshots
 from mice.training.workspace import Workspace
+
+SETTLED = 0.001
+"""The precision that is aimed at, in nats a site."""
+
+FEWEST_AUDIT_STEPS = 50
 
 
 @dataclass
@@ -29,30 +38,61 @@ class LatticeProblem:
     findings: Findings
     automatic: bool
     ensemble: Ensemble | None = None
+    deep: Any = None
+    """The deep chain, if its audit has beaten the ladder."""
 
     def __post_init__(self) -> None:
         self.automatic &= self.settings.ladder.only is None
 
     def ladder(self) -> Estimate:
-        ensemble = self._prepared("ladder")
+        ensemble, ladder = self._prepared("ladder"), self.settings.ladder
         if not ensemble.is_regular:
             need = "a full grid" if ensemble.homogeneous else "sites that are all alike"
             raise UnsuitedError(f"The ladder needs {need}.")
+        if self.automatic and _has_vectors(ensemble) and not self.workspace.load("site"):
+            raise UnsuitedError("The ladder is slow to learn sites of several numbers.")
+        from mice.chain.sites.estimator import entropy_of_channels
         from mice.ladder.critics import is_light
         from mice.ladder.estimator import estimate_ladder
 
+        several = ensemble.sites.channels > 1 and ladder.only is None
+        site = self._trained(entropy_of_channels) if several else None
         heavy = not is_light(self.settings.critic, ensemble.sites)
-        return self._trained(estimate_ladder, ensemble, heavy)
+        result = self._trained(estimate_ladder, site, heavy=heavy)
+        if self.automatic and ladder.audit_steps and not _is_settled(result, ensemble):
+            deep = self._audited(ladder.audit_steps)
+            if _is_promising(deep.audit, result):
+                self.deep = deep
+                raise UnsuitedError(
+                    f"The ladder gave {result.entropy:.4f} ± {result.error:.4f}, and a short run "
+                    "of the deep chain did better."
+                )
+        return result
 
     def chain(self) -> Estimate:
         # A chain that began by taking every place for a like site, as the ladder does, goes on so.
-        begun = self.workspace.load("chain")
-        ensemble = self._prepared(
-            "ladder" if begun and not begun.get("hyper_parameters") else "chain"
-        )
-        from mice.chain.sites.estimator import estimate_chain
-
-        return self._trained(estimate_chain, ensemble)
+        begun, chain = self.workspace.load("chain"), self.settings.chain
+        older = begun and not begun.get("hyper_parameters")
+        ensemble = self._prepared("ladder" if older else "chain")
+        if ensemble.sites.spacing or chain.layers == 0:
+            return _bounded(self._window(), ensemble)
+        # The window alone overfits sites of several numbers, but can span a small box.
+        wide = _has_vectors(ensemble) and ensemble.homogeneous and min(ensemble.sides) >= 8
+        if self.deep or not is_auto(chain.layers) or (wide and not begun):
+            deep = self.deep or self._audited(max(chain.audit_steps, FEWEST_AUDIT_STEPS))
+            return _bounded(self._finish(deep), ensemble)
+        if not chain.audit_steps:
+            return _bounded(self._window(), ensemble)
+        deep = self._audited(chain.audit_steps)
+        # A short line may be a list of units, whose couplings the deep chain does not reach.
+        spatial = len(ensemble.sides) > 1 or ensemble.sides[0] > MOST_UNITS
+        detected = spatial and self.snapshots is not None and is_auto(self.snapshots.homogeneous)
+        if detected and not begun and deep.found.details.get("local_gain", math.inf) < SETTLED:
+            return _bounded(self._finish(deep), ensemble)
+        result = self._window()
+        if _is_promising(deep.audit, result):
+            result = min(result, self._finish(deep), key=lambda each: each.entropy + each.error)
+        return _bounded(result, ensemble)
 
     def compression(self) -> Estimate:
         return self._baseline(estimate_compression)
@@ -61,7 +101,8 @@ class LatticeProblem:
         return self._baseline(estimate_naive)
 
     def finished(self, result: Estimate) -> Estimate:
-        return replace(result, effective_snapshots=self.ensemble and self.ensemble.splits.effective)
+        effective = self.ensemble.splits.effective if self.ensemble else None
+        return replace(result, effective_snapshots=effective)
 
     def _prepared(self, view: str) -> Ensemble:
         if self.ensemble is None:
@@ -71,11 +112,55 @@ class LatticeProblem:
         return self.ensemble
 
     def _baseline(self, estimator: Callable[[Ensemble, int], Estimate]) -> Estimate:
-        ensemble = self._prepared("baseline")
+        ensemble = self._prepared("baseline").unfolded()
         return estimator(ensemble if ensemble.masks is None else along_curve(ensemble), self.seed)
 
-    def _trained(self, estimator: Any, ensemble: Ensemble, heavy: bool = False) -> Estimate:
+    def _trained(self, estimator: Callable[..., Any], *more: Any, heavy: bool = False) -> Any:
         from mice.training.fit import torch_state
 
         with torch_state(self.settings.threads, heavy):
-            return estimator(ensemble, self.settings, self.seed, self.workspace)
+            return estimator(self.ensemble, self.settings, self.seed, self.workspace, *more)
+
+    def _window(self) -> Estimate:
+        from mice.chain.sites.estimator import estimate_window_chain
+
+        return self._trained(estimate_window_chain)
+
+    def _audited(self, steps: int) -> Any:
+        from mice.chain.sites.deep_estimator import DeepChain
+
+        return self._trained(DeepChain, steps)
+
+    def _finish(self, deep: Any) -> Estimate:
+        return self._trained(lambda *_: deep.estimate())
+
+
+def _has_vectors(ensemble: Ensemble) -> bool:
+    """Channels, or directions on more than a line."""
+    return ensemble.sites.channels > 1 or bool(ensemble.sites.shape and ensemble.sides[1:])
+
+
+def _is_settled(ladder: Estimate, ensemble: Ensemble) -> bool:
+    """Whether the deep chain need not audit it. The ladder is at its best on spins and fields
+    whose order shows in pairs of neighbours; a rule or a constraint may show in none."""
+    doubt = math.hypot(ladder.error_parts["training"], ladder.error_parts["extrapolation"])
+    paired = min(map(abs, ensemble.sites.correlations)) > 0.05 and ensemble.sites.states <= 2
+    reversible = len(ensemble.symmetries.moves) > 1  # No rule has a direction then.
+    return doubt < (SETTLED if paired else 0) * (2 if reversible else 1)
+
+
+def _is_promising(audit: Estimate, other: Estimate) -> bool:
+    """Whether the deep chain, trained on, is likely to give the better estimate."""
+    noise = max(each.error_parts["sampling"] for each in (audit, other))
+    lower = audit.entropy < other.entropy - max(noise, SETTLED / 2)
+    doubtful = other.error - other.error_parts["sampling"] > 2 * SETTLED
+    return lower or (doubtful and audit.entropy < other.entropy + min(other.error, audit.error))
+
+
+def _bounded(result: Estimate, ensemble: Ensemble) -> Estimate:
+    if ensemble.sites.spacing or (bound := independent_entropy(ensemble)) >= result.entropy:
+        return result
+    note = Finding("No network did better than independent sites.", "independent_sites")
+    return replace(
+        result, entropy=bound, bulk_entropy=min(bound, result.bulk_entropy), notes=(note,)
+    )

@@ -56,7 +56,7 @@ def time_correlation(energy: np.ndarray, patterns: list[np.ndarray]) -> TimeCorr
         2 * _integrated_time(curve) if length > 1 else 1.0
         for curve, length in zip(curves, lengths, strict=True)
     )
-    return TimeCorrelation(inefficiency, max(lengths) - 1, _drifts(energy))
+    return TimeCorrelation(inefficiency, max(lengths) - 1, drifts(energy))
 
 
 def _integrated_time(curve: np.ndarray) -> float:
@@ -79,7 +79,7 @@ def _autocorrelation(series: np.ndarray) -> np.ndarray:
     return curve / curve[0] if curve[0] > 1e-12 * centred.size else np.zeros(2)
 
 
-def _drifts(energy: np.ndarray) -> bool:
+def drifts(energy: np.ndarray) -> bool:
     """Whether the means of 20 stretches vary far more than neighbouring ones differ."""
     if len(energy) < 40:
         return False

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mice.findings import warning
+from mice.findings import Finding, warning
 
 UNFINISHED = {"annealed": 2, "averaged": 1.5}
 """A shortfall that goes as 1/√steps is about twice what the second half of training gained. That
@@ -98,7 +98,7 @@ class Shortfall:
     def total(self) -> float:
         return math.hypot(self.unfinished, self.overfit, self.weak, self.counting)
 
-    def warnings(self, method: str, sampling: float, particles: bool) -> list[str]:
+    def warnings(self, method: str, sampling: float, particles: bool) -> list[Finding]:
         width = "critic.width" if method == "ladder" else "chain.width"
         causes = {
             "still_improving": f"Still improving: more training may lower the entropy by "

@@ -119,5 +119,6 @@ def _report(
         findings.warn(
             "drift",
             "The snapshots drift: some stretches of the run are unlike others, and the result is "
-            "the entropy of their mixture. Drop the unequilibrated start, or select one ensemble.",
+            "the entropy of their mixture. Drop the unequilibrated start, or select one ensemble. "
+            "For the entropy over time, use mice.local_entropy, or measure=local.",
         )

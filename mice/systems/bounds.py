@@ -2,6 +2,7 @@
 
 from mice.checks import require_integer
 from mice.errors import InputError
+from mice.snapshots import MAX_SITES
 from mice.trajectory import MAX_PARTICLES
 
 
@@ -15,6 +16,14 @@ def check_particles(per_frame: int, frames: int) -> None:
         raise InputError(
             f"{frames} frames of {per_frame} particles exceed {MAX_PARTICLES:,} particles. "
             "Lower system.snapshots or system.box."
+        )
+
+
+def check_sites(snapshots: int, rows: int, columns: int) -> None:
+    if snapshots * rows * columns > MAX_SITES:
+        raise InputError(
+            f"{snapshots} snapshots of {rows} x {columns} exceed {MAX_SITES:,} sites. "
+            "Lower system.snapshots or system.size."
         )
 
 

@@ -1,5 +1,6 @@
 """Exact results and limits, in nats, with k_B = 1 and |J| = 1."""
 
+from mice.theory.dimers import kasteleyn
 from mice.theory.fluids import hard_disk_excess_entropy, hard_sphere_excess_entropy
 from mice.theory.ideal import ideal_gas_entropy
 from mice.theory.information import (
@@ -21,6 +22,7 @@ __all__ = [
     "harmonic_information",
     "ideal_gas_entropy",
     "ising_high_temperature_information",
+    "kasteleyn",
     "kaufman",
     "onsager",
     "two_spin_harmonic_information",

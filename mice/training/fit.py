@@ -3,6 +3,7 @@
 import copy
 import inspect
 import logging
+import os
 import signal
 import threading
 import time
@@ -18,6 +19,7 @@ from pytorch_lightning.loggers.logger import DummyLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from torch.backends import cudnn
 
 from mice.checks import nearest
 from mice.errors import InputError
@@ -28,6 +30,7 @@ from mice.training.stream import Stream
 from mice.training.workspace import Workspace
 
 CHECKPOINT_SECONDS = 2.0
+CUBLAS = "CUBLAS_WORKSPACE_CONFIG"
 
 
 def choose_device(name: str) -> torch.device:
@@ -49,6 +52,10 @@ def torch_state(threads: int | str = "auto", heavy: bool = False) -> Iterator[No
     little on an idle machine, and lose much on a busy one.
     """
     before, dtype = torch.get_num_threads(), torch.get_default_dtype()
+    # What Trainer(deterministic=..., benchmark=...) sets for the whole process.
+    strict = torch.are_deterministic_algorithms_enabled()
+    warns, tuned = torch.is_deterministic_algorithms_warn_only_enabled(), cudnn.benchmark
+    cublas = os.environ.get(CUBLAS)
     torch.set_num_threads(min(before, 4 if heavy else 1) if threads == "auto" else int(threads))
     torch.set_default_dtype(torch.float32)
     try:
@@ -57,6 +64,11 @@ def torch_state(threads: int | str = "auto", heavy: bool = False) -> Iterator[No
     finally:
         torch.set_num_threads(before)
         torch.set_default_dtype(dtype)
+        if torch.are_deterministic_algorithms_enabled() or strict:  # The setter takes a second.
+            torch.use_deterministic_algorithms(strict, warn_only=warns)
+        cudnn.benchmark = tuned
+        os.environ.pop(CUBLAS, None)
+        os.environ.update({} if cublas is None else {CUBLAS: cublas})
 
 
 class _PauseError(Exception):

@@ -69,6 +69,9 @@ class BoundModule(pl.LightningModule):
         """What one held-out batch gives to `pooled`."""
         return -self.objective(batch)[0]
 
+    def samples(self, batch: Batch) -> int:
+        return len(next(iter(batch.values())))
+
     def pooled(self, scores: list[Tensor]) -> float:
         """The number by which weights are compared; higher is better."""
         return sum(map(float, scores)) / len(scores)
@@ -161,7 +164,7 @@ class BoundModule(pl.LightningModule):
 
     def validation_step(self, batch: Batch, batch_idx: int = 0) -> None:
         with torch.autocast(self.device.type, enabled=False):
-            self._scores.append((self.score(batch), len(next(iter(batch.values())))))
+            self._scores.append((self.score(batch), self.samples(batch)))
 
     def on_validation_epoch_end(self) -> None:
         (scores, sizes), self._scores = zip(*self._scores, strict=True), []

@@ -51,7 +51,7 @@ def run_stage(
     stored = workspace.load(stage.name)
     if stored and "measurement" in stored:
         return Measurement(**stored["measurement"]), stored["weights"]
-    if stage.name == "audit":
+    if stage.name.endswith("audit"):
         settings = replace(settings, trainer={}, callbacks=())  # No setting may weaken it.
     torch.default_generator.manual_seed(derive_seed(stage.stream.seed, stage.name))
     module = stage.build().to(stage.stream.device)

@@ -1,5 +1,6 @@
 """An estimator's view of the world outside it."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -35,3 +36,7 @@ class Workspace:
 
     def progress(self, stage: str, done: int = 0, total: int | None = None) -> None:
         """Say what is being worked on."""
+
+    def alert(self, text: str) -> None:
+        """Pass on a finding that should not wait for the result."""
+        logging.getLogger("mice").info(text)

@@ -41,9 +41,9 @@ def test_a_tied_critic_has_the_declared_reflections_and_no_others(values):
 
 def test_weights_from_untied_training_are_left_free():
     module, _, _ = tied(ANGLES[..., 0], (4, 4), "mirror")
-    assert module.ties.hold()
+    assert module.ties.are_tied()
     module.adopt(tied(ANGLES[..., 0], (4, 4), ())[0].network.state_dict())
-    assert not module.ties.hold()
+    assert not module.ties.are_tied()
 
 
 def test_the_gradient_of_infonce_is_that_of_its_definition():

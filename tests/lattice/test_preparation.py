@@ -104,7 +104,7 @@ def test_tensors_are_read_and_never_changed():
         (FIELD[:2, :4, :4], {}, "Too little"),
         (np.broadcast_to(np.int8(1), (2**20, 64, 64)), {}, "Too much"),
         ([[1, 0], [1]], {}, "one shape"),
-        (FIELD * 1j, {}, "complex"),
+        (FIELD * 1j, {"channels": None}, "complex"),
         (np.maximum(FIELD, 0), {}, "not finite"),
         (np.round(FIELD * 1000), {}, "kind=real"),
         (np.random.default_rng(0).random((50, 50)), {}, "kind=real or kind=angle"),

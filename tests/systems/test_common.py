@@ -16,14 +16,25 @@ from mice import systems
 from mice.errors import InputError
 from mice.kernels import kernel
 from mice.statistics.series import autocorrelation_time
-from mice.systems import XY, Disks, HardDisks, Ising, Triangular
+from mice.systems import XY, Automaton, Dimers, Disks, HardDisks, Ising, Triangular
 from mice.threads import in_threads
 
 CONFIGS = Path(__file__).parents[2] / "conf" / "system"
 
 
 @pytest.mark.parametrize(
-    "name", ["ising", "triangular", "xy", "disks", "hard_disks", "lennard_jones", "heisenberg"]
+    "name",
+    [
+        "ising",
+        "triangular",
+        "xy",
+        "disks",
+        "hard_disks",
+        "lennard_jones",
+        "heisenberg",
+        "automaton",
+        "dimers",
+    ],
 )
 def test_each_config_lists_its_systems_defaults(name):
     config = OmegaConf.to_container(OmegaConf.load(CONFIGS / f"{name}.yaml"))
@@ -40,6 +51,8 @@ def test_each_config_lists_its_systems_defaults(name):
         Ising(size=6, snapshots=7),
         Triangular(size=6, snapshots=7),
         XY(size=6, snapshots=1),
+        Automaton(size=6, snapshots=3),
+        Dimers(size=6, snapshots=7),
         Disks(box=8, snapshots=3),
         HardDisks(box=6, snapshots=3),
     ],
@@ -71,6 +84,9 @@ def test_samples_depend_on_the_seed_and_not_on_the_threads(system, monkeypatch):
         (Ising, "snapshots", 10**9),
         (Ising, "update", "glauber"),
         (Triangular, "snapshots", 0),
+        (Automaton, "rule", 256),
+        (Automaton, "noise", 2),
+        (Dimers, "size", 7),
         (XY, "field", math.inf),
         (Disks, "packing_fraction", -0.1),
         (Disks, "packing_fraction", 1e-9),

@@ -1,33 +1,31 @@
-"""The chain estimate of a lattice's entropy."""
+"""The chain with the window network, which predicts each site from a few dozen before it."""
 
 import math
 from dataclasses import replace
 from functools import lru_cache
 
-import numpy as np
-
 from mice.chain.audit import run_audited
+from mice.chain.sites.bound import compose_bound
 from mice.chain.sites.local import LocalModel
 from mice.chain.sites.module import ChainModule, measure_chain
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
 from mice.estimate import Estimate
+from mice.findings import Finding
 from mice.lattice.device import DeviceLattice
-from mice.lattice.ensemble import Ensemble
+from mice.lattice.ensemble import Box, Ensemble
 from mice.settings import Chain, Settings
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement
 from mice.training.fit import choose_device
-from mice.training.stage import Stage
+from mice.training.stage import Stage, run_stage
 from mice.training.workspace import Workspace
 
 
-def estimate_chain(
+def estimate_window_chain(
     ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
 ) -> Estimate:
-    """s ≤ −⟨ln p(site | earlier sites)⟩, for any normalised p."""
     lattice = DeviceLattice(ensemble, choose_device(settings.device))
-    splits, box = ensemble.splits, ensemble.box
 
     def stage(name: str, chain: Chain) -> Stage:
         chain = replace(chain, steps=chain.steps * ensemble.sites.effort)
@@ -57,34 +55,34 @@ def estimate_chain(
         return Stage(name, build, stream, measure, reuse)
 
     result, shortfall = run_audited(stage, settings, workspace)
-    fitted = error_model.FITTED + result.details.get("settled", 0)
-    overfit = max(shortfall.overfit, fitted / 2 / lattice.training_sites)
-    shortfall = replace(shortfall, overfit=overfit)
+    infinite = result.value == result.details["inner"] and all(ensemble.wraps)
+    doubt = error_model.LARGE_BOX / lattice.volume if infinite and ensemble.is_regular else 0.0
+    found = compose_bound(lattice, result, shortfall, Box(ensemble.sides, ensemble.wraps), doubt)
+    note = Finding("Each site has weights of its own, since the sites differ.", "sites_differ")
+    return found if ensemble.homogeneous else replace(found, notes=(note,))
 
-    coding, coding_influence = ensemble.coding(splits.test)
-    whole, inner = coding - result.value, coding - result.details["inner"]
-    sampling = splits.error(coding_influence - result.influence)
-    inner_sampling = splits.error(coding_influence - result.details["inner_influence"])
-    doubt = 0.0
-    if ensemble.sides != box.shape:
-        # Tiles have edges that the box lacks. Keep the share of the edge effect that is the box's.
-        share = _edge_share(box.shape, box.periodic) / _edge_share(ensemble.sides, ensemble.wraps)
-        doubt = abs(whole - inner) * (1 - share) / error_model.TILE_EDGES
-        whole, sampling = inner + share * (whole - inner), inner_sampling
-    elif whole == inner and all(box.periodic) and ensemble.is_regular:
-        doubt = error_model.LARGE_BOX / math.prod(box.shape)
-    if not ensemble.is_regular:
-        inner, inner_sampling = whole, sampling  # It is part of no infinite system.
-    doubt = math.hypot(doubt, box.conserved)
-    parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": doubt}
-    return Estimate(
-        entropy=box.report(whole),
-        error=math.hypot(*parts.values()),
-        bulk_entropy=box.report(inner),
-        warnings=tuple(shortfall.warnings("chain", sampling, particles=False)),
-        error_parts=parts,
-        bulk_error=math.hypot(inner_sampling, shortfall.total),
-    )
+
+def entropy_of_channels(
+    ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
+) -> Measurement:
+    """Of one site, for the ladder to start from: a chain over its channels, blind to all else."""
+    sites = ensemble.sites.correlated(lambda *_: (0.0,))
+    lattice = DeviceLattice(replace(ensemble, sites=sites), choose_device(settings.device))
+    stream = ContextDataModule(lattice, 1, seed, blind=True)
+    chain = Chain(steps=settings.ladder.steps, learning_rate=0.01)
+
+    def build() -> ChainModule:
+        model = SiteModel(sites, stream.offsets, stream.near, True, chain.width)
+        return ChainModule(model, chain, chain.steps)
+
+    def measure(module: ChainModule, split: str, effort: float) -> Measurement:
+        return measure_chain(module.network, stream, split, chain.noise / effort)
+
+    reuse = chain.steps * chain.batch_size / lattice.training_sites * lattice.moves
+    found = run_stage(Stage("site_chain", build, stream, measure, reuse), settings, workspace)[0]
+    coding, of_coding = ensemble.coding(ensemble.splits.test)
+    influence, left = (of_coding - found.influence).tolist(), found.unfinished + found.overfit
+    return Measurement(coding - found.value, influence, "counted", residual=left)
 
 
 def _context(lattice: DeviceLattice, asked: int) -> int:
@@ -94,8 +92,3 @@ def _context(lattice: DeviceLattice, asked: int) -> int:
         math.sqrt(lattice.training_sites / sites.per_site / sites.likelihood(sites, 0).outputs) / 5
     )
     return asked if lattice.ensemble.is_regular else min(asked, max(12, int(taught)))
-
-
-def _edge_share(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> float:
-    """Open faces per site."""
-    return float(np.sum(~np.array(wraps) / np.array(sides)))

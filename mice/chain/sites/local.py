@@ -37,19 +37,26 @@ class _Regressions:
         design: The inputs, (sites, snapshots, inputs).
         log_p: Of the data, (sites, snapshots), given the local terms (sites, snapshots, terms).
         worth: The share of the snapshots that are independent.
+        concave: Whether `log_p` is, so that its curvature is the Fisher information.
     """
 
     design: Tensor
     log_p: Callable[[Tensor], Tensor]
     worth: float
+    concave: bool
 
     def expand(self, weights: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Each site's log likelihood, its gradient, and the Fisher matrix of each term."""
         with torch.enable_grad():
             terms = (self.design @ weights.float().mT).requires_grad_()
             log_p = self.log_p(terms)
-            slopes = torch.autograd.grad(log_p.sum(), terms)[0].mT
-        scores = (self.design * each[..., None] for each in slopes.unbind(1))
+            slopes = torch.autograd.grad(log_p.sum(), terms, create_graph=self.concave)[0].mT
+            roots = list(slopes.unbind(1))
+            # The squared slopes of a state that is never seen are far below the curvature.
+            for term, slope in enumerate(roots if self.concave else ()):
+                curvature = torch.autograd.grad(slope.sum(), terms, retain_graph=True)[0]
+                roots[term] = curvature[..., term].abs().sqrt()
+        slopes, scores = slopes.detach(), (self.design * each[..., None] for each in roots)
         fisher = torch.stack([each.mT @ each for each in scores], 1)
         found = log_p.detach().double().sum(1), (slopes @ self.design).double(), fisher.double()
         return self.worth * found[0], self.worth * found[1], self.worth * found[2]
@@ -120,7 +127,7 @@ class LocalModel:
 
     def _inputs(self, batch: Batch) -> tuple[Tensor, Tensor, Given]:
         features, given = self.model.inputs(batch)
-        outputs = self.model.shared(features)
+        outputs = self.model.shared(features, given)
         said = pad(outputs @ self.ties[: self.said].T, (0, 1), value=1.0)
         return torch.cat([features[:, : self.features], said], 1), outputs, given
 
@@ -171,7 +178,7 @@ class LocalModel:
             changed = shared + terms.flatten(0, 1) @ self.ties
             return self.model.likelihood.log_probability(changed, joined).view(terms.shape[:2])
 
-        return _Regressions(torch.stack(design), log_p, worth)
+        return _Regressions(torch.stack(design), log_p, worth, concave=kind.states > 0)
 
 
 def _root(fisher: Tensor, precision: Tensor) -> Tensor:

@@ -60,11 +60,14 @@ def measure_chain(
         inner = used * batch["inner"] if "inner" in batch else used
         terms = torch.stack([log_p * used, used, log_p * inner, inner])
         sums.index_add_(1, batch["group"], terms.double())
+    return mean_over_sites(sums, controls.expected(split))
+
+
+def mean_over_sites(sums: Tensor, added: np.ndarray | float = 0.0) -> Measurement:
+    """From each group's Σ ln p and count, over all sites and then over the inner ones."""
     total, sites, inner_total, inner_sites = sums.cpu().numpy()
-    expected = controls.expected(split)
-    value, influence = group_mean(total + sites * expected, sites)
-    inner_value, inner_influence = value, influence
+    value, influence = inner_value, inner_influence = group_mean(total + sites * added, sites)
     if np.count_nonzero(inner_sites) > 1:
-        inner_value, inner_influence = group_mean(inner_total + inner_sites * expected, inner_sites)
+        inner_value, inner_influence = group_mean(inner_total + inner_sites * added, inner_sites)
     details = {"inner": inner_value, "inner_influence": inner_influence.tolist()}
     return Measurement(value, influence.tolist(), "trained", details=details)

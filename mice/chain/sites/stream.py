@@ -53,21 +53,24 @@ class ContextDataModule(Stream):
     also looks ahead, where a periodic box has come round to visited sites. The mean of −ln p then
     bounds the entropy of the box itself. `inner` marks the sites that are clear of the edges.
     `site` numbers the target among the sites of its tile, and `counts` is false for one that only
-    fills up a tile with fewer sites than others.
+    fills up a tile with fewer sites than others. A `blind` stream hides the whole context.
     """
 
     validation_size = 32768
 
-    def __init__(self, lattice: DeviceLattice, count: int, seed: int) -> None:
+    def __init__(self, lattice: DeviceLattice, count: int, seed: int, blind: bool = False) -> None:
         ensemble = lattice.ensemble
         super().__init__(ensemble.splits, seed, lattice.device)
         self.lattice, sides, wraps = lattice, ensemble.sides, ensemble.wraps
+        if sides == ensemble.box.shape and any(ensemble.box.undecided):
+            wraps = ensemble.box.maybe_periodic  # The bound holds either way.
         units = len(sides) == 1 and not ensemble.homogeneous
         if units and sides[0] <= MOST_UNITS:
             count, wraps = 2 * MOST_UNITS, (False,)  # All the earlier sites, so nothing wraps.
         past = context_offsets(sides, count, ensemble.masks)
         fits = np.all(2 * np.abs(past).max(axis=0) < sides)
-        self.masked = not (all(wraps) and fits and lattice.volume >= LARGE and ensemble.is_regular)
+        large = all(ensemble.wraps) and fits and lattice.volume >= LARGE
+        self.masked, self.blind = blind or not (large and ensemble.is_regular), blind
         offsets = _with_future(past, sides, wraps) if self.masked else past
         before = [tuple(offset) < (0,) * len(offset) for offset in offsets]
         self.offsets, self.near = offsets, min(sum(before), 2 * len(sides))
@@ -120,7 +123,7 @@ class ContextDataModule(Stream):
         values = lattice.read(sites, turn)
         batch = {"target": values[:, 0], "context": values[:, 1:], "group": self.group[tiles]}
         if self.masked:
-            batch["mask"] = rank[:, 1:] < rank[:, :1]
+            batch["mask"] = (rank[:, 1:] < rank[:, :1]) & (not self.blind)
             batch["inner"] = ((batch["mask"] == self.usual) | self.distant).all(1)
             batch["site"] = site
         if region:

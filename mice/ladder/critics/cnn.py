@@ -5,8 +5,19 @@ from torch import Tensor, nn
 
 from mice.checks import require_integer
 from mice.ladder.levels import Level
-from mice.lattice.encoding import Encoding
+from mice.lattice.encoding import Encoding, constant
 from mice.lattice.sites import Sites
+
+
+class _Pool(nn.Module):
+    """Adaptive average pooling of the last axis, as a product, which is deterministic on CUDA."""
+
+    def __init__(self, side: int, cells: int) -> None:
+        super().__init__()
+        self.means = constant(nn.functional.adaptive_avg_pool1d(torch.eye(side), cells))
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        return hidden if self.means.shape[0] == self.means.shape[1] else hidden @ self.means
 
 
 class CnnCritic(nn.Module):
@@ -33,8 +44,7 @@ class CnnCritic(nn.Module):
             convolution(channels[layer], filters, 3, padding=1) for layer in range(layers)
         )
         grid = tuple(min(side, pooled if axes < 3 else min(pooled, 4)) for side in pair)
-        pool = (nn.AdaptiveAvgPool1d, nn.AdaptiveAvgPool2d, nn.AdaptiveAvgPool3d)[axes - 1]
-        self.pool = nn.Identity() if grid == pair else pool(grid)
+        self.pools = nn.ModuleList(map(_Pool, pair, grid))
         # The grid keeps its own axes, so that a smaller level's weights can be padded with zeros.
         size = filters * torch.Size(grid).numel()
         self.dense = nn.Parameter(torch.randn(max(1, size // 2), filters, *grid) / size**0.5)
@@ -46,7 +56,7 @@ class CnnCritic(nn.Module):
         hidden = self.encoding.vector(pair).movedim(-1, 1)
         for convolution in self.convolutions:
             hidden = convolution(hidden).relu()
-        hidden = nn.functional.linear(
-            self.pool(hidden).flatten(1), self.dense.flatten(1), self.bias
-        )
+        for pool in self.pools:
+            hidden = pool(hidden.movedim(2, -1))
+        hidden = nn.functional.linear(hidden.flatten(1), self.dense.flatten(1), self.bias)
         return self.last(hidden.relu()).squeeze(-1)

@@ -85,7 +85,7 @@ class LatticeWindows(nn.Module):
     def forward(self, blocks: Tensor) -> tuple[Tensor, Tensor]:
         """Blocks (2, N, depth, *seam) → inputs (2, N, S, inputs) and seam sites (2, N, S, 1)."""
         encoding, sites, seam = self.encoding, self.encoding.sites, len(self.index)
-        values = sites.lift(blocks.flatten(2))
+        values = sites.lift(blocks.flatten(2, -1 - (sites.channels > 1)))
         index = self.index.flatten().expand(*values.shape[:-1], -1)
         window = values.gather(-1, index).view(*values.shape[:-1], *self.index.shape)
         reference = values[..., :seam, None]

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mice.checks import require_choice
+from mice.checks import is_auto, require_choice
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.lattice.sites.angle import TURN, Angle
 from mice.lattice.sites.base import Coded, Declared, Sites
+from mice.lattice.sites.channels import Channels
 from mice.lattice.sites.direction import Direction
 from mice.lattice.sites.discrete import Discrete, discrete_sites
 from mice.lattice.sites.real import Real
@@ -16,14 +17,44 @@ from mice.lattice.sites.real import Real
 KINDS: dict[str, type[Sites]] = {each.kind: each for each in (Direction, Discrete, Angle, Real)}
 """In the order in which they may claim a user's values."""
 
+MAX_CHANNELS = 8
+
 
 def detect_kind(values: np.ndarray) -> str:
     return next(name for name, kind in KINDS.items() if kind.claims(values))
 
 
-def lattice_shape(values: np.ndarray, kind: str) -> tuple[int, ...]:
-    """The shape of a snapshot, less any last axes that lie within one site."""
+def channels_last(values: np.ndarray, channels: Any) -> tuple[np.ndarray, bool]:
+    """The values with their channels on the last axis, and whether they have any.
+
+    A complex number is two channels.
+    """
+    given = not (channels is None or is_auto(channels))
+    if given:
+        whole = isinstance(channels, int | np.integer) and not isinstance(channels, bool)
+        if not whole or not -values.ndim <= channels < values.ndim:
+            raise InputError(
+                f"channels is {channels!r}, and the snapshots have shape {values.shape}. Give the "
+                f"axis that holds a site's values, from {-values.ndim} to {values.ndim - 1}."
+            )
+        values = np.moveaxis(values, channels, -1)
+    if values.dtype.kind == "c" and channels is not None:
+        values = values if given else values[..., None]
+        values, given = np.concatenate([values.real, values.imag], -1), True
+    if given and values.shape[-1] > MAX_CHANNELS:
+        raise InputError(
+            f"Too many channels: axis {channels} gives {values.shape[-1]}, and a site may have "
+            f"{MAX_CHANNELS}. Check channels, which counts the snapshots' axis as 0."
+        )
+    return (values[..., 0], False) if given and values.shape[-1] == 1 else (values, given)
+
+
+def lattice_shape(values: np.ndarray, kind: str, channels: Any = "auto") -> tuple[int, ...]:
+    """The shape of a snapshot, less any axes that lie within one site."""
     require_choice("kind", kind, ("auto", *KINDS))
+    values, several = channels_last(values, channels)
+    if several and kind != Direction.kind:
+        return values.shape[1:-1]
     seen = next((name for name, each in KINDS.items() if each.shape and each.claims(values)), None)
     if seen and kind not in ("auto", seen):
         raise InputError(f"The last axis holds unit vectors. Give kind={seen}.")
@@ -38,15 +69,45 @@ def lattice_shape(values: np.ndarray, kind: str) -> tuple[int, ...]:
 
 
 def code_sites(
-    values: np.ndarray, kind: str, unit: str, symmetries: set[str], seed: int, findings: Findings
+    values: np.ndarray,
+    kind: str,
+    unit: str,
+    symmetries: set[str],
+    seed: int,
+    findings: Findings,
+    channels: bool = False,
+    local: bool = False,
 ) -> Coded:
+    """With `channels` the last axis holds them, unless it holds unit vectors. `local` asks for
+    `Coded.log_slopes`."""
     require_choice("angle_unit", unit, ("auto", *TURN))
+    channels = channels and kind != Direction.kind and not Direction.claims(values)
+    fields = list(np.moveaxis(values, -1, 0)) if channels else [values]
     if detected := kind == "auto":
-        kind = detect_kind(values) if unit == "auto" or Direction.claims(values) else Angle.kind
+        angles = unit != "auto" and not Direction.claims(values)
+        kinds = [Angle.kind if angles else detect_kind(each) for each in fields]
+        if len(set(kinds)) > 1:
+            raise InputError(
+                f"The channels are of mixed kinds ({', '.join(kinds)}), and must be of one. Give "
+                "kind if they are, or estimate them apart and subtract their mutual_information."
+            )
+        kind = kinds[0]
         findings.note("kind", f"Kind detected: {kind}.")
-    return KINDS[kind].code(values, Declared(symmetries, unit, detected, seed), findings)
+    coded = [
+        KINDS[kind].code(each, Declared(symmetries, unit, detected, seed + index, local), findings)
+        for index, each in enumerate(fields)
+    ]
+    return Channels.join(coded, symmetries) if channels else coded[0]
+
+
+def describe_sites(sites: Sites) -> dict[str, Any]:
+    """As primitives, for `stored_sites`."""
+    parts = {"parts": [*map(describe_sites, sites.parts)]} if isinstance(sites, Channels) else {}
+    return {"kind": sites.kind, **vars(sites), **parts}
 
 
 def stored_sites(kind: str, **fields: Any) -> Sites:
     """From the name of a kind and the fields of its `Sites`."""
+    if parts := fields.pop("parts", None):
+        return Channels(**fields, parts=tuple(stored_sites(**each) for each in parts))
     return discrete_sites(**fields) if kind == Discrete.kind else KINDS[kind](**fields)

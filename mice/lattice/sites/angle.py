@@ -102,7 +102,8 @@ class Angle(Continuous):
         for part in parts(angles):
             angles[part] = _wrapped(angles[part] - (centre if narrow else 0))
         if narrow:
-            return Coded(angles, Real(), standardise(angles, "flip" in symmetries))
+            slopes = np.zeros_like(angles) if declared.local else None
+            return Coded(angles, Real(), standardise(angles, "flip" in symmetries, slopes), slopes)
         return Coded(angles, cls(invariant="rotation" in symmetries), np.zeros(len(values)))
 
     def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:

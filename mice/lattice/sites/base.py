@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -40,25 +41,29 @@ def spread_sample(values: np.ndarray, sites: int = 2**20) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Declared:
-    """What coding needs beyond the values. `detected` says that the kind was not given."""
+    """What coding needs beyond the values. `detected` says that the kind was not given, and
+    `local` asks for `Coded.log_slopes`."""
 
     symmetries: set[str]
     angle_unit: str
     detected: bool
     seed: int
+    local: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Coded:
-    """Snapshots with one number a site, in the form that the networks see.
+    """Snapshots with one number or record a site, in the form that the networks see.
 
     `log_jacobian` is, per snapshot, the mean of ln |dx/dz|: the entropy per site of the user's
-    values x, less that of the coded values z.
+    values x, less that of the coded values z. `log_slopes` is its term at each site, if that was
+    asked for and is not the same at all.
     """
 
     values: np.ndarray
     sites: Sites
     log_jacobian: np.ndarray
+    log_slopes: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -69,8 +74,8 @@ class Sites(ABC):
     make of a network's outputs is in the kind's `head` and `likelihood`.
 
     Attributes:
-        kind: "discrete" (states 0, 1, ...), "angle" (radians), "real" (standardised) or
-            "direction" (a complex number, which `lift` makes a vector).
+        kind: "discrete" (states 0, 1, ...), "angle" (radians), "real" (standardised),
+            "direction" (a complex number, which `lift` makes a vector) or "channels".
         states: The number of states, for discrete data.
         invariant: Whether the declared symmetry maps any value of a site to any other.
         correlations: Of nearest neighbours along each axis, from −1 to 1.
@@ -96,13 +101,22 @@ class Sites(ABC):
     likelihood: ClassVar[type[Likelihood]]
 
     @classmethod
-    @abstractmethod
     def claims(cls, values: np.ndarray) -> bool:
         """Whether a user's values are of this kind, given that no earlier kind claimed them."""
+        return False
 
     @classmethod
-    @abstractmethod
-    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded: ...
+    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+        """A user's values in the form that the networks see. Each of `KINDS` must have it."""
+        raise NotImplementedError
+
+    @property
+    def channels(self) -> int:
+        return 1
+
+    def correlated(self, measure: Callable[[Sites, Any], tuple[float, ...]]) -> Sites:
+        """With the `correlations` that `measure(sites, channel)` finds."""
+        return replace(self, correlations=measure(self, slice(None)))
 
     # Arrays of coded values.
 

@@ -103,8 +103,9 @@ def undo_rounding(
     return result
 
 
-def standardise(values: np.ndarray, even: bool) -> np.ndarray:
-    """Map the values, in place, to nearly standard normal ones. Returns the log Jacobian.
+def standardise(values: np.ndarray, even: bool, slopes: np.ndarray | None = None) -> np.ndarray:
+    """Map the values, in place, to nearly standard normal ones. Returns the log Jacobian, and
+    adds its term at each site to any `slopes`.
 
     An increasing map of each site leaves every mutual information as it is. The map is linear if
     the values are near normal already, and piecewise linear through their quantiles otherwise.
@@ -119,6 +120,8 @@ def standardise(values: np.ndarray, even: bool) -> np.ndarray:
     if normal and max(mean - low, high - mean) < 20 * spread:
         values -= np.float32(mean)
         values /= np.float32(spread)
+        if slopes is not None:
+            slopes += np.log(spread)
         return np.full(len(values), np.log(spread))
 
     reach = np.sqrt(2 * np.log(max(sample.size / 100, 2)))
@@ -139,5 +142,7 @@ def standardise(values: np.ndarray, even: bool) -> np.ndarray:
     for part in parts(values):
         segment = (np.searchsorted(knots, values[part]) - 1).clip(0, len(log_slopes) - 1)
         log_jacobian[part] = log_slopes[segment].reshape(len(segment), -1).mean(axis=1)
+        if slopes is not None:
+            slopes[part] += log_slopes[segment]
         values[part] = np.interp(values[part], knots, scores)
     return log_jacobian

@@ -61,16 +61,19 @@ class Real(Continuous):
             )
         sample, even = spread_sample(values).astype(np.float64), "flip" in declared.symmetries
         log_jacobian = np.zeros(len(values))
+        slopes = np.zeros(values.shape, np.float32) if declared.local else None
         low, middle = np.quantile(sample, [0.01, 0.5])
         if not even and values.min() > 0 and low < 1e-3 * middle:
             # Values that pile up at zero over many decades would be lost in float32.
             values, sample = np.log(values, dtype=np.float64), np.log(sample)
             log_jacobian = values.reshape(len(values), -1).mean(axis=1)
+            slopes = None if slopes is None else values.astype(np.float32)
         # Centre before the cast to float32, which would lose small changes of a large value.
         centre = 0.0 if even else float(np.median(sample))
         scale = float(np.abs(sample - centre).mean()) or 1.0
         coded = undo_rounding(values, findings, declared.seed, centre, scale)
-        return Coded(coded, cls(), standardise(coded, even) + log_jacobian + np.log(scale))
+        log_jacobian = standardise(coded, even, slopes) + log_jacobian + np.log(scale)
+        return Coded(coded, cls(), log_jacobian, None if slopes is None else slopes + np.log(scale))
 
     def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return 1 - (first - second) ** 2 / 2

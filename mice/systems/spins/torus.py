@@ -9,11 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from mice.checks import require_number
-from mice.errors import InputError
 from mice.kernels import stream
-from mice.snapshots import MAX_SITES, Sample, Snapshots
+from mice.snapshots import Sample, Snapshots
 from mice.statistics.series import autocorrelation_time, standard_error
-from mice.systems.bounds import require_count, store
+from mice.systems.bounds import check_sites, require_count, store
 from mice.systems.chains import Chain, run_chains
 from mice.threads import stop_if_cancelled
 
@@ -58,11 +57,7 @@ class SpinSystem(ABC):
             size=require_count("system.size", self.size, 2, _LARGEST_SIZE),
             snapshots=require_count("system.snapshots", self.snapshots, 1),
         )
-        if self.snapshots * self.size**2 > MAX_SITES:
-            raise InputError(
-                f"{self.snapshots} snapshots of {self.size} x {self.size} exceed {MAX_SITES:,} "
-                "sites. Lower system.snapshots or system.size."
-            )
+        check_sites(self.snapshots, self.size, self.size)
 
     @property
     @abstractmethod
@@ -96,6 +91,7 @@ class SpinSystem(ABC):
             angle_unit="radians",
             mask=None,
             homogeneous=self.homogeneous,
+            channels=None,
         )
         warnings = [*self.cautions(), *record.warnings(self.remedy())]
         return Sample(data, self._observables(record.measurements[0]), warnings)
