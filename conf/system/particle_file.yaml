@@ -9,6 +9,7 @@ select: null            # the types or names to keep, such as OW or [1,2]
 frames: null            # a slice, such as '100::5'
 masses: null            # in daltons: a number, a list by species, or {Ar:39.95}
 length_unit: null       # angstrom, nm or a number of metres
+energy_unit: null       # eV, kcal/mol, kJ/mol, hartree or joules, if the file does not say
 forces: auto            # false, or the key or column that holds them
 energies: auto          # likewise; a LAMMPS dump needs the column, such as c_pe
 periodic: auto          # true, false, or a flag per axis; auto follows the file

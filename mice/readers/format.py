@@ -16,6 +16,7 @@ from mice.readers.paths import PathLike, TooLarge
 from mice.readers.stored import Stored
 from mice.trajectory import MAX_PARTICLES
 
+Key = str | Sequence[str]
 Arrays = dict[str, np.ndarray]
 """A frame's arrays: those of `mice.frame.PER_ATOM`, and these, which only the readers use.
 
@@ -86,11 +87,12 @@ class Request:
 class LatticeRequest(NamedTuple):
     """The settings of `load_snapshots`. `asked` are the labels' keys, or None to detect them."""
 
-    key: str | None = None
+    key: Key | None = None
     shape: tuple[int, ...] | None = None
     columns: spellings.Columns | None = None
     asked: Collection[object] | None = None
     header: int | None = None
+    channels: int | None = None
 
 
 class Record(NamedTuple):
@@ -139,7 +141,7 @@ class Format:
     settings: str = ""
     energy_unit: str = ""
     companions: Callable[[Path, Request], Iterable[Path | None]] = lambda *_: []
-    survey: Callable[[Path, str | None, object], tuple[int, list[Path]]] = lambda *_: (0, [])
+    survey: Callable[[Path, Key | None, object], tuple[int, list[Path]]] = lambda *_: (0, [])
     arrays: Callable[[Path], Any] | None = None
     filename: str = ""
     rank: int = 0

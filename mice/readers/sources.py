@@ -10,7 +10,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Finding, Findings
-from mice.readers.format import Request
+from mice.readers.format import Key, Request
 from mice.readers.labels import Labels, matches, parse_range, role, select_snapshots
 from mice.readers.masks import find_mask, read_mask
 from mice.readers.names import is_index, labels_in_names, numbers_in_names
@@ -91,13 +91,14 @@ def _sample(data: Any, symmetries: Sequence[str], observables: dict[str, float])
 class File:
     """Snapshots of a lattice from a user's file.
 
-    `path`, `key`, `shape`, `columns`, `labels`, `select` and `header` go to `load_snapshots`.
-    `temperature` and `field` select on the label of that meaning, or only tag the run if the file
-    has none. `mask` is a key in the same file, or a file. The rest are declared on the `Snapshots`.
+    `path`, `key`, `shape`, `columns`, `labels`, `select`, `header` and `channels` go to
+    `load_snapshots`. `temperature` and `field` select on the label of that meaning, or only tag
+    the run if the file has none. `mask` is a key in the same file, or a file. The rest are declared
+    on the `Snapshots`.
     """
 
     path: PathLike
-    key: str | None = None
+    key: Key | None = None
     shape: Shape | None = None
     columns: Columns | None = None
     labels: Labels | None = None
@@ -111,10 +112,11 @@ class File:
     mask: PathLike | None = None
     homogeneous: bool | str | None = None
     header: int | None = None
+    channels: int | str | None = "auto"
 
     def sample(self, seed: int) -> Sample:
         """The snapshots of one ensemble. The seed has no effect."""
-        keys = ("key", "shape", "columns", "labels", "select", "header")
+        keys = ("key", "shape", "columns", "labels", "select", "header", "channels")
         snapshots = load_snapshots(self.path, **{key: getattr(self, key) for key in keys})
         for setting, value in (("temperature", self.temperature), ("field", self.field)):
             if value is not None:
@@ -129,7 +131,7 @@ class File:
         if self.mask is not None and str(self.mask) != "auto":
             from mice.lattice.sites import lattice_shape  # It loads SciPy.
 
-            lattice = lattice_shape(snapshots.values, kind)
+            lattice = lattice_shape(snapshots.values, kind, snapshots.channels)
             mask = read_mask(str(self.mask), find_files(self.path)[0], lattice)
         alike = "auto" if self.homogeneous is None else self.homogeneous
         declared: dict[str, Any] = {"kind": kind, "mask": mask, "homogeneous": alike}

@@ -79,6 +79,12 @@ def from_arrays(parts: dict[str, Stored], request: LatticeRequest) -> Stored:
     """Snapshots, (n, *lattice), from arrays with their axes as they were stored."""
     shape, columns, strict = request.shape, request.columns, request.asked is None
     for part in parts.values():
+        # In a table, or where shape=... takes it in, the axis is one of the folded snapshots.
+        sides = part.values.shape
+        if part.channels is None and len(sides) > 2 and sides[1:] != shape:
+            part.channels = request.channels
+        if part.channels is not None:
+            reduce_vectors(part)
         merge_counted(part)
     packed = [unpack(part, shape) for part in parts.values()]
     if all(packed):

@@ -22,16 +22,18 @@ class Stored:
         column_names: The name in `extras` of each column that is not a site, by its number.
         counted: How many leading axes the file itself says count snapshots.
         kind: "direction" if the last axis holds components, and otherwise "auto".
+        channels: The axis that holds a site's several values, if one is known to.
     """
 
     values: np.ndarray
     extras: dict[str, np.ndarray] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     block: int | None = None
     matlab: bool = False
     column_names: dict[int, str] = field(default_factory=dict)
     counted: int = 0
     kind: str = "auto"
+    channels: int | None = None
 
     def note(self, code: str, text: str) -> None:
         self.notes.append(Finding(text, code))

@@ -9,38 +9,51 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.format import EVERYTHING, Format, LatticeRequest
+from mice.readers.format import EVERYTHING, Format, Key, LatticeRequest
 from mice.readers.formats.entries import Entries, Entry, Opener, ask_key
 from mice.readers.formats.positions import position_links, read_position_arrays
 from mice.readers.labels import role
+from mice.readers.layout.vectors import components, reduce_vectors
 from mice.readers.paths import first_bytes, natural_key, reading
 from mice.readers.stacks import from_arrays
 from mice.readers.stored import Stored, check_size
 
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)
+_CHANNEL = re.compile(r"(channel|component|comp|band|colou?r|rgb)s?", re.I)
 _COUNTING = re.compile(
     r"(n_?)?(t|time.*|.*step|frame|sample|snapshot|sweep|iter.*|config.*|replica|run|draw)s?", re.I
 )
 
 
-def _guess_key(path: Path, entries: Entries) -> str:
+def _guess_keys(path: Path, entries: Entries) -> list[str]:
     for least, axes in ((4, 2), (2, 2), (2, 1), (0, 0)):
         found = {k: e for k, e in entries.items() if sum(s >= least for s in e.shape) >= axes}
         found = {k: e for k, e in found.items() if not e.link} or found
         # An array that is like one snapshot of another is its mask, its mean or its couplings.
         one = {s for e in found.values() for s in (e.shape[1:], e.shape[:-1]) if len(s) > 1}
         if len(keys := [k for k, e in found.items() if e.shape not in one]) == 1:
-            return keys[0]
+            return keys
+        if (family := components(keys)) and len({entries[k].shape for k in family}) == 1:
+            return family
         if found:
             break
     how = "with key=... (a pattern such as key='frame_*' takes several)"
     raise ask_key(f"Say which array of {path} holds the snapshots, {how}.", entries)
 
 
-def _find_keys(path: Path, entries: Entries, key: str) -> list[str]:
+def _listed(key: Key, entries: Entries) -> list[str]:
+    """The one array that a key names, or the channels that a list of keys does."""
+    names = [key] if str(key).strip("/") in entries else re.findall(r"[^\s,\[\]()']+", str(key))
+    names = [str(name).strip("/") for name in names]
+    return names if entries.keys() >= set(names) else []
+
+
+def _find_keys(path: Path, entries: Entries, key: Key) -> list[str]:
+    if (names := _listed(key, entries)) and len({entries[k].shape for k in names}) > 1:
+        raise ask_key(f"The channels key={key} of {path} differ in shape.", entries)
+    if names:
+        return names
     key = str(key).strip("/")
-    if key in entries:
-        return [key]
     for pattern in (key, f"{key}/*", key.replace(".", "/")):
         found = [k for k in fnmatch.filter(entries, pattern) if entries[k].size > 1]
         if tables := [k for k in found if len(entries[k].shape) > 1] or found:
@@ -67,15 +80,20 @@ def _extras(entries: Entries, key: str, own: Entry) -> dict[str, np.ndarray]:
     return extras
 
 
-def _keys(path: Path, entries: Entries, key: str | None) -> list[str]:
+def _keys(path: Path, entries: Entries, key: Key | None) -> list[str]:
     if key is None and not any(entry.shape for entry in entries.values()):
         for entry in entries.values():
             entry.load()  # A link whose file is missing says so.
-    return [_guess_key(path, entries)] if key is None else _find_keys(path, entries, key)
+    return _guess_keys(path, entries) if key is None else _find_keys(path, entries, key)
 
 
 def _by_axes(stored: Stored, axes: tuple[str, ...]) -> Stored:
     """Put first the axes whose names say that they count snapshots or ensembles."""
+    if len(axes) == stored.values.ndim and stored.channels is None:
+        stored.channels = next((i for i, a in enumerate(axes) if _CHANNEL.fullmatch(a)), None)
+    if stored.channels is not None:
+        axes = tuple(axis for i, axis in enumerate(axes) if i != stored.channels)
+        reduce_vectors(stored)
     counts = [bool(_COUNTING.fullmatch(a)) or role(a) in ("temperature", "beta") for a in axes]
     if len(axes) == stored.values.ndim and any(counts) and not all(counts):
         stored.values = stored.values.transpose(np.argsort(np.logical_not(counts), kind="stable"))
@@ -86,7 +104,7 @@ def _by_axes(stored: Stored, axes: tuple[str, ...]) -> Stored:
     return stored
 
 
-def _survey(opener: Opener, path: Path, key: str | None, mask: object) -> tuple[int, list[Path]]:
+def _survey(opener: Opener, path: Path, key: Key | None, mask: object) -> tuple[int, list[Path]]:
     with opener(path) as entries:
         keys = _keys(path, entries, key)
         labels = [k for k in entries if role(k.rpartition("/")[2]) not in (None, "ignored")]
@@ -104,7 +122,7 @@ def _load(entry: Entry, what: str) -> np.ndarray:
     return values.astype(str) if values.dtype.kind == "S" else values
 
 
-def one_array(opener: Opener, path: Path, key: str | None) -> np.ndarray:
+def one_array(opener: Opener, path: Path, key: Key | None) -> np.ndarray:
     """As it is stored."""
     with reading(path), opener(path) as entries:
         return _load(entries[_keys(path, entries, key)[0]], str(path))
@@ -120,11 +138,20 @@ def _snapshots(opener: Opener, files: Sequence[Path], request: LatticeRequest) -
             check_size(sites := sites + sum(entries[k].size for k in keys), path)
             taken = set(keys)
             others = {name: entry for name, entry in entries.items() if name not in taken}
-            for name in keys:
+            joint = len(keys) > 1 and (request.key is None or _listed(request.key, entries))
+            for name, *rest in [keys] if joint else zip(keys):
                 entry, values = entries[name], _load(entries[name], f"{name} in {path}")
                 stored = Stored(values, _extras(others, name, entry), matlab=matlab)
-                if request.key is None and len(entries) > 1:
+                if rest:
+                    values = np.stack([values, *(_load(entries[k], k) for k in rest)], axis=-1)
+                    stored.values, stored.channels = values, values.ndim - 1
+                    stored.note(
+                        "channels", f"Read {', '.join(keys)} as channels. Override with key=..."
+                    )
+                elif request.key is None and len(entries) > 1:
                     stored.note("key", f"Read the array {name}. Override with key=...")
+                if request.channels is not None and any(entry.axes) and not rest:
+                    stored.channels = request.channels + values.ndim * (request.channels < 0)
                 found[f"{path}:{name}"] = _by_axes(stored, entry.axes)
     return from_arrays(found, request)
 

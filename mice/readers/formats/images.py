@@ -1,9 +1,11 @@
 """PNG and TIFF images, with a pixel per site and a page or a file per snapshot."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,18 @@ from mice.errors import InputError
 from mice.findings import Finding
 from mice.readers.format import Format, LatticeRequest
 from mice.readers.layout.correlation import adjacent
+from mice.readers.layout.vectors import reduce_vectors
 from mice.readers.paths import open_bytes, reading
 from mice.readers.spellings import show_shape
 from mice.readers.stacks import join
 from mice.readers.stored import Stored, check_size
+
+_EITHER_WAY = {
+    "JP(EG)?_?2000": ("jpeg2k", {"reversible": True}),
+    "JPEGXL": ("jpegxl", {"lossless": True}),
+    "JPEGXR": ("jpegxr", {}),
+    "WEBP": ("webp", {"lossless": True}),
+}
 
 
 def _sites(file: Any) -> int:
@@ -42,7 +52,7 @@ def _planes_are_colours(values: np.ndarray, series: Any) -> bool:
     return colours <= max(levels) or colours <= min(256, math.prod(levels) / 2)
 
 
-def _is_volume(values: np.ndarray, firm: bool, path: Path, notes: list[str]) -> bool:
+def _is_volume(values: np.ndarray, firm: bool, path: Path, notes: list[Finding]) -> bool:
     """Whether a lone z axis is depth. ImageJ calls the pages of any stack z, until it is told."""
     if firm:
         notes.append(Finding("Read the pages as one volume. Override with shape=...", "layout"))
@@ -56,24 +66,64 @@ def _is_volume(values: np.ndarray, firm: bool, path: Path, notes: list[str]) -> 
     return False
 
 
-def _series(series: Any, path: Path, flat: bool, notes: list[str]) -> np.ndarray:
+def _lossy(page: Any) -> str | None:
+    """The name of the compression, if it has altered the pixels."""
+    import imagecodecs
+
+    name = getattr(page.compression, "name", "")
+    codec = next((v for k, v in _EITHER_WAY.items() if re.search(k, name)), None)
+    if codec is None:
+        return "JPEG" if "JPEG" in name else None
+    # Lossless data comes to about the same size again, whereas the noise of a lossy codec does not.
+    stored = size = 0
+    for (tile, *_), count in islice(zip(page.segments(), page.databytecounts, strict=False), 4):
+        again = getattr(imagecodecs, f"{codec[0]}_encode")(np.squeeze(tile), **codec[1])
+        stored, size = stored + count, size + len(again)
+    page.parent.filehandle.seek(page.dataoffsets[0])
+    irreversible = re.search(rb"(?s)\xff\x52\0..{9}\0", page.parent.filehandle.read(256))
+    return (
+        f"lossy {name}" if (irreversible and codec[0] == "jpeg2k") or size > 1.2 * stored else None
+    )
+
+
+def _without_alpha(pixels: np.ndarray) -> np.ndarray:
+    """Transparent places are empty, unless that is what draws the picture."""
+    colours, clear = pixels[..., :-1], pixels[..., -1] == 0
+    if clear.any() and not clear.all() and np.ptp(colours[~clear], axis=0).any():
+        return np.where(clear[..., None], np.float32("nan"), colours)
+    return colours
+
+
+def _series(series: Any, path: Path, flat: bool, notes: list[Finding]) -> np.ndarray:
     """Shape (snapshots, [depth,] height, width, channels), by the axes that the file names."""
     page = series.keyframe
-    if "JPEG" in getattr(page.compression, "name", "").split("_"):
-        raise InputError(f"{path} is compressed as JPEG, which alters sites. Save it losslessly.")
+    if lossy := _lossy(page):
+        raise InputError(
+            f"{path} is compressed as {lossy}, which alters sites. Save it losslessly."
+        )
     try:
         values, axes = series.asarray(), series.axes
     except ValueError as error:
         if "COMPRESSION" not in str(error):
             raise
         raise InputError(f"{path} has a compression that is not read: {error}.") from error
-    if "C" in axes:
-        raise InputError(f"{path} has several channels. Save the one that holds the sites.")
     planes = np.moveaxis(values, axes.find("S"), -1)
     if axes.endswith("S") or ("S" in axes and _planes_are_colours(planes, series)):
         values, axes = planes, axes.replace("S", "")
     else:
         values = values[..., None]
+    # tifffile calls the last of four values alpha, whatever it holds.
+    if (
+        [*page.extrasamples][-1:] in ([1], [2])
+        and values.shape[-1] > 1
+        and values.dtype.kind == "u"
+    ):
+        values = _without_alpha(values)
+    if "C" in axes:
+        values, axes = np.moveaxis(values, axes.index("C"), -1), axes.replace("C", "")
+        values = values.reshape(*values.shape[:-2], -1)
+    if (tag := page.tags.get("GDAL_NODATA")) and (gaps := values == float(tag.value)).any():
+        values = np.where(gaps, np.float32("nan"), values)
     outer = [axis for axis, side in zip(axes[:-2], values.shape, strict=False) if side > 1]
     values = values.reshape(*(s for s in values.shape[:-3] if s > 1), *values.shape[-3:])
     if outer == ["Z"]:
@@ -87,7 +137,7 @@ def _series(series: Any, path: Path, flat: bool, notes: list[str]) -> np.ndarray
     return values.reshape(-1, *values.shape[-4 if deep else -3 :])
 
 
-def _tiff(path: Path, before: int, flat: bool, notes: list[str]) -> np.ndarray:
+def _tiff(path: Path, before: int, flat: bool, notes: list[Finding]) -> np.ndarray:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
@@ -115,37 +165,34 @@ def _pillow(path: Path, before: int) -> np.ndarray:
             check_size(before + image.width * image.height * getattr(image, "n_frames", 1), path)
             # A palette's indices may mean other colours in the next frame or file.
             coloured = image.mode in ("P", "PA", "LA", "RGB", "RGBA")
-            pages = (p.convert("RGB") if coloured else p for p in ImageSequence.Iterator(image))
-            return np.stack([np.atleast_3d(np.asarray(page)) for page in pages])
+            pages = (p.convert("RGBA") if coloured else p for p in ImageSequence.Iterator(image))
+            pixels = np.stack([np.atleast_3d(np.asarray(page)) for page in pages])
+            return _without_alpha(pixels) if coloured else pixels
 
 
-def _pages(pixels: np.ndarray, path: Path) -> tuple[np.ndarray, bool]:
-    """A number for each pixel, and whether it is a colour, as 0xRRGGBB."""
-    if pixels.shape[-1] < 3:
-        return pixels[..., 0], False
-    if (pixels[..., :3] == pixels[..., :1]).all() and pixels.dtype != np.uint8:
-        return pixels[..., 0], False
-    if pixels.dtype != np.uint8 or pixels.shape[-1] > 4:
-        raise InputError(f"{path} has several values per pixel. Save it in greyscale.")
-    return pixels[..., :3].astype(np.int32) @ np.array([1 << 16, 1 << 8, 1], dtype=np.int32), True
-
-
-def _from_colours(values: np.ndarray, notes: list[str]) -> np.ndarray:
-    colours = np.unique(values)
-    if (colours == (colours & 0xFF) * 0x010101).all():
-        return (values & 0xFF).astype(np.uint8)
-    if len(colours) > 256:
-        raise InputError(
-            f"The images have {len(colours)} colours, as a smoothed plot would. Save a pixel per "
-            "site, in greyscale or in at most 256 colours."
-        )
-    notes.append(Finding(f"Read each of the {len(colours)} colours as one state.", "colours"))
-    return np.searchsorted(colours, values).astype(np.uint8)
+def _from_colours(stored: Stored, as_channels: bool) -> None:
+    """Make each pixel a grey, one of a few colours, or else a record of its channels."""
+    pixels = stored.values
+    empty = np.isnan(pixels).any(-1) if pixels.dtype.kind == "f" else np.False_
+    filled = pixels[~empty] if empty.any() else pixels.reshape(-1, pixels.shape[-1])
+    if (filled == filled[:, :1]).all():
+        stored.values = pixels[..., 0]
+        return
+    if pixels.shape[-1] == 3 and not as_channels and (filled == filled.astype(np.uint8)).all():
+        packed = np.nan_to_num(pixels).astype(np.int32) @ np.array([1 << 16, 1 << 8, 1], np.int32)
+        if len(colours := np.unique(packed[~empty])) <= 256:
+            stored.note("colours", f"Read each of the {len(colours)} colours as one state.")
+            states = np.searchsorted(colours, packed).astype(np.uint8)
+            stored.values = np.where(empty, np.float32("nan"), states) if empty.any() else states
+            return
+    stored.values, stored.channels = pixels[..., np.ptp(filled, axis=0) > 0], -1
+    stored.note("channels", f"Read each pixel as {stored.values.shape[-1]} channels.")
+    reduce_vectors(stored)
 
 
 def _magnification(values: np.ndarray) -> int:
     """The side, in pixels, of the squares of one colour that the images are made of."""
-    sample = values[:64]
+    sample = np.nan_to_num(values[:64], nan=-1)
     edges = [np.flatnonzero((v[:, 1:] != v[:, :-1]).any((0, 2))) + 1 for v in (sample, sample.mT)]
     if min(map(len, edges)) < 3:
         return 1
@@ -160,14 +207,12 @@ def _snapshots(tiff: bool, files: Sequence[Path], request: LatticeRequest) -> St
         part = parts[str(file)] = Stored(np.empty(0))
         with reading(file):
             pixels = _tiff(file, sites, bool(shape), part.notes) if tiff else _pillow(file, sites)
-            part.values, coloured = _pages(pixels, file)
-        sites += part.values.size
-        depths.add((coloured, part.values.dtype))
+        part.values, sites = pixels, sites + pixels[..., 0].size
+        depths.add((pixels.shape[-1], pixels.dtype))
     if len(depths) > 1:
         raise InputError(f"The images beside {files[0]} differ in colour depth. Save them alike.")
     stored = join(parts, strict=False)
-    if coloured:
-        stored.values = _from_colours(stored.values, stored.notes)
+    _from_colours(stored, request.channels is not None)
     page = stored.values.shape[1:]
     zoom = _magnification(stored.values) if len(page) == 2 and page != (shape or ())[-2:] else 1
     if zoom > 1:

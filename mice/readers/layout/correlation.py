@@ -35,7 +35,8 @@ def features(values: np.ndarray) -> np.ndarray:
 
     A value's rank suits reals; that rank on a circle suits angles and unordered states.
     """
-    values = values["x"] if values.dtype.names else values  # One component stands for a vector.
+    if values.dtype.names:  # One component stands for a vector.
+        values = values[values.dtype.names[0]]
     distinct, index, counts = np.unique(values, return_inverse=True, return_counts=True)
     filled = distinct == distinct  # An empty place, which is NaN, correlates with nothing.
     counts = counts * filled

@@ -3,18 +3,21 @@
 import math
 import re
 from collections.abc import Collection
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.readers.format import LatticeRequest
 from mice.readers.labels import labels_in_text, matches, role
+from mice.readers.layout.vectors import components
 from mice.readers.spellings import column_range
 from mice.readers.stored import Stored
 from mice.readers.tables.outliers import unlike_sites
 from mice.readers.tables.table import Table
 from mice.readers.tokens import as_numbers
+
+_COORDINATE = re.compile(r"(?i)([xyzijt]|row|col|column|time|frame|step|lat|lon)\s*([(\[].*)?")
 
 
 def _inner(odd: np.ndarray) -> range:
@@ -64,22 +67,50 @@ def _site_columns(table: Table, names: list[str], asked: Collection[object]) -> 
     return inner
 
 
-def _from_coordinates(table: Table) -> np.ndarray | None:
-    """The array that a table of rows such as (x, y, value) lists, if it is one."""
-    if not 3 <= table.width <= 5 or len(table) < 9:
-        return None
-    keys = as_numbers(table.take(range(table.width - 1)))
-    axes = [np.unique(column, return_inverse=True) for column in keys.T]
-    sides = [len(values) for values, _ in axes]
+def _on_grid(table: Table, axes: int) -> np.ndarray | None:
+    """The rows' numbers as (snapshots, *grid), if the first columns run over a whole grid."""
+    keys = as_numbers(table.take(range(axes)))
+    found = [np.unique(column, return_inverse=True) for column in keys.T]
+    sides = [len(values) for values, _ in found]
     size = math.prod(sides)
     if min(sides[-2:]) < 3 or len(table) % size:
         return None
-    position = np.ravel_multi_index([index for _, index in axes], sides).reshape(-1, size)
+    position = np.ravel_multi_index([index for _, index in found], sides).reshape(-1, size)
     order = np.argsort(position, axis=1)
     if (np.take_along_axis(position, order, 1) != np.arange(size)).any():
         return None
-    values = table.sites(range(table.width - 1, table.width)).reshape(-1, size)
-    return np.take_along_axis(values, order, 1).reshape(-1, *sides)
+    return (order + size * np.arange(len(order))[:, None]).reshape(-1, *sides)
+
+
+def _from_coordinates(table: Table, stored: Stored) -> bool:
+    """Read rows such as (x, y, value) or (x, y, u, v), and say whether they are such."""
+    width = table.width
+    names = table.names if len(table.names) == width else []
+    named = len(list(takewhile(_COORDINATE.fullmatch, names)))
+    options = [width - 1] * (3 <= width <= 5) + ([named] if named else [2, 3] * (width <= 6))
+    for axes in (each for each in options if 2 <= each < width and each <= 4 and len(table) >= 9):
+        if (rows := _on_grid(table, axes)) is None:
+            continue
+        values = table.sites(range(axes, width))
+        if axes < width - 1:
+            if not named and (names or values.dtype.kind != "f"):
+                continue  # Two labels, such as a temperature and a counter, can tile a grid too.
+            kept = components(names[axes:]) or names[axes:]
+            values = values[:, [names.index(name) - axes for name in kept]] if kept else values
+            # The axes are those of the array that was written out: the slowest comes first.
+            strides = [abs(int(np.diff(rows, axis=a).flat[0])) for a in range(-2, 0)]
+            rows = rows.mT if strides[0] < strides[1] else rows
+            stored.channels = -1
+        what = f"{values.shape[1]} channels" if stored.channels else "the last"
+        stored.note("columns", f"Read the first {axes} columns as coordinates of {what}.")
+        if len(rows) == 1 and axes > 2 and not (stored.channels and names[:1] == ["x"]):
+            rows = rows[0]
+        stored.values, stored.block = (values if stored.channels else values[:, 0])[rows], None
+        stored.counted = int(bool(stored.channels))
+        each = len(table) // len(rows)
+        stored.extras = {name: v[::each] for name, v in stored.extras.items() if v.ndim}
+        return True
+    return False
 
 
 def _column_name(j: int, names: list[str], values: np.ndarray, source: str) -> str:
@@ -99,13 +130,7 @@ def split_columns(table: Table, stored: Stored, request: LatticeRequest) -> None
         names = ["", *names]
     if columns is not None:
         sites = column_range(columns, width)
-    elif (listed := _from_coordinates(table)) is not None:
-        stored.values, stored.block = listed, None
-        stored.note("columns", f"Read the first {width - 1} columns as coordinates of the last.")
-        if len(listed) == 1 and width > 3:
-            stored.values = listed[0]
-        sites_each = len(table) // len(stored.values)
-        stored.extras = {name: v[::sites_each] for name, v in stored.extras.items() if v.ndim}
+    elif _from_coordinates(table, stored):
         return
     elif width == 1 or (shape and math.prod(shape) == width and not asked):
         sites = range(width)

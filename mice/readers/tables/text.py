@@ -47,7 +47,7 @@ class _Parser:
     names: list[str] = field(default_factory=list)
     breaks: set[int] = field(default_factory=set)
     stated: dict[str, dict[int, float]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
     def read(self, path: Path) -> None:
         chunks = _chunks(path)
