@@ -31,6 +31,7 @@ _USUAL = {
     "energy_(ref|dft) totenergy e_?pot pe e",
 }
 TOPOLOGY = "species masses molecules"
+AB_INITIO = "species masses forces energies"
 EVERYTHING = f"{TOPOLOGY} ids forces energies"
 
 
@@ -78,6 +79,9 @@ class Request:
             return found[0]
         raise InputError(f"{what}={asked} is not in {self.path}, which has {' '.join(keys)[:200]}.")
 
+    def drop(self, frame: str, cause: str) -> None:
+        self.findings.warn("damaged", f"{frame} is damaged, and was dropped: {cause}.")
+
     def admit(self, frames: int, particles: int) -> None:
         """Refuse too many particles, from the counts in a header."""
         wanted = len(range(frames)[spellings.parse_frames(self.frames)])
@@ -124,11 +128,12 @@ class Format:
         companions: The other files that `frames` reads.
         survey: From the header alone, the number of sites and the other files that hold them.
         arrays: Opens a file of named arrays, as a context that gives each by its name.
-        filename: A regular expression that must also be found in the file's name.
+        filename: A regular expression that must also be found in the file's path.
         rank: Of a folder's files, those of the highest are read. It is 1 for a single structure, 0
             for what is never chosen, and -1 for what holds no positions.
         weak: Whether a table of sites may have the signature too, so that lattices ignore it.
         streamed: Whether a binary file may be compressed, as any text may.
+        isolated: Whether to read frames in a child process, for a library that can crash or hang.
     """
 
     name: str
@@ -147,3 +152,4 @@ class Format:
     rank: int = 0
     weak: bool = False
     streamed: bool = False
+    isolated: bool = False

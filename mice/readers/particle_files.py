@@ -1,10 +1,11 @@
 """`load_particles`: from a path to frames of particles, whatever the format."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,25 +13,51 @@ from mice.errors import InputError
 from mice.findings import Findings
 from mice.frame import Frame
 from mice.readers import spellings
+from mice.readers.folders import trajectory_files
 from mice.readers.format import Record, Request
-from mice.readers.formats import charmm, lammps, text
+from mice.readers.formats import charmm, gromacs, hdf5, lammps, text
+from mice.readers.formats.unread import BY_ASE
 from mice.readers.frames.assembly import assemble
+from mice.readers.frames.damage import garbled, overlapping, zeroed
 from mice.readers.frames.sequence import by_id, chosen, group_by_step, records
+from mice.readers.isolation import isolated
 from mice.readers.names import labels_in_names, numbers_in_names
-from mice.readers.paths import PathLike, find_files, only_the_limit, reading
+from mice.readers.paths import PathLike, only_the_limit, reading
 from mice.readers.registry import file_format
 from mice.readers.spellings import Box, ColumnNames, Frames, Masses, Periodic, Select, show_values
 from mice.readers.units import in_si, metres
 from mice.trajectory import Particles
 
 
+def _in_child(path: Path, read: Any, request: Request) -> Iterator[tuple[Any, ...]]:
+    """Each frame and its step, with the findings so far, which come once more at the end."""
+    try:
+        for index, found in enumerate(read(path, request)):
+            frame = found if isinstance(found, Frame) else found.load()
+            yield request.findings, frame, getattr(found, "step", index)
+    except EOFError:
+        yield request.findings, None, 0
+        raise
+    yield request.findings, None, 0
+
+
+def _isolated(read: Any, path: Path, request: Request) -> Iterator[Record]:
+    plain = Request(
+        **{each.name: getattr(request, each.name) for each in fields(Request) if each.init}
+    )
+    for findings, frame, step in isolated(_in_child, path, read, plain):
+        request.findings.add([*findings.notes, *findings.warnings])
+        if frame is not None:
+            yield Record(partial(replace, frame), step)
+
+
 def _records(request: Request, path: Path) -> Iterator[Record]:
-    """A file's frames, each with its format's unit unless it declares one."""
-    if (kind := file_format(path, request)).frames is None:
-        raise InputError(
-            f"{path} is in no format of particles that is read. Convert it to extended XYZ or npy, "
-            "or read a lattice or an image with system=file."
-        )
+    """A file's frames, each with its format's units unless it declares its own."""
+    if (kind := file_format(path, request)).rank < 0:
+        raise InputError(f"{path} holds {kind.name}. Give the positions, or the whole folder.")
+    if kind.frames is None:
+        advice = "Read a lattice or an image with system=file."
+        raise InputError(f"{path} is in no format of particles that is read. {advice} {BY_ASE}")
 
     def load(found: Frame | Record) -> Frame:
         frame = found if isinstance(found, Frame) else found.load()
@@ -39,20 +66,13 @@ def _records(request: Request, path: Path) -> Iterator[Record]:
         return frame if frame.length_unit else replace(frame, length_unit=length)
 
     length, energy = metres(kind.length_unit), in_si(kind.energy_unit)
-    for index, found in enumerate(kind.frames(path, request)):
+    read = partial(_isolated, kind.frames) if kind.isolated else kind.frames
+    for index, found in enumerate(read(path, request)):
         yield Record(partial(load, found), getattr(found, "step", index))
 
 
-def _topology(request: Request) -> Path:
-    try:
-        return find_files(request.topology or "")[0]
-    except InputError as error:
-        raise InputError(f"topology={request.topology} names no file.") from error
-
-
-def _named(frames: Iterable[Frame], request: Request) -> Iterator[Frame]:
+def _named(frames: Iterable[Frame], file: Path, request: Request) -> Iterator[Frame]:
     """The frames with the topology's names. LAMMPS writes binary formats in order of the ids."""
-    file = _topology(request)
     read = partial(_records, Request(file, frames=":1", forces=False, energies=False))
     model = next(map(by_id, chosen([[file]], read, slice(1), Findings())), None)
     if model is None or "species" not in model.arrays:
@@ -84,7 +104,7 @@ def _one_ensemble(groups: Sequence[Sequence[Path]], request: Request) -> None:
 
 def read_particles(request: Request) -> Particles:
     request = replace(request)  # With findings of its own.
-    files, wanted = find_files(request.path), spellings.parse_frames(request.frames)
+    (files, topology), wanted = trajectory_files(request), spellings.parse_frames(request.frames)
     read, groups = partial(_records, request), [[file] for file in files]
     if (kind := file_format(files[0], request)) is charmm.PSF:
         raise InputError(f"{files[0]} holds no positions. Give it as topology=...")
@@ -92,20 +112,29 @@ def read_particles(request: Request) -> Particles:
         groups = group_by_step(files, read, request.findings)
     _one_ensemble(groups, request)
     frames = chosen(groups, read, wanted, request.findings)
-    return assemble(frames if request.topology is None else _named(frames, request), request)
+    if topology is not None:
+        frames = _named(frames, topology, request)
+    # Text shows its damage as it is parsed, and a binary file only by what the numbers are.
+    checks = [garbled, zeroed] * isinstance(kind.signature, bytes) + [overlapping] * (
+        kind is gromacs.XTC
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        return assemble(frames, request, checks)
 
 
 def files_read(request: Request) -> list[Path]:
     """Every file that is read. Too many particles are refused here, from the headers."""
-    files = find_files(request.path)
-    beside = [] if request.topology is None else [_topology(request)]
+    request = replace(request)
+    files, topology = trajectory_files(request)
+    beside = [topology]
     for file in files:
         with only_the_limit(), reading(file):
             kind = file_format(file, request)
-            beside += filter(None, kind.companions(file, request))
+            ask = partial(isolated, kind.companions) if kind is hdf5.HDF5 else kind.companions
+            beside += ask(file, Request(file, request.key, request.box, forces=request.forces))
             if kind is not text.TEXT and (len(files) == 1 or file.stat().st_size > 1 << 24):
-                next(_records(replace(request), file), None)
-    return [*files, *dict.fromkeys(filter(Path.is_file, beside))]
+                next(_records(request, file), None)
+    return [*files, *dict.fromkeys(each for each in beside if each and each.is_file())]
 
 
 def load_particles(

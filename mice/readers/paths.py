@@ -25,7 +25,7 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _SYSTEM = (errno.EAGAIN, errno.EMFILE, errno.ENOENT, errno.ENOLCK)
-_CLUTTER = re.compile(r"^(\.|readme|licen[cs]e|thumbs\.db|desktop\.ini)|(\.md|\.py|~)$", re.I)
+_CLUTTER = re.compile(r"^([.#]|readme|licen[cs]e|thumbs\.db|desktop\.ini)|(\.md|\.py|~)$", re.I)
 
 
 class TooLarge(InputError):
@@ -37,13 +37,17 @@ class _CutShort(InputError, EOFError):
 
 
 class Damaged(EOFError):
-    """Takes the number of a frame beyond which a file cannot be followed, and the share before."""
+    """A file cannot be followed any further. It may take the share of the file that was read."""
 
 
 def natural_key(name: object) -> list[Any]:
     """A sort key under which frame_2 comes before frame_10."""
     parts = re.split(r"([0-9]+)", str(name))
     return [int(part) if i % 2 else part for i, part in enumerate(parts)]
+
+
+def data_files(folder: Path) -> list[Path]:
+    return sorted(f for f in folder.iterdir() if f.is_file() and not _CLUTTER.search(f.name))
 
 
 def find_files(path: PathLike) -> list[Path]:
@@ -54,7 +58,7 @@ def find_files(path: PathLike) -> list[Path]:
     if root.is_file():
         return [root]
     if root.is_dir():
-        files = [f for f in root.iterdir() if f.is_file() and not _CLUTTER.search(f.name)]
+        files = data_files(root)
         suffixes = sorted({f.suffix.lower() for f in files if not f.suffix[1:].isdigit()})
         if len(suffixes) > 1:
             raise InputError(
@@ -82,7 +86,7 @@ def fingerprint(files: Sequence[Path]) -> str:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def reading(path: Path | str) -> Iterator[None]:
     """Report a library's failure to read a file as bad input."""
     try:
         yield

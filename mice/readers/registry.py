@@ -11,7 +11,10 @@ from mice.readers.formats.text import TEXT
 from mice.readers.formats.unread import UNREAD
 from mice.readers.paths import first_bytes, is_compressed, text_encoding
 
-_MODULES = "npy matlab hdf5 netcdf images hoomd atoms lammps ovf charmm pdb gromacs vasp cp2k xyz"
+_MODULES = """
+    deepmd npy matlab hdf5 netcdf images hoomd atoms lammps ovf charmm pdb gromacs vasp dlpoly
+    espresso cp2k ipi xyz
+"""
 _DECLARED = (vars(import_module(f"mice.readers.formats.{name}")) for name in _MODULES.split())
 FORMATS = [each for module in _DECLARED for each in module.values() if isinstance(each, Format)]
 FORMATS = [*sorted(FORMATS, key=lambda each: isinstance(each.signature, str)), TEXT, RAW]
@@ -40,7 +43,7 @@ def file_format(path: Path, request: Request | LatticeRequest | None = None) -> 
         return bool(signature and re.search(signature, words))
 
     known = [each for each in FORMATS if isinstance(request, Request) or not each.weak]
-    known = [each for each in known if re.search(each.filename, path.name)]
+    known = [each for each in known if re.search(each.filename, path.absolute().as_posix())]
     named = [each for each in known if suffix in each.suffixes.split()]
     for what, suffixes, signature in UNREAD:
         claimed = RAW in named and "pickle" in what

@@ -67,4 +67,4 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
 
 
 _ULM = rb"(- of Ulm|AFFormat)ASE-Traj"
-TRAJ = Format("ASE traj", _ULM, "", _read, "declared", EVERYTHING)
+TRAJ = Format("ASE traj", _ULM, "", _read, "declared", EVERYTHING, rank=3, isolated=True)

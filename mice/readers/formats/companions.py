@@ -30,13 +30,6 @@ class ByStep:
             self.next = next(self.stream, None)
         return self.next[1] if self.next and self.next[0] == self.asked else None
 
-    def require(self, step: float) -> Any:
-        """Positions that outlast the stream belong to a frame that was cut short."""
-        before = self.next
-        if (value := self(step)) is None and before and not self.next:
-            raise EOFError
-        return value
-
 
 def existing(*paths: Path) -> Path | None:
     """The first that is there, perhaps compressed."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Format, Record, Request
+from mice.readers.format import AB_INITIO, Format, Record, Request
 from mice.readers.formats.blocks import frame_of, parse_block
 from mice.readers.formats.companions import ByStep, existing, rows_by_step
 from mice.readers.formats.xyz import COUNT, blocks
@@ -19,7 +19,7 @@ from mice.readers.paths import open_text
 from mice.readers.units import ANGSTROM, BOHR
 
 _STEP = r"(?i:\s*i\s*=\s*(\d+),\s*(?:time|E)\s*=)"
-_OTHER = r"(?i)(^|[-_.])(frc|forces?|vel|velocity|velocities)([-_.\d]|$)"
+_OTHER = r"(?i)[-_./](frc|forces?|vel|velocity|velocities)([-_.\d](?!.*-pos-)[^/]*)?$"
 
 
 def _beside(path: Path, request: Request) -> tuple[Path | None, Path | None]:
@@ -82,12 +82,12 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
             if not step:  # Some versions write no cell for the starting point.
                 continue
             raise InputError(f"{table} has no cell for step {step}. Give box=...")
-        yield Record(partial(_frame, found, forces.require(step), cell), step)
+        yield Record(partial(_frame, found, forces(step), cell), step)
 
 
 OTHER = Format("CP2K's forces or velocities", COUNT + _STEP, filename=_OTHER, rank=-1, weak=True)
 CP2K = Format(
-    *("CP2K", COUNT + _STEP, "", _read, "Å", "species masses forces energies"),
+    *("CP2K", COUNT + _STEP, "", _read, "Å", AB_INITIO),
     energy_unit="hartree",
     companions=_beside,
     rank=5,

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from itertools import chain
 from itertools import count as naturals
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from mice.readers.frames.topology import species_of
 from mice.readers.paths import Damaged, open_text
 from mice.readers.tokens import is_number
 
+_XTC = struct.Struct(">3i40xi")
+_PACKING = struct.Struct(">f8i")
 _TRR = struct.Struct(">3i12s13i")
 
 
@@ -76,6 +79,51 @@ def _read_gro(path: Path, request: Request) -> Iterator[Record]:
             yield Record(partial(_gro, block, box, what), int(step[1]) if step else 0)
 
 
+def _unpacked(data: bytes, scratch: Path) -> Frame | None:
+    """One frame of an XTC file, unless it is at odds with the bounds that its header gives."""
+    bounds: list[int] = []
+    if _XTC.unpack_from(data)[1] > 9:  # Fewer atoms are not packed.
+        precision, *bounds, _, _ = _PACKING.unpack_from(data, _XTC.size)
+        if bytes(16) in data[_XTC.size + _PACKING.size :] or not 0 < precision < 1e9:
+            return None
+    scratch.write_bytes(data)
+    (frame,) = read_binary("XTC", scratch)
+    if frame and bounds:
+        found = precision / 10 * np.r_[frame.positions.min(0), frame.positions.max(0)]
+        return frame if np.allclose(found, bounds, 1e-6, 0.6) else None
+    return frame
+
+
+def _read_xtc(path: Path, request: Request) -> Iterator[Record]:
+    """chemfiles is given a frame at a time, since it does not check where the next one begins."""
+    size = path.stat().st_size
+    with path.open("rb") as stream, TemporaryDirectory() as folder:
+        for index in naturals():
+            if (start := stream.tell()) == size:
+                return
+            if len(head := stream.read(_XTC.size + _PACKING.size)) < _XTC.size + 12:
+                raise EOFError
+            magic, atoms, step, again = _XTC.unpack_from(head)
+            packed = -(-int.from_bytes(head[_XTC.size + _PACKING.size - 4 :]) // 4) * 4
+            length = _XTC.size + (12 * atoms if atoms <= 9 else _PACKING.size + packed)
+            if (
+                magic != 1995
+                or atoms != again
+                or not 0 < atoms <= 8 * length
+                or length > 99 + 15 * atoms
+            ):
+                raise Damaged(start / size)
+            if start + length > size:
+                raise EOFError
+            if not index:
+                request.admit(size // length, atoms)
+            stream.seek(start)
+            if frame := _unpacked(stream.read(length), Path(folder) / "frame.xtc"):
+                yield Record(partial(replace, frame), step)
+            else:
+                request.drop(f"Frame {index} of {path}", "its coordinates cannot be unpacked")
+
+
 def _read_trr(path: Path, request: Request) -> Iterator[Record]:
     size = path.stat().st_size
     with path.open("rb") as stream:
@@ -94,7 +142,7 @@ def _read_trr(path: Path, request: Request) -> Iterator[Record]:
                 or not whole
                 or atoms < 0
             ):
-                raise Damaged(index, start / size)
+                raise Damaged(start / size)
             if not index:
                 request.admit(size // (100 + sum(vectors)) if vectors[0] else 1, atoms)
             if (length := 2 * real + box + virial + pressure + sum(vectors)) > size - stream.tell():
@@ -112,7 +160,7 @@ def _read_trr(path: Path, request: Request) -> Iterator[Record]:
 
 _GRO = r"(?m)^ *\d+\s*\n[ \d]{4}\d(?= *\d?[a-zA-Z]).{10}[ \d]{4}\d[ \d-]{4}\.\d+[ \d-]{4}\."
 GRO = Format("GRO", _GRO, ".gro", _read_gro, "Å", TOPOLOGY, rank=1)
-XTC = Format("XTC", rb"\0\0\x07\xcb(.{4}).{44}\1", ".xtc", partial(read_binary, "XTC"), "Å", rank=5)
+XTC = Format("XTC", rb"\0\0\x07\xcb(.{4}).{44}\1", ".xtc", _read_xtc, "Å", rank=5, isolated=True)
 TRR = Format(
     "TRR",
     rb"\0\0\x07\xc9.{8}GMX_trn",
@@ -123,4 +171,12 @@ TRR = Format(
     energy_unit="kJ/mol",
     rank=4,
 )
-TPR = Format("TPR", rb"\0\0\0.\0\0\0.VERSION", "", partial(read_structure, "TPR"), "Å", TOPOLOGY)
+TPR = Format(
+    "TPR",
+    rb"\0\0\0.\0\0\0.VERSION",
+    "",
+    partial(read_structure, "TPR"),
+    "Å",
+    TOPOLOGY,
+    isolated=True,
+)

@@ -1,7 +1,7 @@
 """The arrays of an HDF5 file, and of NetCDF-4 and MATLAB 7.3, which are built on it."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,7 +26,7 @@ def _require_readable(dataset: Any) -> None:
         if not h5py.h5z.filter_avail(code):
             raise InputError(
                 f"{dataset.name} is compressed with HDF5's filter {code} {as_text(name)[:20]}, "
-                "which is not installed. Import hdf5plugin first, or save it with gzip."
+                "which is not installed. Install hdf5plugin, or save it with gzip."
             )
     # HDF5 would fill the missing part of a virtual array with zeros.
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
@@ -127,9 +127,12 @@ def _entries(file: Any, matlab: bool, opened: ExitStack) -> Entries:
 def open_hdf5(path: Path, matlab: bool = False) -> Iterator[Entries]:
     import h5py
 
+    with suppress(ImportError):
+        import hdf5plugin  # noqa: F401 (It adds its filters.)
+
     with h5py.File(path, "r") as file, ExitStack() as opened:
         yield _entries(file, matlab, opened)
 
 
 HDF5 = container("HDF5", rb"(.{512}|.{1024}|.{2048})?\x89HDF", ".h5 .hdf5 .h5md", open_hdf5)
-HDF5 = replace(HDF5, rank=2)
+HDF5 = replace(HDF5, rank=2, isolated=True)

@@ -43,4 +43,4 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
             yield Record(partial(_frame, snapshot), int(snapshot.configuration.step))
 
 
-GSD = Format("GSD", rb"\xdf\x65\xdf\x65", ".gsd", _read, "", TOPOLOGY, rank=3)
+GSD = Format("GSD", rb"\xdf\x65\xdf\x65", ".gsd", _read, "", TOPOLOGY, rank=3, isolated=True)

@@ -1,11 +1,9 @@
 """PNG and TIFF images, with a pixel per site and a page or a file per snapshot."""
 
 import math
-import re
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +12,13 @@ import numpy as np
 from mice.errors import InputError
 from mice.findings import Finding
 from mice.readers.format import Format, LatticeRequest
+from mice.readers.formats.lossy import lossy_compression
 from mice.readers.layout.correlation import adjacent
 from mice.readers.layout.vectors import reduce_vectors
 from mice.readers.paths import open_bytes, reading
 from mice.readers.spellings import show_shape
 from mice.readers.stacks import join
 from mice.readers.stored import Stored, check_size
-
-_EITHER_WAY = {
-    "JP(EG)?_?2000": ("jpeg2k", {"reversible": True}),
-    "JPEGXL": ("jpegxl", {"lossless": True}),
-    "JPEGXR": ("jpegxr", {}),
-    "WEBP": ("webp", {"lossless": True}),
-}
 
 
 def _sites(file: Any) -> int:
@@ -66,26 +58,6 @@ def _is_volume(values: np.ndarray, firm: bool, path: Path, notes: list[Finding])
     return False
 
 
-def _lossy(page: Any) -> str | None:
-    """The name of the compression, if it has altered the pixels."""
-    import imagecodecs
-
-    name = getattr(page.compression, "name", "")
-    codec = next((v for k, v in _EITHER_WAY.items() if re.search(k, name)), None)
-    if codec is None:
-        return "JPEG" if "JPEG" in name else None
-    # Lossless data comes to about the same size again, whereas the noise of a lossy codec does not.
-    stored = size = 0
-    for (tile, *_), count in islice(zip(page.segments(), page.databytecounts, strict=False), 4):
-        again = getattr(imagecodecs, f"{codec[0]}_encode")(np.squeeze(tile), **codec[1])
-        stored, size = stored + count, size + len(again)
-    page.parent.filehandle.seek(page.dataoffsets[0])
-    irreversible = re.search(rb"(?s)\xff\x52\0..{9}\0", page.parent.filehandle.read(256))
-    return (
-        f"lossy {name}" if (irreversible and codec[0] == "jpeg2k") or size > 1.2 * stored else None
-    )
-
-
 def _without_alpha(pixels: np.ndarray) -> np.ndarray:
     """Transparent places are empty, unless that is what draws the picture."""
     colours, clear = pixels[..., :-1], pixels[..., -1] == 0
@@ -97,7 +69,7 @@ def _without_alpha(pixels: np.ndarray) -> np.ndarray:
 def _series(series: Any, path: Path, flat: bool, notes: list[Finding]) -> np.ndarray:
     """Shape (snapshots, [depth,] height, width, channels), by the axes that the file names."""
     page = series.keyframe
-    if lossy := _lossy(page):
+    if lossy := lossy_compression(page):
         raise InputError(
             f"{path} is compressed as {lossy}, which alters sites. Save it losslessly."
         )
@@ -149,7 +121,7 @@ def _tiff(path: Path, before: int, flat: bool, notes: list[Finding]) -> np.ndarr
         if end != bytes(file.tiff.offsetsize):
             raise InputError(f"{path} is cut short after page {len(file.pages)}.")
         declared = (file.imagej_metadata or {}).get("images", 0)
-        if sum(math.prod(stack.shape[:-3]) for stack in stacks) < declared:
+        if sum(stack.size for stack in stacks) < declared * math.prod(stacks[0].shape[-3:-1]):
             raise InputError(f"{path} is cut short: it should have {declared} pages.")
     if len({stack.shape[1:] for stack in stacks}) != 1:
         raise InputError(f"The pages of {path} differ in size.")

@@ -1,4 +1,4 @@
-"""LAMMPS text dumps. The usual libraries refuse those with no z column."""
+"""LAMMPS's text dumps and data files. The usual libraries refuse a dump with no z column."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from mice.readers.formats.blocks import (
     take_block,
     take_line,
 )
-from mice.readers.formats.library import parse_text
+from mice.readers.frames.topology import joined
 from mice.readers.paths import open_text
 from mice.readers.units import ANGSTROM, BOHR, EV, HARTREE, MOLE
 
@@ -35,6 +35,14 @@ _COLUMNS = {
     "masses": ("mass",),
     "radii": ("radius", "diameter", "shapex"),
     "orientations": ("quatw", "c_q[1]", "c_quat[1]", "c_orient[1]", "mux", "spx", "theta"),
+}
+_ATOM_STYLES = {  # The columns before the coordinates.
+    **dict.fromkeys(("atomic", "hybrid", "spin"), "ids species"),
+    **dict.fromkeys(("bond", "angle", "molecular"), "ids molecules species"),
+    **dict.fromkeys(("charge", "dipole"), "ids species _"),
+    "full": "ids molecules species _",
+    "sphere": "ids species radii _",
+    "ellipsoid": "ids species _ _",
 }
 _UNITS = {  # Metres, daltons and joules.
     "real": (ANGSTROM, 1.0, 4184 / MOLE),
@@ -156,12 +164,56 @@ def _read_dump(path: Path, request: Request) -> Iterator[Record]:
         raise EOFError
 
 
+def _data_cell(header: str) -> tuple[np.ndarray, np.ndarray]:
+    def row(end: str, default: str) -> str:
+        found = re.search(rf"(?m)^(.*?){end}\s*$", header)
+        return found[1] if found else default
+
+    low, high = np.array([row(rf"{a}lo\s+{a}hi", "-0.5 0.5").split() for a in "xyz"], float).T
+    xy, xz, yz = map(float, row(r"xy\s+xz\s+yz", "0 0 0").split())
+    return np.diag(high - low) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]]), low
+
+
 def _read_data(path: Path, request: Request) -> list[Frame]:
+    """Sections begin with a capital. A type may be a number or a label, and ids may have gaps."""
     with open_text(path) as stream:
-        if not re.search(r"(?m)^\s*Atoms\s*#\s*\w", text := stream.read()):
-            raise InputError(f"{path} names no atom style. Write it in, as in Atoms # atomic.")
-    return [parse_text([text], "LAMMPS Data", "", {}, str(path))]
+        text = stream.read().partition("\n")[2]
+    style = re.search(r"(?m)^\s*Atoms[ \t]*#\s*([a-z]+)", text)
+    header, *parts = re.split(r"(?m)^[ \t]*([A-Z][A-Za-z ]{3,}?)[ \t]*$", re.sub("#.*", "", text))
+    sections = {
+        k: [*filter(str.strip, v.split("\n"))] for k, v in zip(parts[::2], parts[1::2], strict=True)
+    }
+    rows, count = sections.get("Atoms", []), re.search(r"(\d+)\s+atoms", header)
+    if not count or not rows or len(rows) != int(count[1]):
+        raise InputError(f"{path} has {len(rows)} rows of Atoms, unlike its header.")
+    names = _ATOM_STYLES.get(style[1] if style else "atomic" * (len(rows[0].split()) in (5, 8)))
+    if names is None:
+        raise InputError(
+            f"{path} names no atom style of {', '.join(_ATOM_STYLES)}, as Atoms # full does."
+        )
+    layout: dict[str, Any] = {key: i for i, key in enumerate(names.split()) if key != "_"}
+    first = len(names.split())
+    arrays = parse_block(rows, layout | {"positions": range(first, first + 3)}, str(path))
+    labels = dict(row.split()[:2] for row in sections.get("Atom Type Labels", []))
+    numbers = {label: number for number, label in labels.items()}
+    masses = {
+        numbers.get(k, k): float(v) for k, v in (r.split()[:2] for r in sections.get("Masses", []))
+    }
+    types = [numbers.get(each, each) for each in arrays["species"].astype(str).tolist()]
+    arrays["species"] = np.array(types)
+    for key, known in (("name", labels), ("masses", masses)):
+        arrays |= {key: np.array([*map(known.get, types)])} if known.keys() >= {*types} else {}
+    if bonds := sections.get("Bonds"):
+        order, pairs = (
+            np.argsort(arrays["ids"]),
+            parse_block(bonds, {"ids": (2, 3)}, str(path))["ids"],
+        )
+        arrays["molecules"] = joined(order[np.searchsorted(arrays["ids"][order], pairs)], len(rows))
+    else:
+        _free_atoms_apart(arrays)
+    return [frame_of(arrays, *_data_cell(header)).take(np.argsort(arrays["ids"]))]
 
 
-DUMP = Format("LAMMPS dump", r"(?i)\A\s*ITEM:", "", _read_dump, "declared", EVERYTHING)
-DATA = Format("LAMMPS data", r"(?m)^ *\S+ +\S+ +xlo xhi", "", _read_data, "", f"{TOPOLOGY} ids")
+DUMP = Format("LAMMPS dump", r"(?i)\A\s*ITEM:", "", _read_dump, "declared", EVERYTHING, rank=3)
+_BOUNDS = r"(?m)^[ \t]*\S+[ \t]+\S+[ \t]+xlo[ \t]+xhi"
+DATA = Format("LAMMPS data", _BOUNDS, "", _read_data, "", f"{TOPOLOGY} ids", rank=1)

@@ -4,9 +4,8 @@ Text is cut into frames beforehand, so that any encoding or compression works, a
 """
 
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Arrays, Record, Request
+from mice.readers.format import Arrays, Request
 from mice.readers.frames.topology import joined, species_of
 
 Known = dict[str, Arrays]
@@ -57,7 +56,7 @@ def _arrays(found: Any, kind: str) -> Arrays:
     if topology.bonds_count():
         arrays["molecules"] = joined(topology.bonds, len(atoms))
     arrays["masses"] = np.array([atom.mass for atom in atoms])
-    return arrays | {"species": types} if kind == "LAMMPS Data" else species_of(arrays)
+    return species_of(arrays)
 
 
 def parse_text(lines: list[str], kind: str, who: str, known: Known, what: str) -> Frame:
@@ -75,23 +74,14 @@ def parse_text(lines: list[str], kind: str, who: str, known: Known, what: str) -
         raise InputError(f"{what} does not keep to the fixed columns of {kind}: {cause}") from error
 
 
-def read_binary(kind: str, path: Path, request: Request) -> Generator[Record, None, int]:
-    with _chemfiles() as library:
-        trajectory = library.Trajectory(str(path), "r", kind)
-        total = trajectory.nsteps
-    with trajectory:
-        for index in range(total):
+def read_binary(kind: str, path: Path) -> Iterator[Frame | None]:
+    """Each frame, or None for one that is damaged."""
+    with _chemfiles() as library, library.Trajectory(str(path), "r", kind) as trajectory:
+        for index in range(trajectory.nsteps):
             try:
-                with _chemfiles():
-                    found = trajectory.read()
-            except ValueError as error:
-                if index == total - 1 or "out of bounds" in str(error):
-                    raise EOFError from error
-                raise
-            if not index:
-                request.admit(total, len(found.atoms))
-            yield Record(partial(_frame, found, {}), found.step if kind == "XTC" else 0)
-    return total
+                yield _frame(trajectory.read_step(index), {})
+            except library.ChemfilesError:
+                yield None
 
 
 def read_structure(kind: str, path: Path, request: Request) -> list[Frame]:

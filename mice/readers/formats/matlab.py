@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -38,3 +39,4 @@ def _open(path: Path) -> Iterator[Entries]:
 
 MAT = container("MATLAB", rb"MATLAB 5", ".mat", _open)
 MAT73 = container("MATLAB 7.3", rb"MATLAB 7\.3", "", partial(open_hdf5, matlab=True))
+MAT, MAT73 = replace(MAT, isolated=True), replace(MAT73, isolated=True)

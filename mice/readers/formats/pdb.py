@@ -7,7 +7,8 @@ from pathlib import Path
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Format, Record, Request
+from mice.readers.format import TOPOLOGY, Format, Record, Request
+from mice.readers.formats.blocks import sound
 from mice.readers.formats.library import Known, parse_text
 from mice.readers.paths import open_text
 
@@ -24,13 +25,15 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
     cell, index, previous, in_model = "", 0, 0, False
     block: list[str] = []
     with open_text(path) as stream:
-        for line in stream:
+        for line in sound(stream):
             record = line[:6].upper()
             if record in ("ATOM  ", "HETATM"):
                 block.append(record + line[6:].rstrip("\n").ljust(74) + "\n")
                 continue
             if re.match(r".{1,8}(ATOM  |HETATM).{24}[ \d-]{4}\.", line) and record != "REMARK":
                 raise InputError(f"Frame {index} of {path} does not keep to PDB's fixed columns.")
+            if re.search(r"\{(?!angstrom)\w+\}", line) and record.startswith("TITLE"):
+                raise InputError(f"{path} is i-PI's, and not in Å. Have i-PI write XYZ.")
             if block and record.startswith(("END", "MODEL", "CRYST1")):
                 yield Record(partial(_pdb, cell, block, known, f"Frame {index} of {path}"))
                 index, previous, block = index + 1, len(block), []
@@ -46,4 +49,4 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
 
 
 _PDB = r"(?im)^(CRYST1 |(ATOM  |HETATM).{24}[ \d-]{4}\.)"
-PDB = Format("PDB", _PDB, ".pdb", _read, "Å", "species masses molecules")
+PDB = Format("PDB", _PDB, ".pdb", _read, "Å", TOPOLOGY, rank=1)

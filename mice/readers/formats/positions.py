@@ -1,6 +1,6 @@
 """Particles as arrays in npy, npz, HDF5, NetCDF or MATLAB files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice, repeat
@@ -124,7 +124,9 @@ def _blank_frames(entries: Entries, key: str, frames: int, dim: int, path: Path)
     return repeat(blanks[0]) if len(blanks) == 1 else blanks
 
 
-def _per_atom(entries: Entries, frames: int, count: int) -> dict[str, np.ndarray]:
+def _per_atom(
+    entries: Entries, attributes: Mapping[str, Any], frames: int, count: int
+) -> dict[str, np.ndarray]:
     """The arrays with a value for each particle, as (frames, particles)."""
     found: Arrays = {}
     keys = {}
@@ -136,7 +138,6 @@ def _per_atom(entries: Entries, frames: int, count: int) -> dict[str, np.ndarray
                 values = np.squeeze(entries[key].load())
                 if meaning == "species" or values.dtype.kind in "iuf":
                     found[meaning], keys[meaning] = values, key
-    attributes = next(iter(entries.values())).attributes
     if (
         "species" not in found
         and len(words := as_text(attributes.get("symbols", "")).split()) == count
@@ -225,10 +226,10 @@ def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterat
         first = next(stack)
         if not first.dtype.names and first.dtype.kind not in "iuf":
             raise InputError(f"{what} holds no real numbers.")
-        arrays = _per_atom(entries, total, count)
+        arrays = _per_atom(entries, entry.attributes, total, count)
         tabular = request.columns is not None or "frame" in arrays or not _is_plain(first)
         if not tabular and total >= 8:
-            with suppress(EOFError):
+            with suppress(EOFError), np.errstate(all="ignore"):
                 _require_frames_first(np.array(list(islice(_stack(entry, what)[1], 8))), what)
 
         def split(index: int, rows: np.ndarray) -> Iterable[Frame]:

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+_TINKER = rb"\s*\d+[^\n]*\n([-.\d \t\r]+\n)? *1 +[A-Z]\S*( +-?\d+\.\d+){3} +\d+\s"
 PICKLE = (
     "a pickle, which can run code when loaded. If you trust it, load it in Python and write "
     "np.save('snapshots.npy', np.stack(snapshots))."
 )
 _ARRAY, _IMAGE = "Save it as npy, HDF5 or CSV.", "Export PNG or TIFF."
-_FRAMES = "Convert it to extended XYZ, as with `ase convert`, or to XTC."
+BY_ASE = (
+    "To hand over a format that is unknown here, read it with frames = ase.io.read(path, ':'), and "
+    "pass them to mice.estimate_excess_entropy, or to ase.io.write('run.extxyz', frames)."
+)
 _KNOWN = (  # What it is, the remedy, its suffixes, and its signature.
     ("a spreadsheet", "Save it as CSV.", ".xlsx .xls .ods", None),
     ("a JPEG, whose compression alters the sites", _IMAGE, ".jpg .jpeg", rb"\xff\xd8\xff..\x10JF"),
@@ -34,12 +38,14 @@ _KNOWN = (  # What it is, the remedy, its suffixes, and its signature.
     ("a binary LAMMPS dump", "Convert it with LAMMPS's binary2txt.", "", rb".{8}DUMP(ATOM|CUST)"),
     ("a LAMMPS restart file", "Write a text dump from it.", "", rb"LammpS RestartT"),
     ("a GROMACS TNG or checkpoint file", "Convert it with `gmx trjconv`.", ".tng .cpt", None),
-    ("an Amber text or restart file", _FRAMES, ".mdcrd .inpcrd .rst7 .ncrst", None),
+    ("an Amber text or restart file", BY_ASE, ".mdcrd .inpcrd .rst7 .ncrst", None),
     ("an Amber topology", "Give a PDB file in its place.", ".prmtop .parm7", rb"%VERSION"),
-    ("a CIF, MOL2, SDF or XSF structure", _FRAMES, ".cif .mmcif .mol2 .sdf .xsf .axsf", None),
-    ("an AtomEye CFG file", _FRAMES, "", rb"Number of particles ="),
-    ("VASP's OUTCAR", "Give the XDATCAR beside it.", "", rb" vasp\.\d"),
-    ("XML", "Give VASP's XDATCAR, or save it as GSD, XYZ or npy.", "", rb"\s*<\?xml"),
+    ("a CIF, MOL2, SDF or XSF structure", BY_ASE, ".cif .mmcif .mol2 .sdf .xsf .axsf", None),
+    ("an AtomEye CFG file", BY_ASE, "", rb"Number of particles ="),
+    ("Tinker's", BY_ASE, ".txyz .arc", _TINKER),
+    ("ABACUS's", BY_ASE, "", rb"\s*MDSTEP:"),
+    ("PWmat's", BY_ASE, "", rb"\s*\d+ +atoms, *Iteration"),
+    ("XML", "Save it as GSD, XYZ or npy.", "", rb"\s*<\?xml(?!.*<modeling>)"),
 )
 UNREAD: list[tuple[Any, ...]] = [(PICKLE, ".pkl .pickle .pt .pth .joblib", rb"\x80[\x02-\x05]")]
 UNREAD += [(f"{what}: that format is not read. {do}", *rest) for what, do, *rest in _KNOWN]

@@ -1,65 +1,194 @@
-"""VASP's files."""
+"""VASP's files. They are read a frame at a time, and up to where a run was stopped."""
 
-import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import XMLPullParser
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Format, Record, Request
-from mice.readers.formats.atoms import frame_of_atoms
-from mice.readers.formats.blocks import filled, take_block
-from mice.readers.paths import open_text
+from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request, check_count
+from mice.readers.formats.blocks import (
+    filled,
+    misplaced,
+    numbers_in,
+    parse_block,
+    sound,
+    take_block,
+    take_line,
+)
+from mice.readers.paths import Damaged, open_text
+from mice.readers.tokens import is_number
+from mice.readers.units import ANGSTROM, EV
 
 
-def _poscar(lines: list[str], what: str) -> Frame:
-    from ase.io.vasp import read_vasp as parse
+def _atoms(symbols: Sequence[str], counts: Sequence[int], masses: Sequence[Any] = ()) -> Arrays:
+    """A potential's name, such as Si_sv or H.75, begins with its element."""
+    check_count(sum(counts), "The header")
+    names = np.repeat([re.split(r"[^A-Za-z]", word)[0].title() for word in symbols], counts)
+    given = (
+        {"masses": np.repeat(np.array(masses, float), counts)} if len(masses) == len(counts) else {}
+    )
+    return {"species": names, "element": names} | given
 
-    try:
-        with np.errstate(all="ignore"):
-            return frame_of_atoms(parse(io.StringIO("".join(lines))), Request(what))
-    except (ValueError, KeyError, IndexError, RuntimeError, AssertionError) as error:
-        raise InputError(f"{what} does not keep to VASP's layout: {str(error)[:100]}") from error
+
+def _header(lines: Sequence[str], what: str) -> tuple[np.ndarray, np.ndarray, Arrays]:
+    """The scale, the cell and the atoms, from the six lines below the title."""
+    words = [re.split("[!#]", line)[0].split() for line in lines[-6:]]
+    if len(words) < 6 or not words[4] or not words[4][0][0].isalpha():
+        raise InputError(f"{what} has no line of elements above their counts. Add it.")
+    counts = [*map(int, takewhile(str.isdecimal, words[5]))]
+    scale = np.array([*takewhile(is_number, words[0])], float)
+    cell = np.array([row[:3] for row in words[1:4]], float)
+    if scale[0] < 0:  # It is the volume.
+        scale = np.cbrt(abs(scale[:1] / np.linalg.det(cell)))
+    return scale, scale * cell, _atoms(words[4][: len(counts)], counts)
 
 
-def _read(path: Path, request: Request) -> Iterator[Record]:
-    """XDATCAR, whose header comes once or above every frame, and POSCAR or CONTCAR.
+def _structure(
+    block: list[str], basis: np.ndarray, cell: np.ndarray, atoms: Arrays, what: str
+) -> Frame:
+    positions = parse_block(block, {"positions": (0, 1, 2)}, what)["positions"]
+    return Frame(positions @ basis, cell, arrays=atoms)
 
-    ASE would hold the whole of an XDATCAR, so it is given each frame as a POSCAR.
-    """
-    header: list[str] = []
+
+def _read_xdatcar(path: Path, request: Request) -> Iterator[Record]:
+    """The header comes once, or above every frame. A POSCAR is the same, with one frame."""
     above: list[str] = []
-    index = 0
+    index, header = 0, None
     with open_text(path) as stream:
         lines = filled(stream)
         for line in lines:
-            what = f"Frame {index} of {path}"
+            what, word = f"Frame {index} of {path}", line.strip().lower()
             if not line.endswith("\n"):
                 raise EOFError
-            if not re.match(r"(?i)\s*(direct|cartesian)\s*($|conf)", line):
-                if not re.match(r"(?i)\s*selective", line):
-                    above.append(line)
+            counted = len(above) > 4 and above[-1].split()[0].isdecimal()
+            if not re.match(r"(direct|cartesian)\s+conf", word) and not (
+                counted and word[0] in "dck"
+            ):
+                above += [] if counted and word[0] == "s" else [line]
                 if len(above) > 7:
-                    raise InputError(f"{what} has more rows above it than the header declares.")
+                    raise misplaced(what, above[0], "its header")
                 continue
-            if above:
-                if len(above) < 6 or not above[-2].strip()[0].isalpha():
-                    raise InputError(f"{what} has no line of elements above their counts. Add it.")
-                header, above = ["\n", *above[-6:-2], above[-2].title(), above[-1]], []
-            block = take_block(lines, sum(map(int, header[-1].split())), what)
-            step = re.search(r"=\s*(\d+)", line)
-            text = [*header, line.lstrip(), *block]
-            yield Record(partial(_poscar, text, what), int(step[1]) if step else 0)
+            scale, cell, atoms = header = _header(above, what) if above or not header else header
+            block, above = take_block(lines, len(atoms["species"]), what), []
+            basis, step = (
+                cell if word[0] == "d" else scale * np.eye(3),
+                re.search(r"=\s*(\d+)", line),
+            )
+            yield Record(
+                partial(_structure, block, basis, cell, atoms, what), int(step[1]) if step else 0
+            )
             index += 1
-            if "conf" not in line.lower():  # Velocities may follow.
+            if "conf" not in word:  # Velocities may follow.
                 return
     if above:
         raise EOFError
 
 
-_MODE = r"(?im)^[ \t]*\d[ \t\d]*\n\s*(sel.*\n\s*)?(direct|cartesian)\b"
-POSCAR = Format("XDATCAR or POSCAR", _MODE, "", _read, "Å", "species masses")
+def _step(block: list[str], cell: list[str], energy: str, atoms: Arrays, what: str) -> Frame:
+    rows, values = numbers_in(block, 6, what), {"energies": numbers_in([energy], 1, what).item()}
+    arrays = atoms | {"forces": rows[:, 3:]}
+    return Frame(rows[:, :3], numbers_in(cell, 3, what), arrays=arrays, values=values)
+
+
+def _read_outcar(path: Path, request: Request) -> Iterator[Record]:
+    symbols, masses, counts, cell, block, index = [], [], [], [], None, 0
+    atoms: Arrays = {}
+    with open_text(path) as stream:
+        lines = filled(sound(stream))
+        for line in lines:
+            if not (found := _OUTCAR.match(line)):
+                continue
+            key, rest = found.lastgroup, line[found.end() :]
+            if key == "symbol":
+                symbols.append(rest.split()[0])
+            elif key == "masses" and "ZVAL" not in rest.upper():
+                masses = re.findall(r"\d+\.\d\d", rest)
+            elif key == "counts":
+                counts, atoms = [*map(int, rest.split())], {}
+            elif key == "cell":
+                cell = [take_line(lines) for _ in range(3)]
+            elif key == "positions":
+                atoms = atoms or _atoms(symbols[: len(counts)], counts, masses)
+                block = take_block(lines, 1 + sum(counts), path)[1:]
+            elif key == "energy" and block and line.endswith("\n"):
+                yield Record(partial(_step, block, cell, rest, atoms, f"Frame {index} of {path}"))
+                index, block = index + 1, None
+    if block:
+        raise EOFError
+
+
+def _elements(path: Path) -> Iterator[Any]:
+    """Each element as it ends. Those of the top two levels are then emptied."""
+    parser: Any = XMLPullParser(("start", "end"))
+    depth = 0
+    with open_text(path) as stream:
+        text = stream.read(1 << 16).lstrip()
+        while text:
+            parser.feed(text.partition("\0")[0])
+            for event, element in parser.read_events():
+                depth += 1 if event == "start" else -1
+                if event == "end":
+                    yield element
+                    if depth < 2 or element.tag in ("r", "scstep"):
+                        element.clear()
+            if "\0" in text:
+                raise Damaged
+            text = stream.read(1 << 16)
+    if depth:
+        raise EOFError
+
+
+def _read_vasprun(path: Path, request: Request) -> Iterator[Frame]:
+    """A step is a structure, its forces and then its energy, which counts any applied pressure."""
+    atoms: Arrays = {}
+    step: dict[str, np.ndarray] = {}
+    pressure = 0.0
+    for element in _elements(path):
+        name = element.get("name")
+        if element.tag == "atominfo":
+            rows = [
+                [c.text.strip() for c in rc] for rc in element.iterfind("*[@name='atomtypes']//rc")
+            ]
+            rows = rows or [
+                [1, rc[0].text.strip()] for rc in element.iterfind("*[@name='atoms']//rc")
+            ]
+            atoms = _atoms(
+                [r[1] for r in rows], [int(r[0]) for r in rows], [r[2] for r in rows if r[2:]]
+            )
+        elif name == "PSTRESS":
+            pressure = float(element.text) * 1e8 * ANGSTROM**3 / EV
+        elif element.tag == "varray" and name in ("basis", "positions", "forces"):
+            step[name] = np.array([row.text.split() for row in element], float)
+        elif name == "e_fr_energy" and "forces" in step:
+            cell = step["basis"]
+            energy = float(element.text) - pressure * abs(np.linalg.det(cell))
+            arrays = atoms | {"forces": step.pop("forces")}
+            yield Frame(step["positions"] @ cell, cell, arrays=arrays, values={"energies": energy})
+
+
+_OUTCAR = re.compile(
+    r"(?i)\s*(?:(?P<symbol>POTCAR:\s+\S+)|(?P<masses>POMASS\s+=)|(?P<counts>ions\s+per\s+type\s+=)"
+    r"|(?P<cell>direct\s+lattice\s+vectors)|(?P<positions>POSITION\s+TOTAL-FORCE)"
+    r"|(?P<energy>free\s+energy\s+(?:ML\s+)?TOTEN\s+=))"
+)
+_NUMBER = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
+_LAST = _NUMBER + r"([ \t].*)?\n\s*"
+_HEADER = (
+    rf"(?i)\A\s*(.*\n\s*)?{_LAST}(({_NUMBER}[ \t]+){{2}}{_LAST}){{3}}"
+    r"([a-z].*\n\s*)?\d[ \t\d]*([!#].*)?\n\s*"
+)
+XDATCAR = Format(
+    "XDATCAR", _HEADER + r"\w+\s+conf", "", _read_xdatcar, "Å", "species masses", rank=4
+)
+POSCAR = replace(XDATCAR, name="POSCAR", signature=_HEADER + r"(s.*\n\s*)?[dck](?!.*=)", rank=1)
+_START = r"(?i)\A\s*vasp\.\d|(?<=\n) ?POTCAR:\s"
+OUTCAR = Format("OUTCAR", _START, "", _read_outcar, "Å", AB_INITIO, energy_unit="eV", rank=5)
+VASPRUN = replace(OUTCAR, name="vasprun.xml", signature=r"<modeling>", frames=_read_vasprun, rank=6)

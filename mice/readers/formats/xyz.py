@@ -138,4 +138,4 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
         )
 
 
-XYZ = Format("XYZ", COUNT, "", _read, "declared", EVERYTHING, weak=True)
+XYZ = Format("XYZ", COUNT, "", _read, "declared", EVERYTHING, rank=2, weak=True)

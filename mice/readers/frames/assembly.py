@@ -10,6 +10,7 @@ from mice.errors import InputError
 from mice.frame import PER_ATOM, PER_FRAME, Frame
 from mice.readers.format import Request, check_count
 from mice.readers.frames.cells import place
+from mice.readers.frames.damage import Check
 from mice.readers.frames.species import Species
 from mice.readers.units import EV, declared, in_angstrom_and_ev
 from mice.trajectory import Particles, carrying
@@ -61,7 +62,42 @@ def _stored(frames: Sequence[Frame], request: Request, selected: bool) -> dict[s
     return {key: each for key, each in stored.items() if len(each) == len(frames)}
 
 
-def assemble(frames: Iterable[Frame], request: Request) -> Particles:
+def _sound(frames: list[Frame], request: Request, checks: Sequence[Check]) -> list[Frame]:
+    """Without the frames that are damaged. They are numbered among those that were read."""
+    kept = dict(enumerate(frames))
+    for check in checks:
+        numbers = list(kept)
+        found = check(list(kept.values()))
+        if len(found) == len(kept):
+            raise InputError(f"Every frame of {request.path} is damaged: in the first, {found[0]}.")
+        kept = {number: kept[number] for index, number in enumerate(numbers) if index not in found}
+        if found:
+            shown = ", ".join(str(numbers[index]) for index in sorted(found)[:8])
+            more = f" (and {len(found) - 8} more)" * (len(found) > 8)
+            among = " in the slice" * (request.frames is not None)
+            request.drop(f"Frame {shown}{more}{among} of {request.path}", found[min(found)])
+    for number, frame in kept.items():
+        if not np.isfinite(frame.positions).all():
+            raise InputError(f"Frame {number} of {request.path} holds NaN or infinity.")
+    return list(kept.values())
+
+
+def _complete(frames: list[Frame], request: Request) -> list[Frame]:
+    """A run that was stopped may have written the last positions, and not what goes with them."""
+
+    def held(frame: Frame) -> set[str]:
+        keys = {*frame.arrays, *frame.values, *["cell"] * (frame.cell is not None)}
+        return {key for key in keys if getattr(request, key, None) is not False}
+
+    if len(frames) > 2 and (lacking := held(frames[0]) & held(frames[-2]) - held(frames[-1])):
+        request.findings.note(
+            "cut", f"Dropped the last frame, which is cut short of its {min(lacking)}."
+        )
+        return frames[:-1]
+    return frames
+
+
+def assemble(frames: Iterable[Frame], request: Request, checks: Sequence[Check] = ()) -> Particles:
     """The wanted particles of these frames, inside their cells."""
     kept: list[Frame] = []
     species, what, count = Species(request), request.path, 0
@@ -78,9 +114,7 @@ def assemble(frames: Iterable[Frame], request: Request) -> Particles:
     unit, *others = {frame.length_unit for frame in kept} - {None} or {None}
     if others:
         raise InputError(f"The frames of {what} differ in their unit of length.")
-    for index, frame in enumerate(kept):
-        if not np.isfinite(frame.positions).all():
-            raise InputError(f"Frame {index} of {what} holds NaN or infinity.")
+    kept = _complete(_sound(kept, request, checks), request)
     particles = place(kept, request)
     if particles.cells.shape[-1] == 2:  # Vectors lose their z, as the positions have.
         kept = [replace(f, cell=None, origin=None) for f in kept]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -22,18 +22,20 @@ Reader = Callable[[Path], Iterable[Record]]
 def _guarded(read: Reader, file: Path, cut: Cuts) -> Iterator[Record]:
     """A file's records, up to one that is cut short."""
 
-    def load(record: Record, held: list[Frame]) -> Frame:
+    def load(record: Record, held: list[Frame], index: int) -> Frame:
         if not held:
-            with reading(file):
+            with reading(f"Frame {index} of {file}"):
                 held.append(record.load())
         return held[0]
 
+    count = 0
     with reading(file):
         try:
             for record in read(file):
-                yield Record(partial(load, record, []), record.step)
+                yield Record(partial(load, record, [], count), record.step)
+                count += 1
         except EOFError as error:
-            cut[file] = error
+            cut[file] = Damaged(count, *error.args) if isinstance(error, Damaged) else error
 
 
 def by_id(frame: Frame) -> Frame:
@@ -117,46 +119,60 @@ def _whole(group: Sequence[Path], read: Reader, cut: Cuts) -> Iterator[Record]:
         yield parts[0] if len(group) == 1 else Record(partial(_join, parts), parts[0].step)
 
 
-def _same(first: Frame, second: Frame) -> bool:
+def _distances(first: Frame, second: Frame) -> np.ndarray:
+    """How far each coordinate has moved, as a share of the frames' extent."""
     if first.positions.shape != second.positions.shape or not first.positions.size:
-        return False
+        return np.ones(1)
     a, b = by_id(first).positions, by_id(second).positions
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         moves, dim = np.subtract(a, b, dtype=float), a.shape[1]
-        if first.cell is not None and len(cell := first.cell[:dim, :dim]) == dim:
+        cell = None if first.cell is None else first.cell[:dim, :dim]
+        if cell is not None and len(cell) == dim and np.isfinite(cell).all():
             moves -= np.rint(moves @ np.linalg.pinv(cell)) @ cell
-        return bool(np.abs(moves).max() <= 1e-5 * np.ptp(a))
+        # One garbled number must not set the scale.
+        return np.abs(moves) / min(np.ptp(a), np.ptp(b), 100 * np.median(np.abs(a)) or np.inf)
+
+
+def _resumes(frame: Frame, earlier: Frame, last: Frame) -> bool:
+    """Whether a frame is near the earlier one of its step, as no independent run's would be."""
+    again, later = (np.median(_distances(earlier, each)) for each in (frame, last))
+    return bool(again <= 0.5 * later)
 
 
 def records(groups: Groups, read: Reader, findings: Findings) -> Iterator[Record]:
     """Every whole frame, once."""
+
+    def everything(cut: Cuts) -> Iterator[tuple[int, Record]]:
+        return chain.from_iterable(enumerate(_whole(group, read, cut)) for group in groups)
+
     cut: Cuts = {}
-    steps: dict[float, None] = {}  # Those of the current run, in order.
+    steps: dict[float, int] = {}  # Those of the current run, in order, and where each was seen.
     last, repeats, resumed, within = None, 0, False, False
-    for group in groups:
-        for index, record in enumerate(_whole(group, read, cut)):
-            repeated = False
-            if last and (not index or record.step <= last.step):
-                # A run that resumes from a checkpoint goes over its last steps again.
-                known = within and record.step in steps and record.step > next(iter(steps))
-                resumed = known and (record.step < last.step or (resumed and index > 0))
-                if resumed:
-                    repeats += 1
-                    continue
-                repeated = _same(last.load(), record.load())
-                if record.step < last.step:
-                    steps.clear()
-            steps[record.step] = None
-            last, resumed, within = record, False, index > 0
-            repeats += repeated
-            if not repeated:
-                yield record
+    for place, (index, record) in enumerate(everything(cut)):
+        repeated = False
+        if last and (not index or record.step <= last.step):
+            # A run that resumes from a checkpoint goes over its last steps again.
+            known = within and record.step in steps and record.step > next(iter(steps))
+            if known and not (resumed and index) and record.step < last.step:
+                earlier = next(islice(everything({}), steps[record.step], None))[1]
+                resumed = _resumes(record.load(), earlier.load(), last.load())
+            if known and resumed:
+                repeats += 1
+                continue
+            repeated = bool(_distances(last.load(), record.load()).max() <= 1e-5)
+            if record.step < last.step:
+                steps.clear()
+        steps[record.step] = place
+        last, resumed, within = record, False, index > 0
+        repeats += repeated
+        if not repeated:
+            yield record
     for file, error in cut.items():
         if isinstance(error, Damaged):
-            cause = f"Frame {error.args[0]} of {file} is damaged"
-            findings.warn(
-                "damaged", f"{cause}, so the last {1 - error.args[1]:.0%} of the file is dropped."
-            )
+            number, *share = error.args
+            cause = f"Frame {number} of {file} is damaged"
+            rest = f"the last {1 - share[0]:.0%}" if share else "the rest"
+            findings.warn("damaged", f"{cause}, so {rest} of the file was dropped.")
         else:
             cause = f"{file} is cut short within its first frame"
             findings.note("cut", f"Dropped the last frame of {file.name}, which is cut short.")

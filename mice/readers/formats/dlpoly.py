@@ -1,0 +1,95 @@
+"""DL_POLY's HISTORY, with the energies in the STATIS beside it."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.frame import Frame
+from mice.readers.format import AB_INITIO, Format, Record, Request
+from mice.readers.formats.blocks import (
+    filled,
+    frame_of,
+    misplaced,
+    parse_block,
+    take_block,
+    take_line,
+)
+from mice.readers.formats.companions import existing
+from mice.readers.paths import open_text
+from mice.readers.tokens import is_number
+from mice.readers.units import MOLE, in_si
+
+_STEP = r"(?im)^\s*timestep\s+(\d+)\s+(\d+)\s+([012])\s+(\d)\s"
+_ENERGIES = {
+    "electron|ev": "eV",
+    "kcal": "kcal/mol",
+    "kj": "kJ/mol",
+    "internal|dl_poly": "10 J/mol",
+}
+
+
+def _statis(path: Path, request: Request) -> list[Path | None]:
+    return [existing(path.with_name(re.sub(r"HISTORY(.*?)(\.[gbx]z2?)?$", r"STATIS\1", path.name)))]
+
+
+def _energies(path: Path | None) -> dict[int, float]:
+    """The configurational energy at each step, in 10 J/mol. It is the third of a record."""
+    if path is None or "STATIS" not in path.name:
+        return {}
+    with open_text(path) as stream:
+        units = "".join(islice(stream, 2)).lower().rpartition("energy units")[2]
+        size = next((in_si(v) for k, v in _ENERGIES.items() if re.search(k, units)), None)
+        pairs = ((head.split(), row.split()) for head, row in pairwise(stream))
+        rows = [(h[0], r[2]) for h, r in pairs if len(h) == 3 and h[0].isdecimal() and len(r) > 3]
+    return {int(step): float(value) * size * MOLE / 10 for step, value in rows} if size else {}
+
+
+def _frame(
+    block: list[str], lines: int, cell: list[str], kind: int, energy: Any, what: str
+) -> Frame:
+    arrays = parse_block(block[::lines], {"species": 0, "ids": 1, "masses": 2}, what)
+    for key, row in {"positions": 1, "forces": 3}.items():
+        arrays |= parse_block(block[row::lines], {key: (0, 1, 2)}, what) if row < lines else {}
+    arrays |= {} if energy is None else {"energies": np.array(energy)}
+    if not kind:
+        return frame_of(arrays)
+    vectors = parse_block(cell, {"cell": (0, 1, 2)}, what)["cell"]
+    return frame_of(arrays, vectors, -vectors.sum(0) / 2, (True, True, kind != 6))
+
+
+def _read(path: Path, request: Request) -> Iterator[Record]:
+    energies, index = _energies(*_statis(path, request)), 0
+    with open_text(path) as stream:
+        lines = filled(stream)
+        for number, line in enumerate(lines):
+            what = f"Frame {index} of {path}"
+            if not line.endswith("\n"):
+                raise EOFError
+            if not (found := re.match(_STEP, line)):
+                if number < 2:  # The title and the counts.
+                    continue
+                raise misplaced(what, line, "its timestep")
+            step, count, detail, kind = map(int, found.groups())
+            if kind in (4, 5, 7):
+                raise InputError(f"{path} has imcon={kind}, but only a parallelepiped is read.")
+            first = take_line(lines)  # DL_POLY Classic writes no cell where there is none.
+            rows, sides = chain([first], lines), 3 * is_number(first.split()[0])
+            cell, block = (take_block(rows, n, what) for n in (sides, count * (2 + detail)))
+            yield Record(
+                partial(_frame, block, 2 + detail, cell, kind, energies.get(step), what), step
+            )
+            index += 1
+
+
+HISTORY = Format(
+    *("HISTORY", _STEP, "", _read, "Å", f"{AB_INITIO} ids"),
+    energy_unit="10 J/mol",
+    companions=_statis,
+    rank=5,
+)

@@ -1,0 +1,190 @@
+"""Quantum ESPRESSO: the output of pw.x, and the files that cp.x writes. Lengths are in bohr."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mice.errors import InputError
+from mice.frame import Frame
+from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request
+from mice.readers.formats.blocks import (
+    filled,
+    frame_of,
+    misplaced,
+    numbers_in,
+    parse_block,
+    sound,
+    take_block,
+    take_line,
+)
+from mice.readers.formats.companions import ByStep, existing, rows_by_step
+from mice.readers.paths import first_bytes, open_text
+from mice.readers.units import ANGSTROM, BOHR
+
+_PW = re.compile(
+    r"(?i)\s*(?:(?P<alat>(celldm\(1\)|lattice\s+parameter\s+\(alat\))\s*=)"
+    r"|(?P<count>number\s+of\s+atoms/cell\s+=)|(?P<axes>crystal\s+axes:)"
+    r"|(?P<kinds>atomic\s+species\s+valence)|(?P<sites>site\s+n\.\s+atom\s+positions\s+\(a)"
+    r"|(?P<cell>CELL_PARAMETERS)|(?P<positions>ATOMIC_POSITIONS)|(?P<energy>!+\s+total\s+energy\s+=)"
+    r"|(?P<forces>Forces\s+acting\s+on\s+atoms))"
+)
+
+
+def _atoms(labels: Sequence[str], masses: dict[str, float]) -> Arrays:
+    """A label is an element, perhaps followed by a number or a suffix."""
+    elements = [re.split(r"[^A-Za-z]", label)[0].title() for label in labels]
+    arrays = {"species": np.array(labels), "element": np.array(elements)}
+    known = all(masses.get(label, 0) > 0 for label in labels)
+    return arrays | ({"masses": np.array([masses[label] for label in labels])} if known else {})
+
+
+def _basis(card: str, alat: float, cell: np.ndarray) -> np.ndarray:
+    """What the rows of a card are multiples of."""
+    if "crystal" in card:
+        return cell
+    stated = re.search(r"alat\s*=\s*([\d.]+)", card)
+    size = ANGSTROM / BOHR if "angstrom" in card else 1 if "bohr" in card else alat
+    return (float(stated[1]) if stated else size) * np.eye(3)
+
+
+def _read_pw(path: Path, request: Request) -> Iterator[Record]:
+    """The positions that a step prints are those of the next energy and forces."""
+    alat, count, index, cell = 1.0, 0, 0, np.eye(3)
+    masses: dict[str, float] = {}
+    step: Arrays = {}
+    with open_text(path) as stream:
+        lines = filled(sound(stream))
+        for line in lines:
+            if not (found := _PW.match(line)) or not line.endswith("\n"):
+                continue
+            key, rest, what = (
+                found.lastgroup,
+                line[found.end() :].lower(),
+                f"Frame {index} of {path}",
+            )
+            if key == "alat":
+                alat = float(rest.split()[0])
+            elif key == "count":
+                count = int(rest)
+            elif key == "kinds":
+                rows = map(str.split, takewhile(lambda row: row.rstrip().endswith(")"), stream))
+                masses = {row[0]: float(row[2]) for row in rows}
+            elif key in ("axes", "cell"):
+                cell = numbers_in(take_block(lines, 3, what), 3, what) @ _basis(
+                    rest.replace("crystal", ""), alat, cell
+                )
+            elif key in ("sites", "positions"):
+                block = take_block(lines, count, what)
+                step = _atoms([row.split()[key == "sites"] for row in block], masses)
+                step["positions"] = numbers_in(block, 3, what) @ _basis(rest, alat, cell)
+            elif key == "energy":
+                step["energies"] = numbers_in([rest], 1, what)
+            elif key == "forces" and "positions" in step:
+                block = take_block(
+                    (row for row in lines if re.search(r"(?i)force\s+=", row)), count, what
+                )
+                step["forces"] = numbers_in(block, 3, what)
+                yield Record(partial(replace, frame_of(step, cell)))
+                index, step = index + 1, {}
+    if "energies" in step and index:
+        raise EOFError
+    if "energies" in step and "positions" in step:
+        yield Record(partial(replace, frame_of(step, cell)))
+
+
+def _beside(path: Path, request: Request) -> list[Path | None]:
+    """The cells, the forces, the energies, and the input that names the atoms."""
+    stem = re.sub(r"(?i)\.pos(\.\w+)?$", "", path.name)
+    inputs = [f for f in path.parent.glob("*.in*") if b"ATOMIC_POSITIONS" in first_bytes(f).upper()]
+    inputs = [f for f in sorted(inputs) if f.name.startswith(stem)] or sorted(inputs)
+    return [
+        *(existing(path.with_name(f"{stem}.{end}")) for end in ("cel", "for", "evp")),
+        *inputs[:1],
+    ]
+
+
+def _named(path: Path, request: Request) -> Arrays:
+    with open_text(path) as stream:
+        text = re.sub(r"[#!].*", "", stream.read())
+    rows = r"(?i){}.*\n((?:\s*[a-z]\S{{0,2}}[ \t]+[-+.\d].*\n?)*)"
+    kinds, sites = (
+        re.findall(rows.format(card), text)[0] for card in ("ATOMIC_SPECIES", "ATOMIC_POSITIONS")
+    )
+    masses = {
+        k: float(m.lower().replace("d", "e")) for k, m in re.findall(r"(\S+)\s+(\S+).*", kinds)
+    }
+    labels = re.findall(r"(\S+).*", sites)
+    if labels != sorted(labels, key=[*masses].index):
+        cause = f"{path.name} mixes the species, which old versions of cp.x sort."
+        request.findings.warn("species", f"{cause} Its order was taken: check that.")
+    return _atoms(labels, masses)
+
+
+def _blocks(path: Path | None) -> Iterator[tuple[int, list[str]]]:
+    """Each step's number, and the rows below it."""
+    if path is None:
+        return
+    with open_text(path) as stream:
+        lines = filled(stream)
+        take_line(lines)
+        count = sum(1 for _ in takewhile(lambda line: len(line.split()) > 2, lines))
+    with open_text(path) as stream:
+        lines = filled(stream)
+        for index, head in enumerate(lines):
+            if not head.endswith("\n"):
+                raise EOFError
+            if len(head.split()) > 2 or not head.split()[0].isdecimal():
+                raise misplaced(f"Frame {index} of {path}", head, "its step")
+            yield int(head.split()[0]), take_block(lines, count, path)
+
+
+def _cp_frame(rows: dict[str, Any], atoms: Arrays, energy: Any, what: str) -> Frame:
+    arrays = {k: parse_block(block, {k: (0, 1, 2)}, what)[k] for k, block in rows.items() if block}
+    if any(
+        len(each) != len(rows["positions"])
+        for each in (*atoms.values(), rows["forces"] or rows["positions"])
+    ):
+        raise InputError(
+            f"{what} does not have as many atoms as the input or the forces beside it."
+        )
+    cell = arrays.pop("cell").T if "cell" in arrays else None  # A vector is a column.
+    return frame_of(arrays | atoms | ({"energies": np.array(energy[5])} if energy else {}), cell)
+
+
+def _read_cp(path: Path, request: Request) -> Iterator[Record]:
+    cel, frc, evp, *inputs = _beside(path, request)
+    atoms = _named(inputs[0], request) if inputs and inputs[0] else {}
+    if not atoms and request.topology is None:
+        text = "No input of cp.x lies beside the positions, so all atoms are taken as one species."
+        request.findings.warn("species", f"{text} Put it there, or give topology=...")
+    cel = cel if request.box is None else None
+    cells, forces, energies = ByStep(_blocks(cel)), ByStep(_blocks(frc)), rows_by_step(evp)
+    for index, (step, block) in enumerate(_blocks(path)):
+        rows = {"positions": block, "cell": cells(step), "forces": forces(step)}
+        yield Record(
+            partial(_cp_frame, rows, atoms, energies.get(step), f"Frame {index} of {path}"), step
+        )
+
+
+_PROGRAM, _ROWS = r"(?i)Program\s+PWSCF", r"\A\s*\d+[ \t]+\S+\s*\n\s*(\S+[ \t]+){2}\S+\s*\n"
+PW = Format("pw.x", _PROGRAM, "", _read_pw, "bohr", AB_INITIO, energy_unit="rydberg", rank=4)
+OTHER = Format(
+    "cp.x's forces, cells or velocities",
+    _ROWS,
+    filename=r"\.(for|vel|cel|str|wfc)$",
+    rank=-1,
+    weak=True,
+)
+CP = Format(
+    *("cp.x", _ROWS, "", _read_cp, "bohr", AB_INITIO),
+    energy_unit="hartree",
+    companions=_beside,
+    filename=r"(?i)\.pos(\.\w+)?$",
+    rank=5,
+)
