@@ -1,4 +1,7 @@
-"""Damages each program's file in turn, and prints every misreading: `python damaging.py TRIALS`."""
+"""Damages each program's file in turn, and prints every misreading.
+
+From tests/: python -m readers.damaging TRIALS [PROGRAM...]
+"""
 
 import resource
 import sys
@@ -6,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from programs import CELLS, FRAMES, POSITIONS, PROGRAMS
+from readers.programs import CELLS, FRAMES, POSITIONS, PROGRAMS
 
 from mice.errors import InputError
 from mice.readers import load_particles

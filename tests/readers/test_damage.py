@@ -32,10 +32,10 @@ def check(path, frames, words):
 
 
 def test_every_format_under_every_damage():
-    script = Path(__file__).with_name("damaging.py")
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    options = {"env": os.environ | threads, "capture_output": True, "text": True, "timeout": 300}
-    done = subprocess.run([sys.executable, script, "6"], check=False, **options)
+    command = [sys.executable, "-m", "readers.damaging", "6"]
+    settings = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    settings = os.environ | settings | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    done = subprocess.run(command, env=settings, capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 

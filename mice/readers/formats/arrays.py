@@ -19,6 +19,7 @@ from mice.readers.stacks import from_arrays
 from mice.readers.stored import Stored, check_size
 
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)
+_WORD = r"[^\s,\[\]()']+"
 _CHANNEL = re.compile(r"(channel|component|comp|band|colou?r|rgb)s?", re.I)
 _COUNTING = re.compile(
     r"(n_?)?(t|time.*|.*step|frame|sample|snapshot|sweep|iter.*|config.*|replica|run|draw)s?", re.I
@@ -43,8 +44,8 @@ def _guess_keys(path: Path, entries: Entries) -> list[str]:
 
 def _listed(key: Key, entries: Entries) -> list[str]:
     """The one array that a key names, or the channels that a list of keys does."""
-    names = [key] if str(key).strip("/") in entries else re.findall(r"[^\s,\[\]()']+", str(key))
-    names = [str(name).strip("/") for name in names]
+    words = [str(key)] if str(key).strip("/") in entries else re.findall(_WORD, str(key))
+    names = [word.strip("/") for word in words]
     return names if entries.keys() >= set(names) else []
 
 

@@ -28,9 +28,9 @@ def _results(atoms: Any) -> dict[str, Any]:
 def frame_of_atoms(atoms: Any, request: Request) -> Frame:
     symbols = np.array(atoms.get_chemical_symbols(), dtype=str)
     arrays = {"species": symbols, "element": symbols, "masses": atoms.get_masses()}
-    for key, name in (("ids", "id"), ("molecules", "mol-id"), ("molecules", "residuenumbers")):
+    for meaning, name in (("ids", "id"), ("molecules", "mol-id"), ("molecules", "residuenumbers")):
         if name in atoms.arrays:
-            arrays[key] = atoms.arrays[name]
+            arrays[meaning] = atoms.arrays[name]
     if "masses" not in atoms.arrays:
         arrays["masses"] = np.where(atoms.numbers, arrays["masses"], 0)
     results, values = _results(atoms), {}

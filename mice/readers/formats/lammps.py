@@ -115,9 +115,8 @@ def _frame(block: list[str], columns: Any, box: list[str], units: str, what: str
     if "masses" in arrays:
         arrays["masses"] *= daltons
     # LAMMPS calls every element C until it is told otherwise, which the masses would show.
-    unset = np.all(arrays.get("element", "") == "C") and np.any(
-        abs(arrays.get("masses", 12) - 13) > 1.1
-    )
+    carbon = np.all(arrays.get("element", "") == "C")
+    unset = carbon and not np.allclose(arrays.get("masses", 13), 13, atol=1.1)
     for key in ("masses", "element") if units == "lj" else ("element",) * bool(unset):
         arrays.pop(key, None)
     _free_atoms_apart(arrays)

@@ -94,7 +94,7 @@ def _steps(entries: Entries, *keys: str) -> list[np.ndarray] | None:
     """The time steps of two of H5MD's arrays, if they were saved at different ones."""
     names = [key.removesuffix("value") + "step" for key in keys if key.endswith("/value")]
     steps = [entries[name].load() for name in names if name in entries and entries[name].shape]
-    return steps if len(steps) == 2 and not np.array_equal(*steps) else None
+    return steps if len(steps) == 2 and not np.array_equal(steps[0], steps[1]) else None
 
 
 def _blank_frames(entries: Entries, key: str, frames: int, dim: int, path: Path) -> Iterable[Frame]:

@@ -40,7 +40,7 @@ def _compact(frame: Frame, last: Mapping[str, np.ndarray]) -> Frame:
 
 def _stored(frames: Sequence[Frame], request: Request, selected: bool) -> dict[str, list[Any]]:
     """Whatever of `PER_ATOM` and `PER_FRAME` every frame has, and is wanted."""
-    found = [{**frame.values, **frame.arrays} for frame in frames]
+    found: list[dict[str, Any]] = [{**frame.values, **frame.arrays} for frame in frames]
     stored = {key: [each[key] for each in found if key in each] for key in (*PER_ATOM, *PER_FRAME)}
     for key in ("forces", "energies"):
         asked, count = getattr(request, key), len(stored[key])
@@ -124,7 +124,7 @@ def assemble(frames: Iterable[Frame], request: Request, checks: Sequence[Check] 
         particles = species.name(particles, particles.species)
     energetic = particles.forces is not None or particles.energies is not None
     energy_unit = EV if energetic and all(frame.energy_unit for frame in kept) else None
-    notes = sorted(request.findings.notes, key=lambda note: note.code == "units")
+    notes = sorted(request.findings.notes, key=lambda note: getattr(note, "code", "") == "units")
     notes += request.findings.warnings
     particles = replace(particles, length_unit=unit, energy_unit=energy_unit, notes=tuple(notes))
     return declared(particles, request.masses, request.length_unit, request.energy_unit)

@@ -37,7 +37,7 @@ def garbled(frames: Sequence[Frame]) -> dict[int, str]:
     # A cell that is flat, or missing, among cells that are not.
     volumes = np.array([0 if f.cell is None else abs(np.linalg.det(f.cell)) for f in frames])
     lost = np.flatnonzero(~(volumes > 1e-3 * np.median(volumes))) if np.median(volumes) > 0 else ()
-    return dict.fromkeys(lost, "its cell is lost") | found
+    return dict.fromkeys(map(int, lost), "its cell is lost") | found
 
 
 def _blanks(zero: np.ndarray) -> int:
@@ -65,7 +65,7 @@ def zeroed(frames: Sequence[Frame]) -> dict[int, str]:
             zero = np.abs(arrays[index]) < tiny
             if name == "positions" and not _on_lattice(arrays[index], zero):
                 found[index] = f"{zero.sum()} numbers of its positions are zero"
-            # A lattice at the start feels no force, and a gas has zeros in most frames.
+            # A first lattice feels no force, and a gas has zeros in most frames.
             elif (
                 name == "forces"
                 and index
