@@ -9,6 +9,9 @@ from mice.readers.format import Format, Request
 from mice.readers.paths import data_files, find_files, natural_key, reading
 from mice.readers.registry import file_format
 
+Chosen = tuple[list[Path], Path | None]
+"""The files of positions in order, and the one that names the atoms."""
+
 _NAMELESS = ("XTC", "TRR", "DCD", "Amber NetCDF")
 _TOPOLOGIES = ("GRO", "PSF", "PDB", "LAMMPS data", "TPR")
 
@@ -38,9 +41,7 @@ def _topology(request: Request) -> Path | None:
         raise InputError(f"topology={request.topology} names no file.") from error
 
 
-def _pick(
-    root: Path, kinds: dict[Path, Format], request: Request
-) -> tuple[list[Path], Path | None]:
+def _pick(root: Path, kinds: dict[Path, Format], request: Request) -> Chosen:
     best = max(kind.rank for kind in kinds.values())
     leaders = {_series(file): file for file, kind in reversed(kinds.items()) if kind.rank == best}
     if len(leaders) > 1:
@@ -52,25 +53,19 @@ def _pick(
     files = sorted((file for file in near if _series(file) == series), key=natural_key)
     topology = _topology(request)
     if topology is None and kinds[leader].name in _NAMELESS:
-        order = {
-            f: (f.stem != leader.stem, _TOPOLOGIES.index(k.name))
-            for f, k in kinds.items()
-            if k.name in _TOPOLOGIES
-        }
-        topology = min(order, key=order.__getitem__, default=None)
+        order = [f for name in _TOPOLOGIES for f, kind in kinds.items() if kind.name == name]
+        topology = min(order, key=lambda file: file.stem != leader.stem, default=None)
     with reading(leader):
         beside = [*filter(None, (*kinds[leader].companions(leader, request), topology))]
     others = [file for file, kind in kinds.items() if kind.rank > 1 and file not in files]
-    text = f"Read {_show(files, root)}" + f", with {', '.join(f.name for f in beside)}" * bool(
-        beside
-    )
+    text = f"Read {_show(files, root)}"
+    text += f", with {', '.join(file.name for file in beside)}" * bool(beside)
     text += f", and not {_show(others, root)}" * bool(others)
     request.findings.note("files", f"{text}. Override with path=...")
     return files, topology
 
 
-def trajectory_files(request: Request) -> tuple[list[Path], Path | None]:
-    """The files of positions in order, and the one that names the atoms."""
+def trajectory_files(request: Request) -> Chosen:
     if isinstance(request.path, str | Path) and (root := Path(request.path).expanduser()).is_dir():
         files = sorted(root.glob("set.*/coord.npy")) or data_files(root)
         kinds = _formats(files)

@@ -1,7 +1,7 @@
 """What a format declares, what its reader is asked, and what it answers."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,9 @@ from mice.readers import spellings
 from mice.readers.paths import PathLike, TooLarge
 from mice.readers.stored import Stored
 from mice.trajectory import MAX_PARTICLES
+
+Layout = Mapping[str, int | Sequence[int]]
+"""The column of each array, or the columns of its components."""
 
 Key = str | Sequence[str]
 Arrays = dict[str, np.ndarray]
@@ -71,10 +74,8 @@ class Request:
         if (asked := getattr(self, what)) is False:
             return None
         if asked in (None, True, "auto"):
-            usual = (
-                k for name in _USUAL[what].split() for k in keys if re.fullmatch(f"(?i){name}", k)
-            )
-            return next(usual, None)
+            usual = (re.fullmatch(name, key, re.I) for name in _USUAL[what].split() for key in keys)
+            return next((match[0] for match in usual if match), None)
         if found := [key for key in keys if key.lower() == str(asked).lower()]:
             return found[0]
         raise InputError(f"{what}={asked} is not in {self.path}, which has {' '.join(keys)[:200]}.")

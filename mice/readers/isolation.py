@@ -5,11 +5,11 @@ A child serves one reading at a time, and is kept for the next. It ends with its
 
 import os
 import pickle
-import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import IO, Any
 
 from mice.errors import InputError
@@ -75,10 +75,7 @@ def _child() -> Any:
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     path = os.pathsep.join(map(os.path.abspath, sys.path))
     settings = os.environ | threads | {"PYTHONPATH": path, "HDF5_USE_FILE_LOCKING": "FALSE"}
-    pipe = subprocess.PIPE
-    return subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=settings
-    )
+    return Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=settings)
 
 
 def isolated(read: Callable[..., Iterable[Any]], path: Path, *more: Any) -> Iterator[Any]:

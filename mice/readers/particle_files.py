@@ -42,9 +42,8 @@ def _in_child(path: Path, read: Any, request: Request) -> Iterator[tuple[Any, ..
 
 
 def _isolated(read: Any, path: Path, request: Request) -> Iterator[Record]:
-    plain = Request(
-        **{each.name: getattr(request, each.name) for each in fields(Request) if each.init}
-    )
+    names = [each.name for each in fields(Request) if each.init]
+    plain = Request(*(getattr(request, name) for name in names))  # The child may lack a subclass.
     for findings, frame, step in isolated(_in_child, path, read, plain):
         request.findings.add([*findings.notes, *findings.warnings])
         if frame is not None:
@@ -115,9 +114,8 @@ def read_particles(request: Request) -> Particles:
     if topology is not None:
         frames = _named(frames, topology, request)
     # Text shows its damage as it is parsed, and a binary file only by what the numbers are.
-    checks = [garbled, zeroed] * isinstance(kind.signature, bytes) + [overlapping] * (
-        kind is gromacs.XTC
-    )
+    checks = [garbled, zeroed] if isinstance(kind.signature, bytes) else []
+    checks += [overlapping] if kind is gromacs.XTC else []
     with np.errstate(invalid="ignore", over="ignore"):
         return assemble(frames, request, checks)
 

@@ -12,6 +12,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import filterfalse
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +25,7 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _SYSTEM = (errno.EAGAIN, errno.EMFILE, errno.ENOENT, errno.ENOLCK)
 _CLUTTER = re.compile(r"^([.#]|readme|licen[cs]e|thumbs\.db|desktop\.ini)|(\.md|\.py|~)$", re.I)
 
@@ -165,3 +167,16 @@ def open_text(path: Path) -> IO[str]:
     """Open a text file whatever its encoding and line ends."""
     encoding = text_encoding(first_bytes(path))
     return io.TextIOWrapper(open_bytes(path), encoding or "utf-8", errors="replace")
+
+
+def filled(lines: Iterator[str]) -> Iterator[str]:
+    """The lines that are not blank."""
+    return filterfalse(str.isspace, lines)
+
+
+def sound(lines: Iterator[str]) -> Iterator[str]:
+    """For a reader that passes over lines, and so would not notice zeros or random bytes."""
+    for line in lines:
+        if _CONTROL.search(line) and not re.match(r"\s*(SYSTEM|POSCAR) ", line):
+            raise Damaged
+        yield line

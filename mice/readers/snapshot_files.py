@@ -91,11 +91,8 @@ def load_snapshots(
         raise InputError(f"select={select} must pair labels with values, as in {{T: 2.5}}.")
     files = find_files(path)
     asked = None if labels is None else [source for _, source in requested_labels(labels)]
-    axis = (
-        None
-        if channels is None or is_auto(channels)
-        else require_integer("channels", channels, -8, 8)
-    )
+    given = channels is not None and not is_auto(channels)
+    axis = require_integer("channels", channels, -8, 8) if given else None
     request = LatticeRequest(key, parse_shape(shape), columns, asked, header, axis)
     kind, *others = (file_format(file, request) for file in files)
     if other := next((each for each in others if each.snapshots != kind.snapshots), None):

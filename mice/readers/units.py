@@ -11,7 +11,7 @@ from mice.errors import InputError
 from mice.findings import Finding
 from mice.frame import Frame
 from mice.readers.spellings import Masses
-from mice.trajectory import Particles, carrying
+from mice.trajectory import Particles, carried, carrying
 
 ANGSTROM, BOHR = 1e-10, 5.29177210903e-11
 EV, HARTREE, MOLE = 1.602176634e-19, 4.3597447222071e-18, 6.02214076e23
@@ -72,9 +72,8 @@ def in_angstrom_and_ev(frame: Frame) -> Frame:
     if scale != 1:
         cell, origin = (None if x is None else scale * x for x in (frame.cell, frame.origin))
         bare = replace(frame, cell=None, origin=None)
-        frame = replace(
-            bare.mapped(scale * np.eye(bare.positions.shape[1]), cell=cell), origin=origin
-        )
+        mapped = bare.mapped(scale * np.eye(bare.positions.shape[1]))
+        frame = replace(mapped, cell=cell, origin=origin)
     arrays = dict(frame.arrays)
     if "forces" in arrays:
         arrays["forces"] = arrays["forces"] * np.float64(factor)
@@ -138,14 +137,9 @@ def declared(
         particles = replace(particles, length_unit=length)
     if energy_unit is None:
         return particles
-    if not 0 < (joules := _positive(energy_unit) or in_si(str(energy_unit)) or 0) <= 1 or metres(
-        str(energy_unit)
-    ):
-        raise InputError(
-            f"energy_unit={energy_unit} must be eV, kcal/mol, kJ/mol, hartree or joules."
-        )
-    stored = {key: getattr(particles, key) for key in ("forces", "energies")}
-    scaled = {
-        k: [np.multiply(x, joules / EV) for x in v] for k, v in stored.items() if v is not None
-    }
+    joules = _positive(energy_unit) or in_si(str(energy_unit)) or 0
+    if not 0 < joules <= 1 or metres(str(energy_unit)):
+        raise InputError(f"energy_unit={energy_unit} must be eV, kcal/mol, kJ/mol, hartree or J.")
+    stored = {k: each for k, each in carried(particles).items() if k in ("forces", "energies")}
+    scaled = {key: [np.multiply(x, joules / EV) for x in each] for key, each in stored.items()}
     return carrying(replace(particles, energy_unit=EV), scaled)

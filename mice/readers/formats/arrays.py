@@ -146,9 +146,7 @@ def _snapshots(opener: Opener, files: Sequence[Path], request: LatticeRequest) -
                 if rest:
                     values = np.stack([values, *(_load(entries[k], k) for k in rest)], axis=-1)
                     stored.values, stored.channels = values, values.ndim - 1
-                    stored.note(
-                        "channels", f"Read {', '.join(keys)} as channels. Override with key=..."
-                    )
+                    stored.note("channels", f"Read {', '.join(keys)} as the channels of one field.")
                 elif request.key is None and len(entries) > 1:
                     stored.note("key", f"Read the array {name}. Override with key=...")
                 if request.channels is not None and any(entry.axes) and not rest:
@@ -167,4 +165,5 @@ def container(name: str, signature: bytes, suffixes: str, opener: Opener) -> For
         companions=partial(position_links, opener),
         survey=partial(_survey, opener),
         arrays=opener,
+        rank=2,
     )

@@ -18,11 +18,8 @@ def _results(atoms: Any) -> dict[str, Any]:
     fixed = type(calculator).__name__.startswith("SinglePoint")
     if fixed or (hasattr(calculator, "check_state") and not calculator.check_state(atoms)):
         stored |= calculator.results
-    return {
-        str(k): np.asarray(v)
-        for k, v in stored.items()
-        if isinstance(v, int | float | np.number | np.ndarray)
-    }
+    numeric = int | float | np.number | np.ndarray
+    return {str(key): np.asarray(each) for key, each in stored.items() if isinstance(each, numeric)}
 
 
 def frame_of_atoms(atoms: Any, request: Request) -> Frame:

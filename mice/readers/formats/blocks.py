@@ -1,38 +1,18 @@
 """A frame's rows in a text file: taken at once, and parsed only if they are wanted."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import filterfalse, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Arrays, check_count
-from mice.readers.paths import Damaged
+from mice.readers.format import Arrays, Layout, check_count
 
-Layout = Mapping[str, int | Sequence[int]]
-"""The column of each array, or the columns of its components."""
-
-_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
-_DECIMAL = re.compile(r"(?i)[-+]?\d*\.\d+(?:e[-+]?\d+)?")
 _WORDS = ("species", "name", "element")
 _WHOLE = ("ids", "molecules", "species")
-
-
-def filled(lines: Iterator[str]) -> Iterator[str]:
-    """The lines that are not blank."""
-    return filterfalse(str.isspace, lines)
-
-
-def sound(lines: Iterator[str]) -> Iterator[str]:
-    """For a reader that passes over lines, and so would not notice zeros or random bytes."""
-    for line in lines:
-        if _CONTROL.search(line) and not re.match(r"\s*(SYSTEM|POSCAR) ", line):
-            raise Damaged
-        yield line
 
 
 def take_line(lines: Iterator[str]) -> str:
@@ -69,9 +49,9 @@ def parse_block(block: Sequence[str], layout: Layout, what: str) -> Arrays:
     def parse(whole: Sequence[str]) -> np.ndarray:
         types = {k: "i8" if k in whole else "U32" if k in _WORDS else "f8" for k in layout}
         fields = [(key, types[key], np.shape(each)) for key, each in layout.items()]
-        return (
-            np.loadtxt(block, fields, None, usecols=used, ndmin=1) if block else np.empty(0, fields)
-        )
+        if not block:
+            return np.empty(0, fields)
+        return np.loadtxt(block, fields, None, usecols=used, ndmin=1)
 
     try:
         try:  # Numbered types are the usual case, and much faster than words.
@@ -93,12 +73,3 @@ def frame_of(arrays: Arrays, *cell: Any, **more: Any) -> Frame:
 def misplaced(what: str, line: str, wanted: str) -> InputError:
     cause = "The frame above may have more or fewer rows than it declares."
     return InputError(f"{what} has {line.strip()[:30]!r} where {wanted} belongs. {cause}")
-
-
-def numbers_in(lines: Sequence[str], count: int, what: str) -> np.ndarray:
-    """The first decimals of each line, which Fortran's fixed widths may have run together."""
-    rows = [_DECIMAL.findall(line)[:count] for line in lines]
-    for line, row in zip(lines, rows, strict=True):
-        if len(row) < count or re.search(r"[*\0\ufffd]", line):
-            raise InputError(f"{what} has {line.strip()[:40]!r} where {count} numbers belong.")
-    return np.array(rows, float).reshape(-1, count)

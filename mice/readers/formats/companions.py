@@ -33,9 +33,7 @@ class ByStep:
 
 def existing(*paths: Path) -> Path | None:
     """The first that is there, perhaps compressed."""
-    options = (
-        path.with_name(path.name + end) for path in paths for end in ("", ".gz", ".xz", ".bz2")
-    )
+    options = (Path(f"{path}{end}") for path in paths for end in ("", ".gz", ".xz", ".bz2"))
     return next((each for each in options if each.is_file() and each.stat().st_size), None)
 
 

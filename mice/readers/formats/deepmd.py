@@ -11,12 +11,9 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Format, Request
-from mice.readers.formats.blocks import (
-    filled,
-    frame_of,
-)
+from mice.readers.formats.blocks import frame_of
 from mice.readers.formats.npy import npy_entry
-from mice.readers.paths import open_bytes, open_text
+from mice.readers.paths import filled, open_bytes, open_text
 
 
 def _beside(path: Path, request: Request) -> list[Path | None]:
@@ -37,10 +34,8 @@ def _rows(path: Path | None) -> Iterator[Any]:
         with open_text(path) as stream:
             width = None
             for line in filled(stream):
-                if (
-                    len(words := line.split()) != (width := width or len(words))
-                    and line[-1] != "\n"
-                ):
+                width = width or len(line.split())
+                if len(words := line.split()) < width and not line.endswith("\n"):
                     raise EOFError
                 yield np.array(words, float)
 

@@ -12,26 +12,14 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Format, Record, Request
-from mice.readers.formats.blocks import (
-    filled,
-    frame_of,
-    misplaced,
-    parse_block,
-    take_block,
-    take_line,
-)
+from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
 from mice.readers.formats.companions import existing
-from mice.readers.paths import open_text
+from mice.readers.paths import filled, open_text
 from mice.readers.tokens import is_number
 from mice.readers.units import MOLE, in_si
 
-_STEP = r"(?im)^\s*timestep\s+(\d+)\s+(\d+)\s+([012])\s+(\d)\s"
-_ENERGIES = {
-    "electron|ev": "eV",
-    "kcal": "kcal/mol",
-    "kj": "kJ/mol",
-    "internal|dl_poly": "10 J/mol",
-}
+_STEP = r"(?im)^[ \t]*timestep\s+(\d+)\s+(\d+)\s+([012])\s+(\d)\s"
+_ENERGIES = {"electron|ev": "eV", "kcal": "kcal/mol", "kj": "kJ/mol", "internal|dl_p": "10 J/mol"}
 
 
 def _statis(path: Path, request: Request) -> list[Path | None]:
@@ -50,12 +38,11 @@ def _energies(path: Path | None) -> dict[int, float]:
     return {int(step): float(value) * size * MOLE / 10 for step, value in rows} if size else {}
 
 
-def _frame(
-    block: list[str], lines: int, cell: list[str], kind: int, energy: Any, what: str
-) -> Frame:
-    arrays = parse_block(block[::lines], {"species": 0, "ids": 1, "masses": 2}, what)
+def _frame(block: list[str], size: int, cell: Any, kind: int, energy: Any, what: str) -> Frame:
+    """Each atom has `size` lines: its name, its position, and perhaps its velocity and force."""
+    arrays = parse_block(block[::size], {"species": 0, "ids": 1, "masses": 2}, what)
     for key, row in {"positions": 1, "forces": 3}.items():
-        arrays |= parse_block(block[row::lines], {key: (0, 1, 2)}, what) if row < lines else {}
+        arrays |= parse_block(block[row::size], {key: (0, 1, 2)}, what) if row < size else {}
     arrays |= {} if energy is None else {"energies": np.array(energy)}
     if not kind:
         return frame_of(arrays)
@@ -81,9 +68,8 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
             first = take_line(lines)  # DL_POLY Classic writes no cell where there is none.
             rows, sides = chain([first], lines), 3 * is_number(first.split()[0])
             cell, block = (take_block(rows, n, what) for n in (sides, count * (2 + detail)))
-            yield Record(
-                partial(_frame, block, 2 + detail, cell, kind, energies.get(step), what), step
-            )
+            load = partial(_frame, block, 2 + detail, cell, kind, energies.get(step), what)
+            yield Record(load, step)
             index += 1
 
 

@@ -56,10 +56,8 @@ def ask_key(question: str, entries: Entries) -> InputError:
 
 def as_text(value: Any) -> str:
     """An attribute's words, be they bytes, a string or a list of either."""
-    words = (
-        w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in np.ravel(value)
-    )
-    return " ".join(words)
+    words = np.ravel(value).tolist()
+    return " ".join(w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in words)
 
 
 def in_memory(value: Any) -> Entry:

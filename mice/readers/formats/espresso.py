@@ -13,18 +13,10 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request
-from mice.readers.formats.blocks import (
-    filled,
-    frame_of,
-    misplaced,
-    numbers_in,
-    parse_block,
-    sound,
-    take_block,
-    take_line,
-)
+from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
 from mice.readers.formats.companions import ByStep, existing, rows_by_step
-from mice.readers.paths import first_bytes, open_text
+from mice.readers.paths import filled, first_bytes, open_text, sound
+from mice.readers.tokens import numbers_in
 from mice.readers.units import ANGSTROM, BOHR
 
 _PW = re.compile(
@@ -63,11 +55,8 @@ def _read_pw(path: Path, request: Request) -> Iterator[Record]:
         for line in lines:
             if not (found := _PW.match(line)) or not line.endswith("\n"):
                 continue
-            key, rest, what = (
-                found.lastgroup,
-                line[found.end() :].lower(),
-                f"Frame {index} of {path}",
-            )
+            key, rest = found.lastgroup, line[found.end() :].lower()
+            what = f"Frame {index} of {path}"
             if key == "alat":
                 alat = float(rest.split()[0])
             elif key == "count":
@@ -76,9 +65,7 @@ def _read_pw(path: Path, request: Request) -> Iterator[Record]:
                 rows = map(str.split, takewhile(lambda row: row.rstrip().endswith(")"), stream))
                 masses = {row[0]: float(row[2]) for row in rows}
             elif key in ("axes", "cell"):
-                cell = numbers_in(take_block(lines, 3, what), 3, what) @ _basis(
-                    rest.replace("crystal", ""), alat, cell
-                )
+                cell = numbers_in(take_block(lines, 3, what), 3, what) @ _basis(rest, alat, cell)
             elif key in ("sites", "positions"):
                 block = take_block(lines, count, what)
                 step = _atoms([row.split()[key == "sites"] for row in block], masses)
@@ -86,10 +73,8 @@ def _read_pw(path: Path, request: Request) -> Iterator[Record]:
             elif key == "energy":
                 step["energies"] = numbers_in([rest], 1, what)
             elif key == "forces" and "positions" in step:
-                block = take_block(
-                    (row for row in lines if re.search(r"(?i)force\s+=", row)), count, what
-                )
-                step["forces"] = numbers_in(block, 3, what)
+                forces = (row for row in lines if re.search(r"(?i)force\s+=", row))
+                step["forces"] = numbers_in(take_block(forces, count, what), 3, what)
                 yield Record(partial(replace, frame_of(step, cell)))
                 index, step = index + 1, {}
     if "energies" in step and index:
@@ -103,22 +88,16 @@ def _beside(path: Path, request: Request) -> list[Path | None]:
     stem = re.sub(r"(?i)\.pos(\.\w+)?$", "", path.name)
     inputs = [f for f in path.parent.glob("*.in*") if b"ATOMIC_POSITIONS" in first_bytes(f).upper()]
     inputs = [f for f in sorted(inputs) if f.name.startswith(stem)] or sorted(inputs)
-    return [
-        *(existing(path.with_name(f"{stem}.{end}")) for end in ("cel", "for", "evp")),
-        *inputs[:1],
-    ]
+    written = [existing(path.with_name(f"{stem}.{end}")) for end in ("cel", "for", "evp")]
+    return [*written, *inputs[:1]]
 
 
 def _named(path: Path, request: Request) -> Arrays:
     with open_text(path) as stream:
         text = re.sub(r"[#!].*", "", stream.read())
-    rows = r"(?i){}.*\n((?:\s*[a-z]\S{{0,2}}[ \t]+[-+.\d].*\n?)*)"
-    kinds, sites = (
-        re.findall(rows.format(card), text)[0] for card in ("ATOMIC_SPECIES", "ATOMIC_POSITIONS")
-    )
-    masses = {
-        k: float(m.lower().replace("d", "e")) for k, m in re.findall(r"(\S+)\s+(\S+).*", kinds)
-    }
+    rows = r"(?i)ATOMIC_{}.*\n((?:\s*[a-z]\S{{0,2}}[ \t]+[-+.\d].*\n?)*)"
+    kinds, sites = (re.findall(rows.format(card), text)[0] for card in ("SPECIES", "POSITIONS"))
+    masses = {k: float(re.sub("[dD]", "e", m)) for k, m in re.findall(r"(\S+)\s+(\S+).*", kinds)}
     labels = re.findall(r"(\S+).*", sites)
     if labels != sorted(labels, key=[*masses].index):
         cause = f"{path.name} mixes the species, which old versions of cp.x sort."
@@ -146,13 +125,8 @@ def _blocks(path: Path | None) -> Iterator[tuple[int, list[str]]]:
 
 def _cp_frame(rows: dict[str, Any], atoms: Arrays, energy: Any, what: str) -> Frame:
     arrays = {k: parse_block(block, {k: (0, 1, 2)}, what)[k] for k, block in rows.items() if block}
-    if any(
-        len(each) != len(rows["positions"])
-        for each in (*atoms.values(), rows["forces"] or rows["positions"])
-    ):
-        raise InputError(
-            f"{what} does not have as many atoms as the input or the forces beside it."
-        )
+    if len({len(each) for key, each in (arrays | atoms).items() if key != "cell"}) > 1:
+        raise InputError(f"{what} has another number of atoms than the input or the forces.")
     cell = arrays.pop("cell").T if "cell" in arrays else None  # A vector is a column.
     return frame_of(arrays | atoms | ({"energies": np.array(energy[5])} if energy else {}), cell)
 
@@ -167,24 +141,12 @@ def _read_cp(path: Path, request: Request) -> Iterator[Record]:
     cells, forces, energies = ByStep(_blocks(cel)), ByStep(_blocks(frc)), rows_by_step(evp)
     for index, (step, block) in enumerate(_blocks(path)):
         rows = {"positions": block, "cell": cells(step), "forces": forces(step)}
-        yield Record(
-            partial(_cp_frame, rows, atoms, energies.get(step), f"Frame {index} of {path}"), step
-        )
+        what = f"Frame {index} of {path}"
+        yield Record(partial(_cp_frame, rows, atoms, energies.get(step), what), step)
 
 
 _PROGRAM, _ROWS = r"(?i)Program\s+PWSCF", r"\A\s*\d+[ \t]+\S+\s*\n\s*(\S+[ \t]+){2}\S+\s*\n"
 PW = Format("pw.x", _PROGRAM, "", _read_pw, "bohr", AB_INITIO, energy_unit="rydberg", rank=4)
-OTHER = Format(
-    "cp.x's forces, cells or velocities",
-    _ROWS,
-    filename=r"\.(for|vel|cel|str|wfc)$",
-    rank=-1,
-    weak=True,
-)
-CP = Format(
-    *("cp.x", _ROWS, "", _read_cp, "bohr", AB_INITIO),
-    energy_unit="hartree",
-    companions=_beside,
-    filename=r"(?i)\.pos(\.\w+)?$",
-    rank=5,
-)
+CP = Format("cp.x", _ROWS, "", _read_cp, "bohr", AB_INITIO, energy_unit="hartree", rank=5)
+CP = replace(CP, companions=_beside, filename=r"(?i)\.pos(\.\w+)?$")
+OTHER = Format("forces or the like", _ROWS, filename=r"\.(for|vel|cel|str)$", rank=-1, weak=True)

@@ -15,10 +15,10 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import TOPOLOGY, Arrays, Format, Record, Request
-from mice.readers.formats.blocks import filled, misplaced, take_block, take_line
+from mice.readers.formats.blocks import misplaced, take_block, take_line
 from mice.readers.formats.library import read_binary, read_structure
 from mice.readers.frames.topology import species_of
-from mice.readers.paths import Damaged, open_text
+from mice.readers.paths import Damaged, filled, open_text
 from mice.readers.tokens import is_number
 
 _XTC = struct.Struct(">3i40xi")
@@ -46,9 +46,8 @@ def _gro(block: list[str], box: str, what: str) -> Frame:
     try:
         if width < 6 or any(line[24 : 25 + 2 * width : width] != "..." for line in block):
             raise ValueError("misplaced decimal points")
-        fields = [
-            line[at : at + width] for line in block for at in range(20, 20 + 3 * width, width)
-        ]
+        starts = range(20, 20 + 3 * width, width)
+        fields = [line[at : at + width] for line in block for at in starts]
         positions = np.array(fields, float).reshape(-1, 3)
     except ValueError as error:
         raise InputError(f"{what} does not keep to the fixed columns of GRO.") from error
@@ -106,12 +105,8 @@ def _read_xtc(path: Path, request: Request) -> Iterator[Record]:
             magic, atoms, step, again = _XTC.unpack_from(head)
             packed = -(-int.from_bytes(head[_XTC.size + _PACKING.size - 4 :]) // 4) * 4
             length = _XTC.size + (12 * atoms if atoms <= 9 else _PACKING.size + packed)
-            if (
-                magic != 1995
-                or atoms != again
-                or not 0 < atoms <= 8 * length
-                or length > 99 + 15 * atoms
-            ):
+            fits = 0 < atoms <= 8 * length and length <= 99 + 15 * atoms
+            if (magic, again) != (1995, atoms) or not fits:
                 raise Damaged(start / size)
             if start + length > size:
                 raise EOFError
@@ -135,23 +130,17 @@ def _read_trr(path: Path, request: Request) -> Iterator[Record]:
             magic, _, _, name, _, _, box, virial, pressure, _, _, *lengths = _TRR.unpack(head)
             *vectors, atoms, step, _ = lengths
             real = box // 9 if box else max(vectors) // max(1, 3 * atoms)
-            whole = {box, virial, pressure} <= {0, 9 * real} and {*vectors} <= {0, 3 * atoms * real}
-            if (
-                (magic, name) != (1993, b"GMX_trn_file")
-                or real not in (4, 8)
-                or not whole
-                or atoms < 0
-            ):
+            whole = {box, virial, pressure} <= {0, 9 * real} and atoms >= 0
+            whole &= {*vectors} <= {0, 3 * atoms * real}
+            if (magic, name) != (1993, b"GMX_trn_file") or real not in (4, 8) or not whole:
                 raise Damaged(start / size)
             if not index:
                 request.admit(size // (100 + sum(vectors)) if vectors[0] else 1, atoms)
             if (length := 2 * real + box + virial + pressure + sum(vectors)) > size - stream.tell():
                 raise EOFError
-            numbers = (
-                np.frombuffer(stream.read(length), f">f{real}")[2:].astype(float).reshape(-1, 3)
-            )
+            numbers = np.frombuffer(stream.read(length), f">f{real}")[2:].astype(float)
             ends = np.cumsum([box, virial + pressure, *vectors[:2]]) // (3 * real)
-            cell, _, positions, _, forces = np.split(numbers, ends)
+            cell, _, positions, _, forces = np.split(numbers.reshape(-1, 3), ends)
             if len(positions):  # Velocities or forces may be saved more often.
                 arrays = {"forces": forces} if len(forces) else {}
                 frame = Frame(positions, cell if cell.any() else None, arrays=arrays)
@@ -161,22 +150,6 @@ def _read_trr(path: Path, request: Request) -> Iterator[Record]:
 _GRO = r"(?m)^ *\d+\s*\n[ \d]{4}\d(?= *\d?[a-zA-Z]).{10}[ \d]{4}\d[ \d-]{4}\.\d+[ \d-]{4}\."
 GRO = Format("GRO", _GRO, ".gro", _read_gro, "Å", TOPOLOGY, rank=1)
 XTC = Format("XTC", rb"\0\0\x07\xcb(.{4}).{44}\1", ".xtc", _read_xtc, "Å", rank=5, isolated=True)
-TRR = Format(
-    "TRR",
-    rb"\0\0\x07\xc9.{8}GMX_trn",
-    ".trr",
-    _read_trr,
-    "nm",
-    "forces",
-    energy_unit="kJ/mol",
-    rank=4,
-)
-TPR = Format(
-    "TPR",
-    rb"\0\0\0.\0\0\0.VERSION",
-    "",
-    partial(read_structure, "TPR"),
-    "Å",
-    TOPOLOGY,
-    isolated=True,
-)
+_MAGIC, _VERSION = rb"\0\0\x07\xc9.{8}GMX_trn", rb"\0\0\0.\0\0\0.VERSION"
+TRR = Format("TRR", _MAGIC, ".trr", _read_trr, "nm", "forces", energy_unit="kJ/mol", rank=4)
+TPR = Format("TPR", _VERSION, "", partial(read_structure, "TPR"), "Å", TOPOLOGY, isolated=True)

@@ -135,4 +135,4 @@ def open_hdf5(path: Path, matlab: bool = False) -> Iterator[Entries]:
 
 
 HDF5 = container("HDF5", rb"(.{512}|.{1024}|.{2048})?\x89HDF", ".h5 .hdf5 .h5md", open_hdf5)
-HDF5 = replace(HDF5, rank=2, isolated=True)
+HDF5 = replace(HDF5, isolated=True)

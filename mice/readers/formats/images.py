@@ -70,9 +70,7 @@ def _series(series: Any, path: Path, flat: bool, notes: list[Finding]) -> np.nda
     """Shape (snapshots, [depth,] height, width, channels), by the axes that the file names."""
     page = series.keyframe
     if lossy := lossy_compression(page):
-        raise InputError(
-            f"{path} is compressed as {lossy}, which alters sites. Save it losslessly."
-        )
+        raise InputError(f"{path} is compressed as {lossy}, which alters sites. Use zlib.")
     try:
         values, axes = series.asarray(), series.axes
     except ValueError as error:
@@ -84,12 +82,8 @@ def _series(series: Any, path: Path, flat: bool, notes: list[Finding]) -> np.nda
         values, axes = planes, axes.replace("S", "")
     else:
         values = values[..., None]
-    # tifffile calls the last of four values alpha, whatever it holds.
-    if (
-        [*page.extrasamples][-1:] in ([1], [2])
-        and values.shape[-1] > 1
-        and values.dtype.kind == "u"
-    ):
+    alpha = [*page.extrasamples][-1:] in ([1], [2])  # tifffile says so of any fourth value.
+    if alpha and values.shape[-1] > 1 and values.dtype.kind == "u":
         values = _without_alpha(values)
     if "C" in axes:
         values, axes = np.moveaxis(values, axes.index("C"), -1), axes.replace("C", "")

@@ -12,10 +12,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Format, Record, Request
-from mice.readers.formats.blocks import (
-    frame_of,
-    parse_block,
-)
+from mice.readers.formats.blocks import frame_of, parse_block
 from mice.readers.formats.companions import ByStep, rows_by_step
 from mice.readers.formats.xyz import COUNT, blocks
 from mice.readers.frames.cells import cell_from
@@ -46,18 +43,14 @@ def _beside(path: Path, request: Request) -> list[Path | None]:
     files = sorted(path.parent.glob(f"{glob.escape(path.name.partition('.')[0])}.*"))
     starts = {file: first_bytes(file)[:2000].decode("latin-1") for file in files if file.is_file()}
     bead = _number(own := starts.get(path, ""), "Bead")
-    forces = (
-        f for f, text in starts.items() if "forces{" in text and _number(text, "Bead") == bead
-    )
+    forces = (f for f, s in starts.items() if "forces{" in s and _number(s, "Bead") == bead)
     tables = (f for f, text in starts.items() if re.search(r"-->\s*potential\b", text))
     return [None if "x_centroid" in own else next(forces, None), next(tables, None)]
 
 
 def _energies(path: Path | None) -> dict[float, float]:
     header = first_bytes(path).decode("latin-1") if path else ""
-    columns = {
-        name: int(at) - 1 for at, name in re.findall(r"column\s+(\d+)\s+-->\s*(\w+)", header)
-    }
+    columns = {name: int(n) - 1 for n, name in re.findall(r"column\s+(\d+)\s+-->\s*(\w+)", header)}
     if not columns.keys() >= {"step", "potential"}:
         return {}
     size, rows = _size(header, "potential", HARTREE) / EV, rows_by_step(path, columns["step"])
@@ -91,7 +84,6 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
         yield Record(partial(_frame, *found, forces(step), energies.get(step)), step)
 
 
-OTHER = Format("i-PI's forces or velocities", COUNT + _CELL + _OTHER, rank=-1)
-IPI = Format(
-    "i-PI", COUNT + _CELL, "", _read, "Å", AB_INITIO, energy_unit="eV", companions=_beside, rank=5
-)
+_HEAD = COUNT + _CELL
+OTHER = Format("i-PI's forces or velocities", _HEAD + _OTHER, rank=-1)
+IPI = Format("i-PI", _HEAD, "", _read, "Å", AB_INITIO, energy_unit="eV", companions=_beside, rank=5)

@@ -11,17 +11,9 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import EVERYTHING, TOPOLOGY, Arrays, Format, Record, Request
-from mice.readers.formats.blocks import (
-    Layout,
-    filled,
-    frame_of,
-    misplaced,
-    parse_block,
-    take_block,
-    take_line,
-)
+from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
 from mice.readers.frames.topology import joined
-from mice.readers.paths import open_text
+from mice.readers.paths import filled, open_text
 from mice.readers.units import ANGSTROM, BOHR, EV, HARTREE, MOLE
 
 _ENERGY = r"[cv]_\w*(pe|pot|eng|energy)\w*"
@@ -71,7 +63,7 @@ def _bounds(header: str, *lines: str) -> tuple[np.ndarray, np.ndarray, tuple[boo
     return low, np.array([[a, 0, 0], [xy, b, 0], [xz, yz, c]]), flags or None
 
 
-def _layout(names: list[str], path: Path, request: Request) -> tuple[Layout, bool]:
+def _layout(names: list[str], path: Path, request: Request) -> tuple[dict[str, Any], bool]:
     """The columns of each array, and whether the coordinates are fractions."""
     found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
     layout: dict[str, Any] = {key: names.index(each[0]) for key, each in found.items() if each}
@@ -95,9 +87,7 @@ def _layout(names: list[str], path: Path, request: Request) -> tuple[Layout, boo
     if key := request.key_of("energies", names):
         layout["energies"] = names.index(key)
     elif request.energies is not False and (pe := [n for n in names if re.fullmatch(_ENERGY, n)]):
-        request.findings.note(
-            "energies", f"If {pe[0]} is the potential energy, give energies={pe[0]}."
-        )
+        request.findings.note("energies", f"For the potential energy, give energies={pe[0]}.")
     return layout | {"positions": columns}, "s" in style
 
 
@@ -179,34 +169,28 @@ def _read_data(path: Path, request: Request) -> list[Frame]:
         text = stream.read().partition("\n")[2]
     style = re.search(r"(?m)^\s*Atoms[ \t]*#\s*([a-z]+)", text)
     header, *parts = re.split(r"(?m)^[ \t]*([A-Z][A-Za-z ]{3,}?)[ \t]*$", re.sub("#.*", "", text))
-    sections = {
-        k: [*filter(str.strip, v.split("\n"))] for k, v in zip(parts[::2], parts[1::2], strict=True)
-    }
+    bodies = ([*filter(str.strip, part.split("\n"))] for part in parts[1::2])
+    sections = dict(zip(parts[::2], bodies, strict=True))
     rows, count = sections.get("Atoms", []), re.search(r"(\d+)\s+atoms", header)
     if not count or not rows or len(rows) != int(count[1]):
         raise InputError(f"{path} has {len(rows)} rows of Atoms, unlike its header.")
     names = _ATOM_STYLES.get(style[1] if style else "atomic" * (len(rows[0].split()) in (5, 8)))
     if names is None:
-        raise InputError(
-            f"{path} names no atom style of {', '.join(_ATOM_STYLES)}, as Atoms # full does."
-        )
+        raise InputError(f"{path} names no atom style that is read, as Atoms # full does.")
     layout: dict[str, Any] = {key: i for i, key in enumerate(names.split()) if key != "_"}
     first = len(names.split())
     arrays = parse_block(rows, layout | {"positions": range(first, first + 3)}, str(path))
     labels = dict(row.split()[:2] for row in sections.get("Atom Type Labels", []))
     numbers = {label: number for number, label in labels.items()}
-    masses = {
-        numbers.get(k, k): float(v) for k, v in (r.split()[:2] for r in sections.get("Masses", []))
-    }
+    listed = map(str.split, sections.get("Masses", []))
+    masses = {numbers.get(row[0], row[0]): float(row[1]) for row in listed}
     types = [numbers.get(each, each) for each in arrays["species"].astype(str).tolist()]
     arrays["species"] = np.array(types)
     for key, known in (("name", labels), ("masses", masses)):
         arrays |= {key: np.array([*map(known.get, types)])} if known.keys() >= {*types} else {}
     if bonds := sections.get("Bonds"):
-        order, pairs = (
-            np.argsort(arrays["ids"]),
-            parse_block(bonds, {"ids": (2, 3)}, str(path))["ids"],
-        )
+        order = np.argsort(arrays["ids"])
+        pairs = parse_block(bonds, {"ids": (2, 3)}, str(path))["ids"]
         arrays["molecules"] = joined(order[np.searchsorted(arrays["ids"][order], pairs)], len(rows))
     else:
         _free_atoms_apart(arrays)

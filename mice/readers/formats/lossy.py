@@ -16,9 +16,8 @@ _EITHER_WAY: dict[str, tuple[str, dict[str, bool]]] = {
 
 def _is_xyb(stream: bytes) -> bool:
     """Whether a JPEG XL header names the colour space of its lossy mode, or cannot be followed."""
-    bits = iter(
-        np.unpackbits(np.frombuffer(stream.partition(b"\xff\x0a")[2], "u1"), bitorder="little")
-    )
+    header = np.frombuffer(stream.partition(b"\xff\x0a")[2], np.uint8)
+    bits = iter(np.unpackbits(header, bitorder="little"))
 
     def read(*widths: int) -> int:
         """Of four widths, the first two bits choose one."""

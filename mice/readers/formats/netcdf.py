@@ -56,9 +56,7 @@ def _open(path: Path) -> Iterator[Entries]:
         axes, attributes, dtype, start = variables[name]
         for index in range(whole if name in recorded else 1):
             stream.seek(start + index * stride)
-            values = np.frombuffer(stream.read(lengths[name]), dtype).astype(
-                dtype.newbyteorder("=")
-            )
+            values = np.frombuffer(stream.read(lengths[name]), dtype).astype(dtype.str[1:])
             yield decode(values.reshape([side for _, side in axes if side]), attributes)
 
     def load(name: str) -> np.ndarray:
@@ -67,9 +65,8 @@ def _open(path: Path) -> Iterator[Entries]:
     with path.open("rb") as stream:
         records, shared, variables = _header(stream, size := path.stat().st_size)
         recorded = [name for name, (axes, *_) in variables.items() if axes and not axes[0][1]]
-        lengths = {
-            k: math.prod(n or 1 for _, n in v[0]) * v[2].itemsize for k, v in variables.items()
-        }
+        sides = {name: [side or 1 for _, side in each[0]] for name, each in variables.items()}
+        lengths = {name: math.prod(sides[name]) * v[2].itemsize for name, v in variables.items()}
         stride = sum(lengths[k] + -lengths[k] % 4 * (len(recorded) > 1) for k in recorded)
         spare = {name: size - variables[name][3] - length for name, length in lengths.items()}
         if min(spare.values(), default=0) < 0:

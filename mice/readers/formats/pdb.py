@@ -8,9 +8,8 @@ from pathlib import Path
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import TOPOLOGY, Format, Record, Request
-from mice.readers.formats.blocks import sound
 from mice.readers.formats.library import Known, parse_text
-from mice.readers.paths import open_text
+from mice.readers.paths import open_text, sound
 
 
 def _pdb(cell: str, block: list[str], known: Known, what: str) -> Frame:

@@ -47,10 +47,8 @@ def _named(entries: Entries, names: tuple[str, ...]) -> list[str]:
 def _nearest_first(entries: Entries, key: str) -> Entries:
     """So that the arrays in the positions' own group are found before those of another."""
     groups = set(PurePosixPath(key).parents)
-    return {
-        k: entries[k]
-        for k in sorted(entries, key=lambda k: -len(groups & {*PurePosixPath(k).parents}))
-    }
+    order = sorted(entries, key=lambda name: -len(groups & {*PurePosixPath(name).parents}))
+    return {name: entries[name] for name in order}
 
 
 def _may_be_positions(entry: Entry) -> bool:
@@ -124,9 +122,7 @@ def _blank_frames(entries: Entries, key: str, frames: int, dim: int, path: Path)
     return repeat(blanks[0]) if len(blanks) == 1 else blanks
 
 
-def _per_atom(
-    entries: Entries, attributes: Mapping[str, Any], frames: int, count: int
-) -> dict[str, np.ndarray]:
+def _per_atom(entries: Entries, attributes: Mapping[str, Any], frames: int, count: int) -> Arrays:
     """The arrays with a value for each particle, as (frames, particles)."""
     found: Arrays = {}
     keys = {}
@@ -138,15 +134,12 @@ def _per_atom(
                 values = np.squeeze(entries[key].load())
                 if meaning == "species" or values.dtype.kind in "iuf":
                     found[meaning], keys[meaning] = values, key
-    if (
-        "species" not in found
-        and len(words := as_text(attributes.get("symbols", "")).split()) == count
-    ):
+    words = as_text(attributes.get("symbols", "")).split()
+    if "species" not in found and len(words) == count:
         found["species"], keys["species"] = np.array(words), "symbols"
     if "species" in found:
-        certain = (
-            _bare(keys["species"]) in _ELEMENTS or as_text(attributes.get("program", "")) == "ASE"
-        )
+        by_ase = as_text(attributes.get("program", "")) == "ASE"
+        certain = by_ase or _bare(keys["species"]) in _ELEMENTS
         if certain and found["species"].dtype.kind in "US":
             found["element"] = found["species"].astype(str)
         elif certain or "masses" in found:
@@ -241,9 +234,8 @@ def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterat
         frames: Iterable[Frame] = chain.from_iterable(map(split, naturals(), chain([first], stack)))
         if total == 1:
             total = len(frames := list(frames))
-        blanks = _blank_frames(
-            entries if request.box is None else {}, key, total, min(width, 3), path
-        )
+        boxes = entries if request.box is None else {}
+        blanks = _blank_frames(boxes, key, total, min(width, 3), path)
         others = {key: entry} if tabular else entries
         forces, force_unit = _series(others, key, request, "forces")
         energies, energy_unit = _series(others, key, request, "energies")
@@ -251,14 +243,9 @@ def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterat
         for frame, blank, force, energy in zip(frames, blanks, forces, energies, strict=False):
             more = {} if force is None else {"forces": force.reshape(count, width)}
             values = {} if energy is None else {"energies": float(energy.sum(dtype=float))}
-            frame = replace(
-                blank,
-                positions=frame.positions,
-                arrays={**frame.arrays, **more},
-                values=values,
-                length_unit=unit or frame.length_unit,
-            )
-            frame = with_units(frame, *units)
+            frame = replace(frame, cell=blank.cell, origin=blank.origin, periodic=blank.periodic)
+            frame = replace(frame, arrays={**frame.arrays, **more}, values=values)
+            frame = with_units(replace(frame, length_unit=unit or frame.length_unit), *units)
             if "h5md/version" in entries and not more and not values:
                 frame = replace(frame, energy_unit=EV)  # So that it, too, is brought to Å.
             yield frame

@@ -52,11 +52,8 @@ def _frames(path: Path, request: Request) -> Iterator[Frame]:
     except InputError as error:
         if request.columns is not None or re.search(r"(?i)\.[ct]sv", path.name) or _is_table(path):
             raise
-        raise InputError(
-            f"{path} is no plain table, and its format is unknown. {BY_ASE}"
-        ) from error
+        raise InputError(f"{path} is in an unknown format, and no table. {BY_ASE}") from error
 
 
-TEXT = Format(
-    "text", None, "", _frames, "declared", "species ids molecules forces", _snapshots, "columns"
-)
+_YIELDS = "species ids molecules forces"
+TEXT = Format("text", None, "", _frames, "declared", _YIELDS, _snapshots, "columns")

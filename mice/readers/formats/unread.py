@@ -2,7 +2,7 @@
 
 from typing import Any
 
-_TINKER = rb"\s*\d+[^\n]*\n([-.\d \t\r]+\n)? *1 +[A-Z]\S*( +-?\d+\.\d+){3} +\d+\s"
+_TINKER = rb"\s*\d+[^\n.]*\n([-.\d \r]+\n)? *1 +[A-Z]\S*( +\S+\.\d+){3} +\d+\s"
 PICKLE = (
     "a pickle, which can run code when loaded. If you trust it, load it in Python and write "
     "np.save('snapshots.npy', np.stack(snapshots))."
@@ -29,12 +29,7 @@ _KNOWN = (  # What it is, the remedy, its suffixes, and its signature.
     ("a safetensors file", _ARRAY, ".safetensors", None),
     ("a FITS image", _ARRAY, "", rb"SIMPLE  ="),
     ("a VTK file", _ARRAY, ".vti .vtu .vtr .vts", rb"# vtk DataFile"),
-    (
-        "HDF4 or NetCDF's CDF-5",
-        "Convert it with `nccopy -k nc4`.",
-        "",
-        rb"\x0e\x03\x13\x01|CDF\x05",
-    ),
+    ("HDF4 or CDF-5", "Convert it with `nccopy -k nc4`.", "", rb"\x0e\x03\x13\x01|CDF\x05"),
     ("a binary LAMMPS dump", "Convert it with LAMMPS's binary2txt.", "", rb".{8}DUMP(ATOM|CUST)"),
     ("a LAMMPS restart file", "Write a text dump from it.", "", rb"LammpS RestartT"),
     ("a GROMACS TNG or checkpoint file", "Convert it with `gmx trjconv`.", ".tng .cpt", None),

@@ -14,17 +14,9 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request, check_count
-from mice.readers.formats.blocks import (
-    filled,
-    misplaced,
-    numbers_in,
-    parse_block,
-    sound,
-    take_block,
-    take_line,
-)
-from mice.readers.paths import Damaged, open_text
-from mice.readers.tokens import is_number
+from mice.readers.formats.blocks import misplaced, parse_block, take_block, take_line
+from mice.readers.paths import Damaged, filled, open_text, sound
+from mice.readers.tokens import is_number, numbers_in
 from mice.readers.units import ANGSTROM, EV
 
 
@@ -32,10 +24,10 @@ def _atoms(symbols: Sequence[str], counts: Sequence[int], masses: Sequence[Any] 
     """A potential's name, such as Si_sv or H.75, begins with its element."""
     check_count(sum(counts), "The header")
     names = np.repeat([re.split(r"[^A-Za-z]", word)[0].title() for word in symbols], counts)
-    given = (
-        {"masses": np.repeat(np.array(masses, float), counts)} if len(masses) == len(counts) else {}
-    )
-    return {"species": names, "element": names} | given
+    arrays = {"species": names, "element": names}
+    if len(masses) == len(counts):
+        arrays["masses"] = np.repeat(np.array(masses, float), counts)
+    return arrays
 
 
 def _header(lines: Sequence[str], what: str) -> tuple[np.ndarray, np.ndarray, Arrays]:
@@ -51,11 +43,9 @@ def _header(lines: Sequence[str], what: str) -> tuple[np.ndarray, np.ndarray, Ar
     return scale, scale * cell, _atoms(words[4][: len(counts)], counts)
 
 
-def _structure(
-    block: list[str], basis: np.ndarray, cell: np.ndarray, atoms: Arrays, what: str
-) -> Frame:
-    positions = parse_block(block, {"positions": (0, 1, 2)}, what)["positions"]
-    return Frame(positions @ basis, cell, arrays=atoms)
+def _structure(block: list[str], header: Any, direct: bool, what: str) -> Frame:
+    (scale, cell, atoms), rows = header, parse_block(block, {"rows": (0, 1, 2)}, what)["rows"]
+    return Frame(rows @ cell if direct else rows * scale, cell, arrays=atoms)
 
 
 def _read_xdatcar(path: Path, request: Request) -> Iterator[Record]:
@@ -69,22 +59,15 @@ def _read_xdatcar(path: Path, request: Request) -> Iterator[Record]:
             if not line.endswith("\n"):
                 raise EOFError
             counted = len(above) > 4 and above[-1].split()[0].isdecimal()
-            if not re.match(r"(direct|cartesian)\s+conf", word) and not (
-                counted and word[0] in "dck"
-            ):
+            if not (counted and word[0] in "dck") and not re.match(r"direct\s+conf", word):
                 above += [] if counted and word[0] == "s" else [line]
                 if len(above) > 7:
                     raise misplaced(what, above[0], "its header")
                 continue
-            scale, cell, atoms = header = _header(above, what) if above or not header else header
-            block, above = take_block(lines, len(atoms["species"]), what), []
-            basis, step = (
-                cell if word[0] == "d" else scale * np.eye(3),
-                re.search(r"=\s*(\d+)", line),
-            )
-            yield Record(
-                partial(_structure, block, basis, cell, atoms, what), int(step[1]) if step else 0
-            )
+            header = _header(above, what) if above or not header else header
+            block, above = take_block(lines, len(header[2]["species"]), what), []
+            step = int(found[1]) if (found := re.search(r"=\s*(\d+)", line)) else 0
+            yield Record(partial(_structure, block, header, word[0] == "d", what), step)
             index += 1
             if "conf" not in word:  # Velocities may follow.
                 return
@@ -154,15 +137,10 @@ def _read_vasprun(path: Path, request: Request) -> Iterator[Frame]:
     for element in _elements(path):
         name = element.get("name")
         if element.tag == "atominfo":
-            rows = [
-                [c.text.strip() for c in rc] for rc in element.iterfind("*[@name='atomtypes']//rc")
-            ]
-            rows = rows or [
-                [1, rc[0].text.strip()] for rc in element.iterfind("*[@name='atoms']//rc")
-            ]
-            atoms = _atoms(
-                [r[1] for r in rows], [int(r[0]) for r in rows], [r[2] for r in rows if r[2:]]
-            )
+            kinds, each = (element.findall(f"*[@name='{n}']//rc") for n in ("atomtypes", "atoms"))
+            rows = [[c.text for c in rc] for rc in kinds] or [[1, rc[0].text] for rc in each]
+            counts, symbols, *more = zip(*rows, strict=True)
+            atoms = _atoms([*map(str.strip, symbols)], [*map(int, counts)], *more[:1])
         elif name == "PSTRESS":
             pressure = float(element.text) * 1e8 * ANGSTROM**3 / EV
         elif element.tag == "varray" and name in ("basis", "positions", "forces"):
@@ -185,9 +163,8 @@ _HEADER = (
     rf"(?i)\A\s*(.*\n\s*)?{_LAST}(({_NUMBER}[ \t]+){{2}}{_LAST}){{3}}"
     r"([a-z].*\n\s*)?\d[ \t\d]*([!#].*)?\n\s*"
 )
-XDATCAR = Format(
-    "XDATCAR", _HEADER + r"\w+\s+conf", "", _read_xdatcar, "Å", "species masses", rank=4
-)
+_DIRECT = _HEADER + r"\w+\s+conf"
+XDATCAR = Format("XDATCAR", _DIRECT, "", _read_xdatcar, "Å", "species masses", rank=4)
 POSCAR = replace(XDATCAR, name="POSCAR", signature=_HEADER + r"(s.*\n\s*)?[dck](?!.*=)", rank=1)
 _START = r"(?i)\A\s*vasp\.\d|(?<=\n) ?POTCAR:\s"
 OUTCAR = Format("OUTCAR", _START, "", _read_outcar, "Å", AB_INITIO, energy_unit="eV", rank=5)

@@ -11,22 +11,15 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import EVERYTHING, Format, Record, Request
-from mice.readers.formats.blocks import (
-    Layout,
-    filled,
-    frame_of,
-    misplaced,
-    parse_block,
-    take_block,
-    take_line,
-)
+from mice.readers.format import EVERYTHING, Format, Layout, Record, Request
+from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
 from mice.readers.frames.cells import cell_from
 from mice.readers.frames.topology import by_atomic_number, species_of
-from mice.readers.paths import open_text
+from mice.readers.paths import filled, open_text
 from mice.readers.tokens import is_number
 from mice.readers.units import ANGSTROM, EV
 
+Info = dict[str, str]
 COUNT = r"\A\s*\d+[^\S\n]*(\n|\Z)"
 _PAIR = re.compile(
     r"""(?<![\w.+/-])(\w[\w.+/-]*)"?\s*=\s*"""
@@ -53,7 +46,7 @@ def blocks(path: Path) -> Iterator[tuple[str, list[str], str]]:
             yield take_line(stream)[:10_000], take_block(lines, int(line), what), what
 
 
-def _declared_columns(info: dict[str, str], what: str, request: Request) -> Layout:
+def _declared_columns(info: Info, what: str, request: Request) -> Layout:
     parts = info["properties"].lower().split(":")
     found, start = {}, 0
     for name, count in zip(parts[::3], parts[2::3], strict=True):
@@ -87,9 +80,7 @@ def _numbers(text: str) -> np.ndarray | None:
     return np.array(words, dtype=float) if len(words) > 1 and all(map(is_number, words)) else None
 
 
-def _frame(
-    block: list[str], layout: Layout, info: dict[str, str], what: str, request: Request
-) -> Frame:
+def _frame(block: list[str], layout: Layout, info: Info, what: str, request: Request) -> Frame:
     arrays = parse_block(block, layout, what)
     # The first column may number the particles, as in 1, 2, 3 or Si1, Si2, Si3.
     labels = arrays.get("species", np.empty(0))
@@ -111,15 +102,10 @@ def _frame(
         return frame
     if labels.dtype.kind == "U":
         arrays["element"] = np.strings.capitalize(arrays["species"])
-    elif (
-        re.search(r"(?i)(^|:)z:i:", info.get("properties", ""))
-        and ":type:" not in info["properties"]
-    ):
+    elif {"species", "type", "z"} & {*info.get("properties", "").lower().split(":")} == {"z"}:
         arrays |= by_atomic_number(labels)
     if request.length_unit is None:
-        request.findings.note(
-            "units", "Took extended XYZ to be in Å and eV. Override with length_unit=..."
-        )
+        request.findings.note("units", "Took the units as Å and eV. Override with length_unit=...")
     return replace(frame, arrays=arrays, length_unit=ANGSTROM, energy_unit=EV)
 
 
@@ -133,9 +119,8 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
         elif layout is None and block:
             layout = _plain_columns(block[0], what)
         step, previous = step + (block != previous), block
-        yield Record(
-            partial(_frame, block, layout or {"positions": (0, 1)}, info, what, request), step
-        )
+        columns = layout or {"positions": (0, 1)}
+        yield Record(partial(_frame, block, columns, info, what, request), step)
 
 
 XYZ = Format("XYZ", COUNT, "", _read, "declared", EVERYTHING, rank=2, weak=True)

@@ -90,9 +90,8 @@ def _complete(frames: list[Frame], request: Request) -> list[Frame]:
         return {key for key in keys if getattr(request, key, None) is not False}
 
     if len(frames) > 2 and (lacking := held(frames[0]) & held(frames[-2]) - held(frames[-1])):
-        request.findings.note(
-            "cut", f"Dropped the last frame, which is cut short of its {min(lacking)}."
-        )
+        text = f"Dropped the last frame, which is cut short of its {min(lacking)}."
+        request.findings.note("cut", text)
         return frames[:-1]
     return frames
 

@@ -17,10 +17,11 @@ def _vectors(frames: Sequence[Frame]) -> dict[str, list[np.ndarray]]:
 
 
 def _scale(arrays: Sequence[np.ndarray]) -> float:
-    sizes = np.abs(
-        np.concatenate([each.ravel()[:300] for each in arrays[:: 1 + len(arrays) // 99]])
+    sample = [each.ravel()[:300] for each in arrays[:: 1 + len(arrays) // 99]]
+    sizes = np.abs(np.concatenate(sample))
+    return (
+        float(np.quantile(sizes[sizes > 0], 0.75, method="lower")) if (sizes > 0).any() else np.inf
     )
-    return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else np.inf
 
 
 def garbled(frames: Sequence[Frame]) -> dict[int, str]:
@@ -42,9 +43,8 @@ def garbled(frames: Sequence[Frame]) -> dict[int, str]:
 
 def _blanks(zero: np.ndarray) -> int:
     """The count of three zeros in a row, be the coordinates stored by particle or by axis."""
-    return int(
-        sum((flat[2:] & flat[1:-1] & flat[:-2]).sum() for flat in (zero.ravel(), zero.T.ravel()))
-    )
+    orders = zero.ravel(), zero.T.ravel()
+    return sum(int((flat[2:] & flat[1:-1] & flat[:-2]).sum()) for flat in orders)
 
 
 def _on_lattice(positions: np.ndarray, zero: np.ndarray) -> bool:
@@ -60,24 +60,19 @@ def zeroed(frames: Sequence[Frame]) -> dict[int, str]:
     for name, arrays in list(_vectors(frames).items())[:2]:
         tiny = 1e-8 * _scale(arrays)
         counts = {i: _blanks(np.abs(each) < tiny) for i, each in enumerate(arrays) if len(each)}
-        usual = min(counts.values(), default=0)
+        usual, rare = min(counts.values(), default=0), not np.median([*counts.values()] or 0)
         for index in (index for index, count in counts.items() if count > usual):
             zero = np.abs(arrays[index]) < tiny
             if name == "positions" and not _on_lattice(arrays[index], zero):
                 found[index] = f"{zero.sum()} numbers of its positions are zero"
             # A first lattice feels no force, and a gas has zeros in most frames.
-            elif (
-                name == "forces"
-                and index
-                and counts[index] > 9
-                and not np.median([*counts.values()])
-            ):
+            elif name == "forces" and rare and index and counts[index] > 9:
                 found[index] = "a stretch of its forces is zero"
     return found
 
 
 def overlapping(frames: Sequence[Frame]) -> dict[int, str]:
-    """Garbled bits of packed coordinates stay inside the box, but put atoms on top of each other."""
+    """Garbled bits of packed coordinates stay inside the box, but make atoms overlap."""
     from scipy.spatial import KDTree
 
     if len(frames) < 5 or min(map(len, frames)) < 16:

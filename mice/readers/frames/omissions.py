@@ -37,9 +37,8 @@ def _bonded_to_others(frame: Frame, keep: np.ndarray, others: np.ndarray) -> boo
         volume = min(volume, abs(np.linalg.det(frame.cell[:dim, :dim])))
     distances = KDTree(frame.positions[others]).query(frame.positions[keep][:2000])[0]
     short, usual = np.quantile(distances, [0.1, 0.5])
-    return (
-        len(distances) >= 8 and 0.9 * usual < short and usual**dim < 0.6**dim * volume / len(frame)
-    )
+    close = usual < 0.6 * (volume / len(frame)) ** (1 / dim)
+    return bool(len(distances) >= 8 and close and short > 0.9 * usual)
 
 
 def warn_of_parts(frame: Frame, keep: np.ndarray, findings: Findings) -> None:

@@ -28,9 +28,8 @@ def species_of(arrays: Arrays) -> Arrays:
     names = arrays["name"]
     if len(np.unique(names)) > max(8, len(names) / 2):  # Numbered, as in Si1, Si2, Si3.
         names = np.strings.rstrip(names, "0123456789")
-    residues, elements = (
-        arrays.get(key, np.full(len(names), "")) for key in ("residue", "element")
-    )
+    blank = np.full(len(names), "")
+    residues, elements = arrays.get("residue", blank), arrays.get("element", blank)
     kinds, index = np.unique(np.c_[names, residues, elements], axis=0, return_inverse=True)
     found = np.array([_identify(*kind) for kind in kinds.tolist()], str).reshape(-1, 2)[index]
     if np.isin(kinds[:, 1], ("W", "PW")).any() and (kinds[:, 0] == "W").any():  # Martini's beads.
