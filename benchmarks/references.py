@@ -124,9 +124,8 @@ MANY_BODY = {
     "silicon_diamond_64": metal(
         "diamond 5.435", 2, 300, "tersoff", "Si.tersoff Si", solid=True, **small(64)
     ),
-    "copper_zirconium_128": metal(
-        "bcc 3.4", 4, 1900, "eam/fs", "CuZr_mm.eam.fs Cu Zr", types=2, basis="basis 2 2",
-        **small(128),
+    "silicon_carbide_liquid_128": metal(
+        "bcc 2.9", 4, 5000, "tersoff", "SiC.tersoff Si C", types=2, basis="basis 2 2", **small(128)
     ),
     "cadmium_telluride_216": metal(
         "diamond 6.6", 3, 2200, "sw", "CdTe.sw Cd Te", types=2, basis=SECOND_HALF, **small(216),
