@@ -46,7 +46,7 @@ def methods(*names: str) -> None:
     """Let a kernel call `value.name(...)` on any NamedTuple whose class has such a kernel."""
 
     def allow(name: str) -> None:
-        @overload_method(numba.types.BaseNamedTuple, name, strict=False)
+        @overload_method(numba.types.BaseNamedTuple, name, strict=False)  # type: ignore[call-arg]
         def _(value: Any, *arguments: Any) -> Any:
             compiled = getattr(value.instance_class, name)
             return lambda value, *arguments: compiled(value, *arguments)

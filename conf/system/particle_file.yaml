@@ -20,3 +20,4 @@ packing_fraction: null  # likewise
 resolution: auto        # pixels per unit length
 species: auto           # whether to tell the particles' types apart
 phase: auto             # fluid or solid
+molecules: auto         # false takes bonded atoms as free

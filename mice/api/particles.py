@@ -1,15 +1,19 @@
 """The functions for particles."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from mice.api.shared import estimate
+from mice.checks import is_auto, require_number, require_positive
 from mice.errors import InputError
 from mice.estimate import Estimate
 from mice.methods.for_particles import Treatment
 from mice.readers.objects import as_particles
+from mice.readers.units import declared
 from mice.settings import Settings
+from mice.thermodynamics.free_energy import FreeEnergy, free_energy, missing_for_absolute
 from mice.training.workspace import Workspace
 from mice.trajectory import Particles
 
@@ -26,6 +30,9 @@ def estimate_excess_entropy(
     symmetries: Sequence[str] = (),
     settings: Settings | None = None,
     phase: str = "auto",
+    forces: Any = None,
+    energies: Any = None,
+    molecules: Any = "auto",
 ) -> Estimate:
     """The entropy per particle over the ideal mixture of the same density, in nats.
 
@@ -41,13 +48,21 @@ def estimate_excess_entropy(
         resolution: Pixels per unit length. With "auto" the ladder has about 12 pixels between
             particles, and the surrogate and the chain use none.
         method: "surrogate" or "chain"; in 2D also "ladder", "compression" or "naive". "auto" is
-            the surrogate in 3D and the ladder in 2D, or the chain where those do not apply.
+            the surrogate, or the chain where that does not apply. In 2D a `resolution` makes it
+            the ladder.
         seed: Fixes the networks' start and the samples.
         periodic: One flag, or one flag per axis. By default, true or what `positions` brings.
         species: A label for each particle, or for each particle of each frame.
         symmetries: Any of "mirror", "half_turn" and "transpose".
         settings: Steps, critic, device and the like.
         phase: "fluid", "solid" if every particle stays by its own site, or "auto" to detect it.
+        forces: In the shape of the positions, and in any units. They sharpen the fit.
+        energies: The total potential energy of each frame, in any units. They show the gap,
+            ½ Var(βE − U) / N, which is then subtracted. For both, None takes what `positions`
+            brings, and False ignores that.
+        molecules: A label for each atom; "auto" to take them from `positions` or find the bonds;
+            or False for free atoms. With molecules the entropy is per molecule, over the ideal gas
+            of the same ones.
 
     Returns:
         An `Estimate`, whose `entropy` is that excess per particle.
@@ -62,13 +77,76 @@ def estimate_excess_entropy(
         >>> found.phase, abs(found.entropy) < 3 * found.error  # An ideal gas has none.
         ('fluid', True)
     """
+    stored = {"species": species, "forces": forces, "energies": energies, "molecules": molecules}
+    data = _particles(positions, box, periodic, symmetries, stored)
+    told_apart = "auto" if species is None else True
+    treatment = Treatment(
+        resolution, told_apart, phase, "auto" if molecules is not False else False
+    )
+    return estimate(data, method, seed, settings or Settings(), Workspace(), treatment)
+
+
+def estimate_free_energy(
+    positions: Any,
+    temperature: float,
+    *,
+    pressure: float = 0,
+    box: Any = None,
+    masses: Any = None,
+    length_unit: str | float | None = None,
+    energy_unit: str | float | None = None,
+    **keywords: Any,
+) -> FreeEnergy:
+    """The absolute entropy, the enthalpy and the free energies, per atom or molecule.
+
+    S = s_ex + the ideal gas's entropy, H = ⟨E⟩ + kinetic energy + PV, and G = H − TS. The estimate
+    of s_ex never sees the temperature.
+
+    Args:
+        positions, box: As for `estimate_excess_entropy`, in 3D.
+        temperature: That of the run, in kelvin. Any forces are checked against it.
+        pressure: That of the run, in bar.
+        masses: In daltons: a number, a list by species, or {"Ar": 39.95}.
+        length_unit: "angstrom", "nm" or metres.
+        energy_unit: "eV", "kcal/mol", "kJ/mol", "hartree" or joules. Forces are in this over the
+            unit of length. These three override what `positions` brings.
+        keywords: Any other of `estimate_excess_entropy`, such as `energies` and `seed`.
+
+    Returns:
+        A `FreeEnergy`. Without energies it has the entropies alone.
+
+    Raises:
+        ValueError: If the data or a setting cannot be used, or the masses or units are unknown.
+
+    Example:
+        >>> side = 3.452e-9 * 200 ** (1 / 3)  # 200 atoms of argon at 298.15 K and 1 bar
+        >>> gas = side * numpy.random.default_rng(0).random((50, 200, 3))
+        >>> brief = mice.Settings(surrogate=mice.Surrogate(effort=0.02, audit_steps=0))
+        >>> given = {"box": side, "masses": 39.948, "length_unit": 1, "settings": brief}
+        >>> round(mice.estimate_free_energy(gas, 298.15, pressure=1, **given).molar_entropy)
+        155
+    """
+    require_positive("temperature", temperature)
+    require_number("pressure", pressure, -math.inf)
+    stored = {name: keywords.pop(name, None) for name in ("species", "forces", "energies")}
+    data = declared(_particles(positions, box, None, (), stored), masses, length_unit, energy_unit)
+    if missing := missing_for_absolute(data):
+        raise InputError(f"There is no absolute entropy, since {missing}.")
+    return free_energy(data, estimate_excess_entropy(data, **keywords), temperature, pressure)
+
+
+def _particles(
+    positions: Any, box: Any, periodic: Any, symmetries: Sequence[str], stored: dict[str, Any]
+) -> Particles:
+    """With what is `stored` in place of their own, which None and "auto" keep, and False drops."""
     data = positions if isinstance(positions, Particles) else as_particles(positions, box)
     if data is None and box is None:
         raise InputError("Give box: the side lengths, or a cell with a vector in each row.")
     if data is None or (data is positions and box is not None):
         data = replace(data, box=box) if data else Particles(positions, box)
-    given: dict[str, Any] = {"species": species, "periodic": periodic}
-    declared = {name: value for name, value in given.items() if value is not None}
-    data = replace(data, **declared, symmetries=symmetries or data.symmetries)
-    treatment = Treatment(resolution, "auto" if species is None else True, phase)
-    return estimate(data, method, seed, settings or Settings(), Workspace(), treatment)
+    kept = [name for name, each in stored.items() if each is None or each is True or is_auto(each)]
+    given = {
+        name: None if each is False else each for name, each in stored.items() if name not in kept
+    }
+    given |= {} if periodic is None else {"periodic": periodic}
+    return replace(data, **given, symmetries=symmetries or data.symmetries)

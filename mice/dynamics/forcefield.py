@@ -1,6 +1,7 @@
 """A potential and springs in a periodic cell, as a force kernel for the integrators."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from mice.dynamics.potential import STEPS, Potential
 from mice.dynamics.triplets import triplet_forces
 from mice.frame import Frame
 from mice.kernels import inline, kernel
+from mice.particles.bodies import INERTIA, bodies_of, is_molecular
 from mice.particles.neighbours import Grid, build_grid, grid_of, neighbour_list
 
 SKIN, TRAVEL = 0.3, 0.45
@@ -30,6 +32,17 @@ class Springs(NamedTuple):
     stiffness: np.ndarray
 
 
+class Tethers(NamedTuple):
+    """The energy Σ ½ k (|x − site| − slack)² of particles that stray further than their slack."""
+
+    sites: np.ndarray = np.empty((0, 3))
+    stiffness: np.ndarray = np.empty(0)
+    slack: np.ndarray = np.empty(0)
+
+
+NO_TETHERS = Tethers()
+
+
 class Lists(NamedTuple):
     """Neighbour lists, which hold until some particle has moved by `travel`; 0 after a collapse.
 
@@ -46,8 +59,8 @@ class Lists(NamedTuple):
 
 
 class ForceField(NamedTuple):
-    """The forces of `potential` and of `strength` times the springs. What it observes is the energy
-    per particle of `measured`, less that of the springs."""
+    """The forces of `potential`, of `strength` times the springs, and of any tethers. What it
+    observes is the energy per particle of `measured`, less that of the springs."""
 
     potential: Potential
     table: np.ndarray
@@ -56,6 +69,8 @@ class ForceField(NamedTuple):
     strength: float
     species: np.ndarray
     box: tuple[np.ndarray, np.ndarray, np.ndarray]
+    bodies: np.ndarray
+    tethers: Tethers
 
     @kernel
     def listed(self, positions: np.ndarray) -> Lists:
@@ -66,14 +81,16 @@ class ForceField(NamedTuple):
             np.arange(count),
         )
         half, full = np.bool_(True), np.bool_(False)  # Literals would each be compiled anew.
-        grid = build_grid(positions, *self.box, reach)
+        grid = build_grid(positions, *self.box, self.bodies, reach)
         pairs = neighbour_list(grid, everyone, reach, half)
         centres = everyone[: count * triplets]
         bonds = neighbour_list(grid, centres, potential.bond_cutoff + SKIN, full)
         kinds, points = self.species[grid.owner], np.empty((len(grid.owner), 4), np.float32)
         for n in range(len(points)):
             points[n, 3] = math.sqrt(kinds[n]) * (potential.cutoff + MARGIN)
-        travel = (SKIN if triplets else TRAVEL) * (len(pairs[1]) <= 12 * count * reach**dim)
+        travel = (SKIN if triplets else TRAVEL) * (
+            len(pairs[1]) <= 12 * count**2 / (self.bodies[-1] + 1) * reach**dim
+        )
         both = Listed(points, kinds, grid.home, *pairs), Listed(points, kinds, grid.home, *bonds)
         return Lists(grid, *both, travel, np.empty_like(points))
 
@@ -89,6 +106,17 @@ class ForceField(NamedTuple):
         for i in range(len(out)):
             for a in range(3):
                 out[i, a] = self.strength * stiffness[i] * (sites[i, a] - positions[i, a])
+        sites, stiffness, slack = self.tethers
+        for i in range(len(slack)):
+            x, y, z = (
+                sites[i, 0] - positions[i, 0],
+                sites[i, 1] - positions[i, 1],
+                sites[i, 2] - positions[i, 2],
+            )
+            if x * x + y * y + z * z > slack[i] ** 2:
+                size = stiffness[i] * (1 - slack[i] / math.sqrt(x * x + y * y + z * z))
+                for a, part in enumerate((x, y, z)):
+                    out[i, a] += size * part
         for n in range(len(forces)):
             for a in range(3):
                 out[np.uint32(owner[n]), a] += forces[n, a]
@@ -103,7 +131,7 @@ class ForceField(NamedTuple):
         for i in range(len(positions)):
             for a in range(3):
                 energy -= stiffness[i] * (positions[i, a] - sites[i, a]) ** 2 / 2
-        return energy / len(positions)
+        return energy / (self.bodies[-1] + 1)
 
 
 @inline
@@ -120,28 +148,44 @@ def force_field(
     measured: Potential | None = None,
     springs: Springs | None = None,
     strength: float = 0.0,
+    tethers: Tethers = NO_TETHERS,
+    table: np.ndarray | None = None,
 ) -> ForceField:
-    """For the particles and the cell of this frame."""
+    """For the particles and the cell of this frame. `table` is that of an earlier one."""
     return ForceField(
         potential,
-        force_table(potential, potential.cutoff + MARGIN),
+        force_table(potential, potential.cutoff + MARGIN) if table is None else table,
         measured or potential,
         springs or Springs(frame.positions.copy(), np.zeros(len(frame))),
         strength,
         frame.species.astype(np.uint8),
         (frame.cell, np.linalg.inv(frame.cell), frame.periodic),
+        bodies_of(frame),
+        tethers,
     )
 
 
-def time_step(potential: Potential, curvature: float) -> float:
+def forces_on(potential: Potential, frames: Iterable[Frame]) -> Iterator[np.ndarray]:
+    """−∇U of each frame, (sites, 3)."""
+    table = None
+    for frame in frames:
+        field, forces = force_field(frame, potential, table=table), np.empty((len(frame), 3))
+        still, table = np.zeros(forces.shape, np.float32), field.table
+        field.push(field.listed(frame.positions), frame.positions, still, forces)
+        yield forces
+
+
+def time_step(frame: Frame, potential: Potential, curvature: float) -> float:
     """Short enough for the mean `curvature` of U along a coordinate, and for the force and the
-    curvature of the hardest collision that is at all common, which climbs 4 kT."""
+    curvature of the hardest collision that is at all common, which climbs 4 kT. A site of a
+    molecule recoils as if it were lighter, since the molecule also turns."""
     energies, r = potential.energies[..., 0], np.linspace(0, potential.cutoff, STEPS + 1)
     reached, forces = energies <= energies.min(-1, keepdims=True) + 4, potential.forces[..., 0] * r
     hardest = float(np.abs(forces * reached).max())
     stiffest = float(((forces[..., :-16] - forces[..., 16:]) * reached[..., :-16]).max() / r[16])
     rates = hardest / 0.9, math.sqrt(max(stiffest, 0)) / 0.35, math.sqrt(max(curvature, 0)) / 0.2
-    return 1 / max(1 / LONGEST_STEP, *rates)
+    lightness = math.sqrt(1 + 1 / INERTIA) if is_molecular(frame) else 1
+    return 1 / max(1 / LONGEST_STEP, lightness * max(rates[:2]), rates[2])
 
 
 def particle_energies(potential: Potential, frame: Frame, centres: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A user's particles, checked and put in one form."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 from mice.declarations import declared_boundaries, symmetry_names
 from mice.errors import InputError
 from mice.findings import Findings
+from mice.frame import PER_ATOM, Transform
 from mice.snapshots import as_array
 from mice.statistics.correlation import first_occurrences
-from mice.trajectory import MAX_PARTICLES, Particles, keeping
+from mice.trajectory import MAX_PARTICLES, Particles, carried, carrying, keeping
 
 MIN_PARTICLES = 200
 
@@ -37,10 +39,8 @@ def checked_particles(particles: Particles, findings: Findings) -> Particles:
             raise InputError(f"Frame {index} has particles outside [0, box] along an open axis.")
         inside = np.clip(np.where(periodic, inside % top, inside), 0, np.nextafter(top, 0))
         frames[index] = inside if box.ndim == 1 else inside @ box[index]
-    species, names = _species(particles, frames)
-    particles = replace(
-        particles, positions=frames, box=box, species=species, names=names, periodic=periodic
-    )
+    particles = _with_species(carrying(particles, _stored(particles, frames)))
+    particles = replace(particles, positions=frames, box=box, periodic=periodic)
     return keeping(particles, np.flatnonzero(first_occurrences(frames, findings)).tolist())
 
 
@@ -85,18 +85,51 @@ def _box(given: Any, frames: int, dim: int) -> np.ndarray:
     )
 
 
-def _species(
-    particles: Particles, frames: list[np.ndarray]
-) -> tuple[list[np.ndarray] | None, tuple[str, ...]]:
-    given: Any = particles.species
-    if given is None:
-        return None, ()
-    labels = [as_array(each, "species") for each in given] if hasattr(given, "__len__") else []
-    if labels and labels[0].ndim == 0:
-        labels = [as_array(given, "species")] * len(frames)
-    if [each.shape for each in labels] != [frame.shape[:1] for frame in frames]:
-        raise InputError("species must hold one label for each particle of each frame.")
+def _stored(particles: Particles, frames: list[np.ndarray]) -> dict[str, list[np.ndarray]]:
+    """All that is stored beside the positions, checked, with an entry for each frame."""
+    checked = {}
+    for name, given in carried(particles).items():
+        kind = PER_ATOM.get(name)
+        rows = [as_array(each, name) for each in given] if hasattr(given, "__len__") else []
+        if kind is Transform.SCALAR and rows and rows[0].ndim == 0:
+            rows = [as_array(given, name)] * len(frames)
+        axes = 0 if kind is None else 1 if kind is Transform.SCALAR else 2
+        if [each.shape for each in rows] != [frame.shape[:axes] for frame in frames]:
+            wanted = (
+                f"one number for each of the {len(frames)} frames",
+                "one label for each particle of each frame",
+                f"the shape of the positions, {len(frames)} frames of {frames[0].shape}",
+            )
+            raise InputError(f"{name} must have {wanted[axes]}.")
+        for index, each in enumerate(rows if axes != 1 else ()):
+            if each.dtype.kind not in "iuf" or not np.isfinite(each).all():
+                raise InputError(
+                    f"The {name} of frame {index} hold NaN, infinity or text. Remove that frame, "
+                    f"or give {name}=false."
+                )
+        checked[name] = rows
+    return checked
+
+
+def _with_species(particles: Particles) -> Particles:
+    """Numbered from 0, with the names and masses of those that occur."""
+    labels, masses = particles.species, particles.masses
+    if labels is None:
+        return replace(particles, names=(), masses=common_mass(masses))
     found = np.unique(np.concatenate([np.unique(each) for each in labels]))
-    named = found.dtype.kind in "iu" and 0 <= found[0] <= found[-1] < len(particles.names)
-    names = tuple(str(particles.names[each] if named else each) for each in found)
-    return [np.searchsorted(found, each) for each in labels], names
+
+    def listed(values: Sequence[Any]) -> bool:
+        return found.dtype.kind in "iu" and 0 <= found[0] <= found[-1] < len(values)
+
+    names = [str(particles.names[each] if listed(particles.names) else each) for each in found]
+    if masses is not None and listed(masses):
+        masses = [masses[each] for each in found]
+    elif masses is not None and len(masses) != len(found):
+        masses = (common_mass(masses) or []) * len(found) or None
+    species = [np.searchsorted(found, each) for each in labels]
+    return replace(particles, species=species, names=tuple(names), masses=masses)
+
+
+def common_mass(masses: Sequence[float] | None) -> list[float] | None:
+    """The masses of particles that are taken as one species: none, unless all have the same."""
+    return [masses[0]] if masses is not None and len(set(masses)) == 1 else None

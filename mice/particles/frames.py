@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
+from mice.particles.bodies import Molecule, centres_of, particle_count
 from mice.particles.checking import number_density
 from mice.trajectory import Particles, frames_of
 
-MAX_SPECIES = 8
 MOST_PARTICLES = 1_500_000
 """Over all frames. More would cost time, and lower only a part of the error that is small."""
 
@@ -25,22 +26,23 @@ class Frames:
     Attributes:
         names: Of each species.
         tracked: Whether the file's ids say that each row is the same particle throughout.
+        spacing: The unit of length, in that of the user's positions.
+        masses: Of each species, if they are known.
+        molecules: Their kinds, if the particles are molecules. The species are then their sites'.
     """
 
     frames: Sequence[Frame]
     dim: int
     names: tuple[str, ...]
     tracked: bool = False
+    spacing: float = 1.0
+    masses: np.ndarray | None = None
+    molecules: tuple[Molecule, ...] = ()
 
     @classmethod
     def of(cls, particles: Particles, most: int = MOST_PARTICLES) -> "Frames":
         """From checked particles: at most so many frames, evenly through the run."""
         dim, names = particles.cells.shape[1], tuple(particles.names) or ("all",)
-        if len(names) > MAX_SPECIES:
-            raise InputError(
-                f"There are {len(names)} species, and at most {MAX_SPECIES} can be told apart. "
-                "Keep some with select, or pool them with species=false."
-            )
         total, scale = sum(map(len, particles.positions)), number_density(particles) ** (1 / dim)
         count = min(len(particles), most, max(20, len(particles) * MOST_PARTICLES // total))
         periodic, frames = np.zeros(3, bool), []
@@ -55,7 +57,8 @@ class Frames:
             frame = replace(frame, periodic=periodic, arrays={**frame.arrays, "species": species})
             frame = frame.mapped(np.linalg.solve(frame.cell, cell[:dim]), cell=cell)
             frames.append(frame.take(np.argsort(frame.arrays["ids"])) if particles.ids else frame)
-        return cls(frames, dim, names, particles.ids is not None)
+        masses = None if particles.masses is None else np.array(particles.masses, float)
+        return cls(frames, dim, names, particles.ids is not None, 1 / scale, masses)
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -79,7 +82,35 @@ class Frames:
         counts = np.sum([np.bincount(f.species, minlength=self.kinds) for f in self], axis=0)
         return counts / counts.sum()
 
+    @cached_property
+    def centres(self) -> "Frames":
+        """With one point for each particle, whose species is its kind."""
+        if not self.molecules:
+            return self
+        names = tuple(each.name for each in self.molecules)
+        return Frames([centres_of(frame) for frame in self], self.dim, names, self.tracked)
+
+    @property
+    def sites_per_particle(self) -> float:
+        return len(self[0]) / particle_count(self[0])
+
     def spread(self, count: int) -> "Frames":
         """At most so many frames, evenly through the run."""
         chosen = np.linspace(0, len(self) - 1, max(1, min(count, len(self)))).round().astype(int)
         return replace(self, frames=[self[index] for index in chosen])
+
+
+def constituents(frames: Frames) -> dict[str, dict[str, Any]]:
+    """For each kind of particle: its sites' `masses` if known, and a molecule's `shape`, `symmetry`
+    and, if it flexes, `covariance`, in the user's units."""
+    found: dict[str, dict[str, Any]] = {}
+    for kind, name in enumerate(frames.centres.names):
+        molecule = frames.molecules[kind] if frames.molecules else None
+        sites = molecule.species if molecule else [kind]
+        found[name] = {"masses": None if frames.masses is None else frames.masses[sites].tolist()}
+        if molecule:
+            shape = molecule.shape * frames.spacing
+            found[name] |= {"shape": shape.tolist(), "symmetry": molecule.symmetry}
+        if molecule and molecule.flexes:
+            found[name]["covariance"] = (molecule.covariance * frames.spacing**2).tolist()
+    return found

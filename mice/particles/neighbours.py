@@ -7,6 +7,7 @@ import numpy as np
 
 from mice.frame import Frame
 from mice.kernels import kernel, leaf
+from mice.particles.bodies import bodies_of
 
 LEVEL = np.float32(0.00137)
 """A half list gives a pair to its lower particle or, if they are this level, to the earlier."""
@@ -18,12 +19,14 @@ class Grid(NamedTuple):
     Attributes:
         points: (images, 3), in single precision.
         owner, home: The particle behind each point, and each particle's point within the cell.
+        body: The molecule behind each point, or else the particle. Its own are no neighbours.
         starts: The first point of each bin.
     """
 
     points: np.ndarray
     owner: np.ndarray
     home: np.ndarray
+    body: np.ndarray
     starts: np.ndarray
     corner: np.ndarray
     shape: np.ndarray
@@ -49,7 +52,9 @@ class Neighbours(NamedTuple):
 def grid_of(frame: Frame, reach: float) -> Grid:
     """With all the images that lie within `reach` of the cell."""
     inverse = np.linalg.inv(frame.cell)
-    return build_grid(frame.positions, frame.cell, inverse, frame.periodic, float(reach))
+    return build_grid(
+        frame.positions, frame.cell, inverse, frame.periodic, bodies_of(frame), float(reach)
+    )
 
 
 def neighbours(frame: Frame, reach: float, centres: np.ndarray | None = None) -> Neighbours:
@@ -62,7 +67,12 @@ def neighbours(frame: Frame, reach: float, centres: np.ndarray | None = None) ->
 
 @kernel
 def build_grid(
-    positions: np.ndarray, cell: np.ndarray, inverse: np.ndarray, periodic: np.ndarray, reach: float
+    positions: np.ndarray,
+    cell: np.ndarray,
+    inverse: np.ndarray,
+    periodic: np.ndarray,
+    bodies: np.ndarray,
+    reach: float,
 ) -> Grid:
     count, width = len(positions), reach / 2
     fractions, laps = np.empty((count, 3)), np.zeros((count, 3, 2), np.int64)
@@ -119,7 +129,7 @@ def build_grid(
         owner[slot] = max(source[n], -1 - source[n])
         if source[n] < 0:
             home[owner[slot]] = slot
-    return Grid(points, owner, home, starts, corner, shape, width)
+    return Grid(points, owner, home, bodies[owner], starts, corner, shape, width)
 
 
 @leaf
@@ -181,7 +191,7 @@ def _fill_list(
     found: np.ndarray,
 ) -> bool:
     """Whether there was room."""
-    points, owner = grid.points, grid.owner
+    points, owner, body = grid.points, grid.owner, grid.body
     for row in range(len(centres)):
         i, first, total = centres[row], starts[row], starts[row]
         if first + len(points) > len(found):
@@ -193,7 +203,7 @@ def _fill_list(
             n = found[np.uint64(total)] = found[np.uint64(k)]
             rise = points[n, 2] - points[own, 2]
             leads = (rise > LEVEL) | ((rise >= -LEVEL) & (owner[n] > i))
-            total += (owner[n] != i) & (leads | (not half))
+            total += (body[n] != body[own]) & (leads | (not half))
         starts[row + 1] = total
     return True
 

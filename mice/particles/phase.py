@@ -4,6 +4,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.findings import Findings
+from mice.frame import Frame
 from mice.particles.frames import Frames
 from mice.particles.lattice_sites import (
     LatticeSites,
@@ -11,12 +12,15 @@ from mice.particles.lattice_sites import (
     find_lattice_sites,
     wave_numbers,
 )
+from mice.particles.neighbours import grid_of, nearest_points, neighbours
 
 FRAMES = 12
 """So many are examined for waves of density."""
 
 MOST_EMPTY, MOST_HOPS = 0.03, 0.05
 """A solid has at most these shares of its particles off their sites, and hopping, in a frame."""
+
+MOST_VOID = 0.08
 
 NO_ANSWER = "That has no honest answer here; phase=fluid gives an upper bound."
 
@@ -96,6 +100,16 @@ def _is_uneven(frames: Frames) -> bool:
     return bool(np.any(longest > np.maximum(2.5, 10 * middling)))
 
 
+def _void_share(sites: Frame, dim: int) -> float:
+    """Of the cell: further from every site than one and a half times their usual distance."""
+    found = neighbours(sites, 1.5, np.arange(0, len(sites), 1 + len(sites) // 1000))
+    nearest = np.full(len(found.starts) - 1, 1.5)
+    np.minimum.at(nearest, found.centre, found.distances)
+    reach = 1.5 * float(np.quantile(nearest, 0.75))
+    probes = np.random.default_rng(0).random((4000, dim)) @ sites.cell[:dim]
+    return float(np.mean(nearest_points(grid_of(sites, reach), probes, reach)[0] < 0))
+
+
 def _has_settled(lattice: LatticeSites) -> bool:
     """A glass's displacements stop growing. Those of a liquid that is watched briefly do not."""
     count = len(lattice.holder)
@@ -104,6 +118,13 @@ def _has_settled(lattice: LatticeSites) -> bool:
 
 def _check_solid(frames: Frames, lattice: LatticeSites, crystal: bool, findings: Findings) -> None:
     holder, moved = lattice.holder, 0.0
+    if (void := _void_share(lattice.sites, frames.dim)) > MOST_VOID:
+        findings.warn(
+            "uneven",
+            f"The particles do not fill the box evenly: {void:.0%} of it is empty, as about a "
+            "slab, a cluster or pores. The ideal gas fills that space, so the excess entropy "
+            "falls as it grows. Use a bulk sample, or go by the absolute entropy, which does not.",
+        )
     if len(holder) > 1:
         changed = (holder[1:] != holder[:-1]) & (holder[1:] >= 0) & (holder[:-1] >= 0)
         # Rows that change places wholesale have only been saved in another order.

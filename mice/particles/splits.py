@@ -7,6 +7,7 @@ import numpy as np
 
 from mice.findings import Findings
 from mice.frame import Frame
+from mice.particles.bodies import bodies_of, centres_of
 from mice.particles.checking import SITES_PER_PARTICLE
 from mice.particles.frames import Frames
 from mice.particles.neighbours import neighbours
@@ -34,7 +35,8 @@ class SplitFrames:
     ) -> Iterator[tuple[Frame, np.ndarray, np.ndarray]]:
         """Each frame with particles in these splits, their indices, and their groups.
 
-        To stay near `most` particles, frames are skipped, and then cut to a compact part.
+        To stay near `most` particles, frames are skipped, and then cut to a compact part. Molecules
+        count as their sites, and are never cut.
         """
         members = self.members(*names)
         chosen = np.arange(len(self.frames)) if self.by_slab else members
@@ -42,7 +44,7 @@ class SplitFrames:
         count = int(np.clip(most / size, min(len(chosen), FEW), len(chosen)))
         for index in chosen[np.linspace(0, len(chosen) - 1, count).round().astype(int)]:
             frame = self.frames[index]
-            fractions = frame.fractions % 1
+            fractions = centres_of(frame).fractions[bodies_of(frame)] % 1
             slab = (fractions[:, 0] * FEW).astype(int) % FEW
             part = slab if self.by_slab else np.full(len(frame), index)
             kept = np.isin(part, members) & (fractions[:, 1] < 1.2 * most / count / size)

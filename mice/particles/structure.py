@@ -50,7 +50,7 @@ def ideal_counts(shares: np.ndarray, dim: int, edges: np.ndarray) -> np.ndarray:
 def pair_correlations(frames: Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The bins' centres, g(r), and the ideal counts. It ends at half the box, if that is over 2."""
     edges = np.linspace(0, min(4.0, max(2.0, frames[0].widths[: frames.dim].min() / 2)), 201)
-    ideal = ideal_counts(frames.shares, frames.dim, edges)
+    ideal = ideal_counts(frames.shares, frames.dim, edges) * frames.sites_per_particle
     counts = pair_counts(some_particles(frames, 20_000), frames.kinds, edges)
     return (edges[1:] + edges[:-1]) / 2, counts / ideal, ideal
 
@@ -71,9 +71,9 @@ def has_hard_cores(frames: Frames) -> bool:
 
 def check_rounding(particles: Particles, findings: Findings) -> None:
     """On a coarse grid, most particles share a coordinate with another, and the rest are a step
-    apart."""
+    apart. The last frame is looked at, since a run often starts from a perfect lattice."""
     spacing = number_density(particles) ** (-1 / particles.cells.shape[1])
-    gaps = np.diff(np.sort(particles.positions[0][:20_000, 0] / spacing))
+    gaps = np.diff(np.sort(particles.positions[-1][:20_000, 0] / spacing))
     tied = gaps < 1e-5
     if (
         tied.any()
@@ -88,12 +88,6 @@ def check_rounding(particles: Particles, findings: Findings) -> None:
         )
 
 
-def refuse_molecules(particles: Particles) -> None:
-    numbers = particles.molecules[0] if particles.molecules else ()
-    if len(np.unique(numbers)) < len(numbers):
-        raise _bonded(particles.names, "The file says that they belong to molecules")
-
-
 def refuse_bonds(frames: Frames) -> None:
     """In a fluid, a bond shows as a narrow peak of distances with next to nothing around it."""
     edges = np.linspace(0, 1.5, 601)
@@ -105,7 +99,7 @@ def refuse_bonds(frames: Frames) -> None:
     peak, strangers = high - low, ideal[..., (bins * 1.25).astype(int)] * (edges[bins] < 0.5)
     if np.any(isolated := (peak > 0.7) & (far - peak < 0.12 * peak + strangers)):
         length = edges[bins[np.argmax((peak * isolated).max((0, 1)))]]
-        raise _bonded(frames.names, f"Most keep a partner at {length:.2f} of the mean spacing")
+        raise _bonded(f"Most keep a partner at {length:.2f} of the mean spacing")
 
 
 def refuse_rigid(frames: Frames) -> None:
@@ -122,11 +116,12 @@ def refuse_rigid(frames: Frames) -> None:
     rigid = turned & (np.ptp(lengths, axis=0) < 0.03 * lengths[0])
     # Over a few frames, some neighbours in a slow liquid keep their distance by chance.
     if rigid.sum() >= max(8, (0.6 if len(some) < 5 else 0.2) * turned.sum()):
-        raise _bonded(frames.names, f"{rigid.mean():.0%} keep a rigid distance from a neighbour")
+        raise _bonded(f"{rigid.mean():.0%} keep a rigid distance from a neighbour")
 
 
-def _bonded(names: Iterable[str], evidence: str) -> InputError:
+def _bonded(evidence: str) -> InputError:
     return InputError(
-        f"The particles are bonded. {evidence}, and only free atoms have an honest answer here. "
-        f"Keep one atom of each molecule, with a setting such as select={next(iter(names), '1')}."
+        f"The particles are bonded. {evidence}, but no lasting molecules can be followed: the "
+        "bonds break or form a network, the frames are under four, or their rows change order. "
+        "Name the molecules with molecules or a topology, or keep one atom of each with select."
     )

@@ -14,8 +14,9 @@ from mice.particles.splits import SplitFrames
 from mice.seeds import derive_seed
 from mice.settings import Chain, Settings
 from mice.statistics.measurement import Measurement
+from mice.surrogate.simulation import Samples
 from mice.training.contrast import ContrastModule, measure_contrast
-from mice.training.fit import choose_device
+from mice.training.fit import choose_device, torch_state
 from mice.training.stage import Stage, run_stage
 from mice.training.stream import Batch, Stream, random_integers
 from mice.training.workspace import Workspace
@@ -39,6 +40,7 @@ class NeighbourhoodDataModule(Stream):
     ) -> None:
         super().__init__(data.splits, seed, device)
         kinds, rng = data.frames.kinds, np.random.default_rng(seed)
+        self.scale = data.frames.sites_per_particle ** (1 / data.frames.dim)
         early = [frame for replica in replicas[::2] for frame in replica]
         own = {"train": early[len(early) // 5 :], "validation": early[: len(early) // 5]}
         own["test"] = [frame for replica in replicas[1::2] for frame in replica]
@@ -61,7 +63,9 @@ class NeighbourhoodDataModule(Stream):
     ) -> tuple[Tensor, Tensor]:
         features, groups = [], []
         for frame, centres, group in particles:
-            starts, index, vectors = neighbours(frame, REACH, centres)
+            # Among molecules the neighbourhood is that of a site, in the spacing of the sites.
+            starts, index, vectors = neighbours(frame, REACH / self.scale, centres)
+            vectors = vectors * np.float32(self.scale)
             features.append(
                 _describe(frame.species[centres], starts, frame.species[index], vectors, kinds)
             )
@@ -104,13 +108,13 @@ class NeighbourhoodCritic(nn.Module):
 
 def audit(
     data: SplitFrames,
-    replicas: list[list[Frame]],
+    samples: Samples,
     settings: Settings,
     seed: int,
     workspace: Workspace,
 ) -> Measurement:
     """The divergence of the data's neighbourhoods from the model's, on held-out frames."""
-    stream = NeighbourhoodDataModule(data, replicas, seed, choose_device(settings.device))
+    stream = NeighbourhoodDataModule(data, samples.replicas, seed, choose_device(settings.device))
     training = Chain(steps=settings.surrogate.audit_steps, batch_size=512)
     sample = stream.rows["train"][0][0]
 
@@ -126,7 +130,8 @@ def audit(
         measure,
         reuse=training.steps * training.batch_size / len(sample),
     )
-    return run_stage(stage, settings, workspace)[0]
+    with torch_state(settings.threads):
+        return run_stage(stage, settings, workspace)[0]
 
 
 @kernel

@@ -1,13 +1,20 @@
-"""Score matching: minimise ⟨½|∇U|² − ∇²U⟩, which is one linear solve and needs no ln Z."""
+"""The fit of U = θ·φ, as one linear solve that needs no ln Z.
+
+From positions alone it is score matching, which minimises ⟨½|∇U|² − ∇²U⟩. With forces F it
+minimises ⟨½|∇U + βF|²⟩, which has the same minimum and far less noise.
+"""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from functools import reduce
+from operator import add
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 from threadpoolctl import threadpool_limits
 
 from mice.frame import Frame
+from mice.particles.bodies import offsets_of, resultants
 from mice.particles.neighbours import neighbours
 from mice.particles.splits import SplitFrames
 from mice.settings import Surrogate
@@ -16,34 +23,74 @@ from mice.surrogate.terms import Term
 from mice.threads import in_threads
 
 MOST_TRAINING, MOST_VALIDATION, CHUNK = 60_000, 20_000, 3000
-"""Particles."""
+"""Sites. With forces half as many are taken."""
 
-CORE_PAIRS = 30
+CORE_PAIRS, CORE_PAIRS_WITH_FORCES = 30, 3
 """So many of the closest pairs lie inside the splines' start."""
 
-RIDGE = 1e-7
-"""Each weight is held back as by this share of its data, and by a hundredth of one pair."""
+RIDGES = (1e-7, 1e-5, 1e-3, 3e-2)
+"""Each weight is held back as by the first share of its data, and by a hundredth of one pair. Those
+beyond the first term's take whichever share does best on validation."""
+
+NO_MODEL = 100.0
+"""The first term alone takes this share, if its fit is worse than none, as in an ideal gas."""
 
 
-def fit_models(data: SplitFrames, settings: Surrogate, threads: int | str = "auto") -> list[Model]:
-    """The model of the first term, and those with one more term after another."""
-    dim, models = data.frames.dim, []
-    nested = nested_terms(_cores(data, settings.cutoff), dim, settings)
-    train = _moments(nested[-1], data.particles("train", most=MOST_TRAINING), threads)
-    held = _moments(nested[-1], data.particles("validation", most=MOST_VALIDATION), threads)
-    both = [first + second for first, second in zip(train, held, strict=True)]
+class Moments(NamedTuple):
+    """Σ ∇φ ∇φᵀ, Σ ∇²φ and Σ −F·∇φ, over so many particles."""
+
+    gram: np.ndarray
+    laplacian: np.ndarray
+    work: np.ndarray
+    particles: int
+
+
+def fit_models(
+    data: SplitFrames,
+    settings: Surrogate,
+    threads: int | str = "auto",
+    forces: bool = False,
+    share: float = 1.0,
+) -> list[Model]:
+    """The model of the first term, and those with one more term after another.
+
+    Forces settle the weights with no regard to the positions' own noise, so a fit to them may see
+    the test split too. `share` is a factor on the amount of data.
+    """
+    frames, models = data.frames, []
+    fitted, share = (("train", "test"), share / 2) if forces else (("train",), share)
+    inside = CORE_PAIRS_WITH_FORCES if forces else CORE_PAIRS
+    core = _cores(data, (*fitted, "validation"), settings.cutoff, inside, share)
+    nested = nested_terms(core, frames.dim, settings, bool(frames.molecules))
+    # In single precision and units of their own, forces give the same digits in any units.
+    unit = float(np.abs(frames[0].arrays["forces"]).max()) if forces else 0.0
+    train, held = (
+        _moments(nested[-1], data.particles(*splits, most=most * share), unit, threads)
+        for splits, most in ((fitted, MOST_TRAINING), (["validation"], MOST_VALIDATION))
+    )
+    both = _total([train, held])
     for terms in nested:
-        trial, weights = (_solve(terms, each[0], each[1]) for each in (train, both))
-        size = len(weights)
-        score = trial @ (held[0][:size, :size] @ trial / 2 - held[1][:size]) / held[2]
-        curvature = weights @ both[1][:size] / both[2] / dim
-        models.append(Model(terms, weights, float(curvature), float(score)))
+        size, beta = sum(term.size for term in terms), 0.0
+        if forces:  # β = ⟨∇²U⟩ / ⟨−F·∇U⟩, by parts, for any U.
+            weights = _solve(terms, both.gram, both.work)
+            beta = float(weights @ both.laplacian[:size] / (weights @ both.work[:size]))
+        targets = [beta * m.work if forces else m.laplacian for m in (train, held, both)]
+        scores = {}
+        for ridge in RIDGES if terms[1:] else (RIDGES[0], NO_MODEL):
+            trial = _solve(terms, train.gram, targets[0], ridge)
+            scores[ridge] = trial @ (held.gram[:size, :size] @ trial / 2 - targets[1][:size])
+        ridge = min(scores, key=scores.__getitem__)
+        weights, score = _solve(terms, both.gram, targets[2], ridge), scores[ridge] / held.particles
+        curvature = weights @ both.laplacian[:size] / both.particles / frames.dim
+        models.append(Model(terms, weights, float(curvature), float(score), beta / (unit or 1)))
     return models
 
 
-def _cores(data: SplitFrames, cutoff: float) -> np.ndarray:
+def _cores(
+    data: SplitFrames, splits: tuple[str, ...], cutoff: float, inside: int, share: float
+) -> np.ndarray:
     kinds, keys, distances = data.frames.kinds, [], []
-    for frame, centres, _ in data.particles("train", "validation", most=MOST_TRAINING):
+    for frame, centres, _ in data.particles(*splits, most=MOST_TRAINING * min(1, 2 * share)):
         found = neighbours(frame, 0.75 * cutoff, centres)
         ends = np.sort([frame.species[centres][found.centre], frame.species[found.others]], axis=0)
         keys.append(ends[0] * kinds + ends[1])
@@ -52,7 +99,7 @@ def _cores(data: SplitFrames, cutoff: float) -> np.ndarray:
     core = np.full((kinds, kinds), np.quantile(r, 0.001) if len(r) else 0.75 * cutoff)
     for a, b in zip(*np.triu_indices(kinds), strict=True):
         if len(own := r[key == a * kinds + b]):
-            rank = min(2 * CORE_PAIRS, len(own) // 200)  # A pair is listed from both its ends.
+            rank = min(2 * inside, len(own) // 200)  # A pair is listed from both its ends.
             core[a, b] = core[b, a] = np.partition(own, rank)[rank]
     return np.maximum(core, 0.01)
 
@@ -60,28 +107,34 @@ def _cores(data: SplitFrames, cutoff: float) -> np.ndarray:
 def _moments(
     terms: Sequence[Term],
     particles: Iterable[tuple[Frame, np.ndarray, np.ndarray]],
+    unit: float,
     threads: int | str,
-) -> list[Any]:
-    """Σ ∇φ ∇φᵀ, Σ ∇²φ, and the number of particles in the sums."""
-    chunks = [
-        (frame, part)
-        for frame, centres, _ in particles
-        for part in np.array_split(
-            centres[np.argsort(frame.positions[centres, 0])], 1 + len(centres) // CHUNK
-        )
-    ]
+) -> Moments:
+    chunks = []
+    for frame, sites, _ in particles:
+        along = (frame.positions - offsets_of(frame)[0])[sites, 0].round(6)
+        edges = np.quantile(along, np.linspace(0, 1, 2 + len(sites) // CHUNK)[1:-1])
+        slabs = np.searchsorted(edges, along)
+        chunks += [(frame, sites[slabs == slab]) for slab in np.unique(slabs)]
 
-    def quarter(first: int) -> list[Any]:
-        sums: list[Any] = [0, 0, 0]
-        for frame, centres in chunks[first::4]:
-            gradients, laplacian = design(terms, frame, centres)
-            gradients = gradients.reshape(-1, len(laplacian))
-            more = gradients.T @ gradients, laplacian, len(centres)
-            sums = [total + each for total, each in zip(sums, more, strict=True)]
-        return sums
+    def of(frame: Frame, sites: np.ndarray) -> Moments:
+        gradients, laplacian = design(terms, frame, sites)
+        gradients = resultants(frame, sites, gradients)
+        rows, work = gradients.reshape(-1, len(laplacian)), 0 * laplacian
+        if unit:
+            forces = resultants(frame, sites, frame.arrays["forces"][sites])
+            work = -(forces / unit).astype(np.float32).ravel() @ rows
+        return Moments(rows.T @ rows, laplacian, work, len(gradients))
 
     with threadpool_limits(1, "blas"):
-        return [sum(each) for each in zip(*in_threads(quarter, range(4), threads), strict=True)]
+        quarters = [chunks[first::4] for first in range(min(4, len(chunks)))]
+        return _total(
+            in_threads(lambda part: _total(of(*each) for each in part), quarters, threads)
+        )
+
+
+def _total(parts: Iterable[Moments]) -> Moments:
+    return reduce(lambda first, second: Moments(*map(add, first, second)), parts)
 
 
 def design(terms: Sequence[Term], frame: Frame, centres: np.ndarray) -> list[np.ndarray]:
@@ -90,7 +143,10 @@ def design(terms: Sequence[Term], frame: Frame, centres: np.ndarray) -> list[np.
     return [np.concatenate(each, axis=-1) for each in parts]
 
 
-def _solve(terms: Sequence[Term], gram: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _solve(
+    terms: Sequence[Term], gram: np.ndarray, target: np.ndarray, ridge: float = RIDGES[0]
+) -> np.ndarray:
     size = sum(term.size for term in terms)
     matrix = gram[:size, :size] + block_diag(*(term.penalty() for term in terms))
-    return np.linalg.solve(matrix + np.diag(RIDGE * matrix.diagonal() + 1), target[:size])
+    ridges = np.where(np.arange(size) < terms[0].size * (len(terms) > 1), RIDGES[0], ridge)
+    return np.linalg.solve(matrix + np.diag(ridges * matrix.diagonal() + 1), target[:size])

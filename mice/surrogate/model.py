@@ -20,16 +20,25 @@ class Model:
         weights: θ, term after term.
         curvature: The mean of ∂²U/∂x² in the data.
         score: The fit's loss per particle on the validation split; lower is better.
+        beta: If it was fitted to forces, 1/kT in their units; otherwise 0.
     """
 
     terms: Sequence[Term]
     weights: np.ndarray
     curvature: float
     score: float
+    beta: float = 0.0
 
     @property
     def name(self) -> str:
         return " and ".join(term.name for term in self.terms)
+
+    @property
+    def key(self) -> str:
+        """In the names of its stages."""
+        return self.terms[-1].name.replace(" ", "_") + suffix(
+            self.terms[0].settings, bool(self.beta)
+        )
 
     @property
     def is_many_body(self) -> bool:
@@ -37,7 +46,8 @@ class Model:
 
     @cached_property
     def potential(self) -> Potential:
-        ends, many_body = np.cumsum([term.size for term in self.terms]), {}
+        ends = np.cumsum([term.size for term in self.terms])
+        many_body: dict[str, Any] = {}
 
         def pairs(r: np.ndarray) -> Any:
             parts = zip(self.terms, np.split(self.weights, ends[:-1]), strict=True)
@@ -48,7 +58,18 @@ class Model:
         return tabulate(pairs, self.terms[0].settings.cutoff)._replace(**many_body)
 
 
-def nested_terms(core: np.ndarray, dim: int, settings: Surrogate) -> list[list[Term]]:
+def suffix(settings: Surrogate, forces: bool) -> str:
+    """What tells one fit of a run from another, in the names of stages."""
+    return (
+        f"_within_{settings.cutoff:.3g}" * (settings.cutoff != Surrogate.cutoff)
+        + "_of_forces" * forces
+    )
+
+
+def nested_terms(
+    core: np.ndarray, dim: int, settings: Surrogate, molecular: bool = False
+) -> list[list[Term]]:
     """The terms of each model to fit: those of the last, and one more that may be left out."""
-    terms = [term for kind in TERMS if (term := kind(core, dim, settings)).wanted]
+    made = (kind(core, dim, settings, molecular) for kind in TERMS if kind.turns or not molecular)
+    terms = [term for term in made if term.wanted]
     return [terms[:count] for count in range(1, len(terms) + 1)]

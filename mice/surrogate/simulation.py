@@ -7,30 +7,27 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 
-from mice.dynamics.forcefield import force_field, time_step
+from mice.dynamics.forcefield import NO_TETHERS, force_field, time_step
 from mice.dynamics.langevin import STRIDE, Langevin
-from mice.dynamics.potential import scaled
 from mice.frame import Frame
+from mice.particles.bodies import bodies_of, centres_of, offsets_of, particle_count, strained
+from mice.particles.lattice_sites import LatticeSites
 from mice.particles.splits import SplitFrames
 from mice.seeds import derive_seed
 from mice.settings import Settings
 from mice.statistics.series import standard_error
-from mice.surrogate.free_energy import (
-    LARGEST_BOX,
-    REPLICAS,
-    SETTLE,
-    IntegrationStage,
-    at_unit_density,
-    smaller_box,
-)
 from mice.surrogate.model import Model
+from mice.surrogate.paths import REPLICAS, SETTLE, Path, from_soft_core
+from mice.surrogate.springs import tethers_for
 from mice.threads import generators, in_threads
 from mice.training.workspace import Workspace
 
-SAMPLING, INTEGRATING = 4e6, 36e6
-"""Particle-steps at an effort of 1. A model with triplets takes a third as many."""
+SAMPLING, INTEGRATING = 3e6, 16e6
+"""Particle-steps at an effort of 1. A many-body model takes half as many."""
+
+LARGEST_BOX, CUT_BOX, FEWEST = 2000, 1000, 150
+"""A fluid of more sites than the first is simulated with about the second, or so many molecules."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,99 +39,90 @@ class Samples:
     error: float
     capacity: float
 
+    @property
+    def frames(self) -> list[Frame]:
+        return [frame for replica in self.replicas for frame in replica]
+
 
 class Simulation:
     """Replicas that start from a frame of the data, or from its corner if it is a large fluid."""
 
     def __init__(
-        self, data: SplitFrames, solid: bool, settings: Settings, seed: int, workspace: Workspace
+        self,
+        data: SplitFrames,
+        lattice: LatticeSites | None,
+        settings: Settings,
+        seed: int,
+        workspace: Workspace,
     ) -> None:
         self.settings, self.seed, self.workspace = settings, seed, workspace
-        frames, self.dim = data.frames, data.frames.dim
-        usual = np.mean([len(frame) for frame in frames]) * frames.shares
+        self.frames = frames = data.frames
+        self.dim, usual = frames.dim, np.mean([len(frame) for frame in frames]) * frames.shares
         first = min(
             (frame for frame, _, _ in data.particles("train")),
-            key=lambda frame: np.abs(
-                np.bincount(frame.species, minlength=len(usual)) - usual
-            ).sum(),
+            key=lambda frame: np.abs(np.bincount(frame.species, None, len(usual)) - usual).sum(),
         )
-        self.cut = len(first) > LARGEST_BOX and not solid
+        index, solid = frames.frames.index(first), lattice is not None
+        first = replace(first, arrays={k: v for k, v in first.arrays.items() if k != "forces"})
+        wanted = max(CUT_BOX / frames.sites_per_particle, FEWEST)
+        self.cut = particle_count(first) > wanted * LARGEST_BOX / CUT_BOX and not solid
         if solid:
-            first = first.in_cell(np.mean([frame.cell for frame in frames], axis=0))
-        self.start = at_unit_density(
-            smaller_box(first, frames.shares, self.dim) if self.cut else first, self.dim
-        )
+            first = strained(first, np.mean([frame.cell for frame in frames], axis=0))
+        elif self.cut:
+            first = smaller_box(first, frames.centres.shares, self.dim, wanted)
+        self.start, self.count = at_unit_density(first, self.dim), particle_count(first)
+        self.tethers = tethers_for(self.start, lattice, index, self.dim) if lattice else NO_TETHERS
 
-    def samples(self, name: str, model: Model) -> Samples:
-        potential, steps = model.potential, self._steps(SAMPLING / REPLICAS, model)
-        step = time_step(potential, model.curvature)
+    def samples(self, model: Model) -> Samples:
+        steps = self._steps(SAMPLING / REPLICAS, model)
+        step = time_step(self.start, model.potential, model.curvature)
         count = int(np.clip(30_000 / len(self.start), 8, 200))
-        field = force_field(self.start, potential)
+        field = force_field(self.start, model.potential, tethers=self.tethers)
 
         def replica(generator: np.random.Generator) -> list[np.ndarray]:
             dynamics, positions, energies = Langevin(self.start, self.dim, generator), [], []
-            if self.cut:
-                # Short steps, and pairs alone, part the overlaps at the new faces.
-                pairs = potential._replace(weights=potential.weights[:0])
-                for share in np.geomspace(1e-3, 1, 10):
-                    dynamics.run(
-                        force_field(self.start, scaled(pairs, share)), step / 2, 10 * STRIDE
-                    )
+            if self.cut:  # The soft core parts the overlaps at the new faces.
+                path = from_soft_core(self.start, self.dim, model, self.frames.molecules)
+                for coupling in (0, *np.geomspace(1e-3, 0.5, 9)):
+                    path.run(dynamics, model, coupling, 10 * STRIDE)
             dynamics.run(field, step, SETTLE * (1 + 3 * self.cut))
             for _ in range(count):
                 energies.append(dynamics.run(field, step, max(steps // count, 3 * STRIDE)))
-                positions.append(dynamics.snapshot().positions.astype(np.float32))
+                positions.append(dynamics.frame.positions.astype(np.float32))
             return [np.array(positions), np.concatenate(energies)]
 
-        positions, energies = self._stored(
-            f"samples_{name}", [replica] * REPLICAS, "simulating the model"
-        )
-        replicas = [
-            [replace(self.start, positions=p.astype(float)) for p in each] for each in positions
-        ]
+        tasks = [replica] * REPLICAS
+        positions, energies = self._stored(f"samples_{model.key}", tasks, "simulating the model")
+        replicas = [[replace(self.start, positions=p.astype(float)) for p in r] for r in positions]
         error = standard_error(energies) if np.isfinite(energies).all() else math.nan
-        return Samples(
-            replicas, float(energies.mean()), error, len(self.start) * float(energies.var())
-        )
+        return Samples(replicas, float(energies.mean()), error, self.count * float(energies.var()))
 
-    def integrate(self, stages: list[IntegrationStage], samples: Samples) -> list[np.ndarray]:
-        """For each stage, rows of λ, weight, ⟨U₁ − U₀⟩ and its error. The replicas share out the
-        nodes, and each goes down from the model's own samples."""
-        frames, found = [replica[-1] for replica in samples.replicas], []
-        # The less the energy fluctuates, the sooner it is known.
-        budget = INTEGRATING * float(np.clip(2 * samples.capacity, 0.1, 1))
+    def integrand(self, path: Path, model: Model, samples: Samples) -> np.ndarray:
+        """Rows of λ, weight and what `Path.measure` gives. The replicas share out the nodes, and
+        each goes down from the model's own samples."""
+        frames, measured = [replica[-1] for replica in samples.replicas], []
+        # The less the energy fluctuates, the sooner it is known. A soft core's own always does.
+        budget = INTEGRATING * float(np.clip(2 * samples.capacity, 0.5 if path.core else 0.2, 1))
 
-        def node(
-            stage: IntegrationStage,
-            share: float,
-            start: Frame,
-            coupling: float,
-            generator: np.random.Generator,
-        ) -> list[np.ndarray]:
+        def node(steps: int, start: Frame, coupling: float, generator: Any) -> list[np.ndarray]:
             dynamics = Langevin(start, self.dim, generator)
-            measured = stage.measure(
-                dynamics, coupling, self._steps(budget * share / REPLICAS, stage.end)
-            )
-            return [dynamics.snapshot().positions, np.array(measured)]
+            return [path.measure(dynamics, model, coupling, steps), dynamics.frame.positions]
 
-        for number, stage in enumerate(stages):
-            couplings, weights = stage.rule()
-            means = []
-            for turn, part in enumerate(couplings.reshape(-1, REPLICAS)):
-                tasks = [
-                    partial(node, stage, stage.shares[turn], *each)
-                    for each in zip(frames, part, strict=True)
-                ]
-                progress = "integrating", turn, stage.nodes // REPLICAS
-                positions, measured = self._stored(f"integral_{number}_{turn}", tasks, *progress)
+        couplings, weights = path.rule()
+        for turn, part in enumerate(couplings.reshape(-1, REPLICAS)):
+            steps = self._steps(budget * path.shares[turn] / REPLICAS, model)
+            tasks = [partial(node, steps, *each) for each in zip(frames, part, strict=True)]
+            name = f"integral_{model.key}_{path.name.replace(' ', '_')}_{turn}"
+            found, positions = self._stored(name, tasks, "integrating", turn, len(path.shares))
+            measured.append(found)
+            if np.isfinite(found).all():
                 frames = [replace(self.start, positions=each) for each in positions]
-                means.append(measured)
-            found.append(np.array([couplings, weights, *np.concatenate(means).T]))
-        return found
+        return np.array([couplings, weights, *np.concatenate(measured).T])
 
     def _steps(self, particle_steps: float, model: Model) -> int:
         effort = self.settings.surrogate.effort
-        wanted = particle_steps * effort / len(self.start) / (3 if model.is_many_body else 1)
+        wanted = particle_steps * effort / self.count / (2 if model.is_many_body else 1)
+        wanted /= max(1, self.frames.sites_per_particle / 3)
         return int(max(wanted, SETTLE * min(effort, 1), 10 * STRIDE))
 
     def _stored(self, name: str, tasks: list[Any], *progress: Any) -> list[np.ndarray]:
@@ -157,5 +145,34 @@ def stored_arrays(
     if stored := workspace.load(stage):
         return [each.numpy() for each in stored["finished"]]
     arrays = compute()
-    workspace.save(stage, {"finished": [torch.tensor(each) for each in arrays]})
+    if workspace.keeps_checkpoints:
+        import torch
+
+        workspace.save(stage, {"finished": [torch.tensor(each) for each in arrays]})
     return arrays
+
+
+def at_unit_density(frame: Frame, dim: int) -> Frame:
+    scale = (particle_count(frame) / np.linalg.det(frame.cell)) ** (1 / dim)
+    return strained(frame, frame.cell * np.where(np.arange(3) < dim, scale, 1))
+
+
+def smaller_box(frame: Frame, shares: np.ndarray, dim: int, count: float = CUT_BOX) -> Frame:
+    """A corner of a large frame as a periodic box of its own, with the whole's composition.
+
+    Particles overlap across its faces, and must be eased apart.
+    """
+    reach, centres = np.minimum(frame.widths, count ** (1 / dim)) / frame.widths, centres_of(frame)
+    reach[dim:] = 1
+    fractions, kept = centres.fractions % 1, np.zeros(len(centres), bool)
+    for kind, share in enumerate(shares):
+        members = np.flatnonzero(centres.species == kind)
+        order = np.argsort((fractions / reach)[members, :dim].max(axis=1))
+        kept[members[order[: round(share * len(centres) * reach.prod())]]] = True
+    bodies = bodies_of(frame)
+    positions = (fractions @ frame.cell)[bodies] + offsets_of(frame)[0]
+    arrays = dict(frame.arrays)
+    if "molecules" in arrays:
+        arrays["molecules"] = (np.cumsum(kept, dtype=np.int32) - 1)[bodies]
+    cut = replace(frame, positions=positions, cell=frame.cell * reach[:, None], arrays=arrays)
+    return cut.take(kept[bodies])

@@ -100,18 +100,18 @@ def test_slabs_and_demixing_draw_a_warning():
 
 
 @pytest.mark.parametrize("stretch", [0, 0.03])
-def test_bonds_are_refused_and_free_atoms_are_not(stretch, liquid):
+def test_bonds_that_cannot_be_followed_are_refused_and_free_atoms_are_not(stretch, liquid):
     rng = np.random.default_rng(0)
     bonds = rng.standard_normal(GAS.shape)
     bonds *= (
-        0.25
-        * rng.normal(1, stretch, (*GAS.shape[:2], 1))
-        / np.linalg.norm(bonds, axis=-1, keepdims=True)
+        rng.normal(0.25, stretch / 4, (*GAS.shape[:2], 1))
+        / np.linalg.norm(bonds, axis=-1)[..., None]
     )
-    with pytest.raises(ValueError, match=r"bonded.*select="):
-        mice.estimate_excess_entropy(np.concatenate([GAS, GAS + bonds], 1), 6)
-    with pytest.raises(ValueError, match="molecules"):
-        mice.estimate_excess_entropy(replace(CRYSTAL, molecules=[np.arange(216) // 2] * 24))
+    untracked = solvable.untidy(
+        mice.Particles(list(np.concatenate([GAS, GAS + bonds], 1)), np.full(3, 6.0))
+    )
+    with pytest.raises(ValueError, match=r"bonded.*change order"):
+        mice.estimate_excess_entropy(untracked)
     refuse_bonds(framed(liquid))
 
 

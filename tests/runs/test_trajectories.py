@@ -43,7 +43,7 @@ def test_the_report_gives_the_entropy_of_melting(melting):
 
 def test_a_killed_surrogate_resumes_to_the_same_digits_on_other_threads(melting):
     (folder, found), words = melting, [*WORDS, "system.path=liquid.npz", "output_dir=again"]
-    moment = "mice.surrogate.free_energy:IntegrationStage.measure", 6, 9
+    moment = "mice.surrogate.paths:Path.measure", 6, 9
     assert command(*moment, *words, program=STOPPER, cwd=folder).returncode == -signal.SIGKILL
     assert "simulating" not in succeed(*words, "threads=1", cwd=folder).stderr
     ((run, again),) = results(folder / "again").items()

@@ -13,10 +13,10 @@ from mice.findings import Findings
 from mice.particles.checking import checked_particles
 from mice.particles.frames import Frames
 from mice.particles.splits import split_frames
+from mice.surrogate import search
 from mice.surrogate.audit import audit
-from mice.surrogate.estimator import _check_integrands
-from mice.surrogate.free_energy import IntegrationStage, at_unit_density, smaller_box
-from mice.surrogate.model import Model
+from mice.surrogate.fit import fit_models
+from mice.surrogate.simulation import Samples, at_unit_density, smaller_box
 from mice.systems import HardDisks, LennardJones
 from mice.training.workspace import Workspace
 
@@ -31,7 +31,9 @@ def agrees(found, exact, most=0.04):
 def test_a_liquid_matches_its_equation_of_state_with_or_without_labels(liquid):
     labels = np.random.default_rng(0).integers(2, size=(60, 256))
     for species in (None, labels):
-        found = mice.estimate_excess_entropy(liquid, species=species, settings=quick())
+        found = mice.estimate_excess_entropy(
+            liquid.positions, liquid.box, species=species, settings=quick()
+        )
         assert (found.method, found.phase) == ("surrogate", "fluid")
         assert agrees(found, THOL)
     assert found.volume_per_particle == pytest.approx(1 / 0.85)
@@ -40,7 +42,7 @@ def test_a_liquid_matches_its_equation_of_state_with_or_without_labels(liquid):
 def test_triplets_that_add_nothing_change_nothing(liquid):
     settings = replace(quick(), surrogate=mice.Surrogate(triplets=True, effort=0.08, audit_steps=0))
     found = mice.estimate_excess_entropy(liquid, method="surrogate", settings=settings)
-    assert len(found.details["integrands"]) == 2
+    assert "The surrogate has pairs and triplets." in found.notes
     assert agrees(found, THOL)
 
 
@@ -75,6 +77,19 @@ def test_a_harmonic_crystal_matches_its_modes():
     assert agrees(found, exact, 0.03)
 
 
+def test_a_solid_goes_on_to_a_shorter_reach_when_its_model_fails(monkeypatch):
+    def spoilt(data, settings, *more):
+        factor = -1 if settings.cutoff > 2 else 1
+        return [replace(m, weights=factor * m.weights) for m in fit_models(data, settings, *more)]
+
+    monkeypatch.setattr(search, "fit_models", spoilt)
+    data, exact = solvable.harmonic(200, 4, stiffness=1500, strain=np.eye(3))
+    settings = mice.Settings(surrogate=mice.Surrogate(triplets=False, effort=0.03, audit_steps=0))
+    assert agrees(
+        mice.estimate_excess_entropy(data, method="surrogate", settings=settings), exact, 0.05
+    )
+
+
 def test_hard_spheres_are_refused_or_sent_to_the_chain():
     system = HardDisks(0.2, 11.0, 40, 3)
     data = system.sample(0).data
@@ -91,7 +106,11 @@ def test_the_audit_sees_a_wrong_model_and_passes_a_right_one(liquid):
     rng, found = np.random.default_rng(0), []
     for blur in (0, 0.04):
         own = [replace(f, positions=rng.normal(f.positions, blur)) for f in frames.frames[32:]]
-        found.append(audit(data, [own[i::4] for i in range(4)], quick(), 0, Workspace()).value)
+        found.append(
+            audit(
+                data, Samples([own[i::4] for i in range(4)], 0, 0, 0), quick(), 0, Workspace()
+            ).value
+        )
     assert found[0] < 0.02 < 0.1 < found[1]
 
 
@@ -102,13 +121,3 @@ def test_a_large_fluid_is_cut_to_a_box_of_the_same_composition():
     box = at_unit_density(smaller_box(frames[0], frames.shares, 3), 3)
     assert len(box) == pytest.approx(np.linalg.det(box.cell)) == pytest.approx(1000, abs=2)
     assert box.species.mean() == pytest.approx(frames.shares[1], abs=1e-3)
-
-
-@pytest.mark.parametrize("node", [0, 4])
-def test_a_collapse_at_any_node_is_caught(node):
-    couplings, weights = IntegrationStage(Model(None, None, 0, 0), None, 8).rule()
-    rows = np.array([couplings, weights, -18 - 1.5 * couplings, np.full(8, 0.01)])
-    _check_integrands([rows])
-    rows[2, node] -= 1.5
-    with pytest.raises(ValueError, match="collapsed"):
-        _check_integrands([rows])

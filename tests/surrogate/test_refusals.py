@@ -7,7 +7,7 @@ import pytest
 import solvable
 
 import mice
-from mice.surrogate import estimator
+from mice.surrogate import estimator, search
 from mice.surrogate.fit import fit_models
 
 BRIEF = mice.Settings(surrogate=mice.Surrogate(effort=0.02, audit_steps=0, triplets=False))
@@ -19,10 +19,13 @@ def refused(message, data, settings=BRIEF, **options):
 
 
 def spoil(monkeypatch, factor):
-    def spoilt(*arguments):
-        return [replace(each, weights=factor * each.weights) for each in fit_models(*arguments)]
+    def spoilt(*arguments, **options):
+        return [
+            replace(each, weights=factor * each.weights)
+            for each in fit_models(*arguments, **options)
+        ]
 
-    monkeypatch.setattr(estimator, "fit_models", spoilt)
+    monkeypatch.setattr(search, "fit_models", spoilt)
 
 
 def test_an_open_box(liquid):
@@ -36,26 +39,29 @@ def test_pixels(liquid):
 @pytest.mark.parametrize(("factor", "message"), [(0.5, "kT from the data's"), (-30, "collapsed")])
 def test_a_model_whose_samples_are_unlike_the_data(factor, message, liquid, monkeypatch):
     spoil(monkeypatch, factor)
-    refused(rf"unlike the data.*{message}.*method=chain", liquid)
+    refused(rf"unlike the data.*{message}.*method=chain", liquid, forces=False)
 
 
-def test_order_that_only_the_audit_sees():
-    """An ideal gas of triples that always lie in a line, further apart than the model looks."""
-    rng = np.random.default_rng(0)
-    centres, ways = 8 * rng.random((40, 170, 3)), rng.standard_normal((40, 170, 3))
-    ways *= rng.uniform(0.2, 0.6, (40, 170, 1)) / np.linalg.norm(ways, axis=-1, keepdims=True)
-    ends = [centres + ways * sign * rng.uniform(0.5, 1.5, (40, 170, 1)) for sign in (-1, 1)]
-    data = mice.Particles(list(np.concatenate([centres, *ends], 1)), 8.0)
-    settings = replace(BRIEF, surrogate=replace(BRIEF.surrogate, audit_steps=100))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(estimator, "MISMATCH", np.inf)
-        patch.setattr(estimator, "WORST_AUDIT", 0.05)
-        refused("A critic tells", data, settings, phase="fluid")
+@pytest.mark.parametrize("log_z", [6.0, 2.5])
+def test_an_entropy_above_zero_or_far_above_that_of_the_pairs(log_z, liquid, monkeypatch):
+    found = estimator.SurrogateEstimator._log_z
+    monkeypatch.setattr(
+        estimator.SurrogateEstimator, "_log_z", lambda *given: (found(*given)[0] + log_z, 0.01, {})
+    )
+    refused("impossible", liquid)
+
+
+def test_a_model_that_the_audit_tells_from_the_data(liquid, monkeypatch):
+    spoil(monkeypatch, 0.25)
+    monkeypatch.setattr(search, "MISMATCH", np.inf)
+    refused(
+        "A critic tells", liquid, replace(BRIEF, surrogate=replace(BRIEF.surrogate, audit_steps=60))
+    )
 
 
 def test_a_solid_whose_model_is_worse_than_gaussian_displacements(monkeypatch):
-    spoil(monkeypatch, 0.5)
-    monkeypatch.setattr(estimator, "MISMATCH", np.inf)
+    spoil(monkeypatch, 0.1)
+    monkeypatch.setattr(search, "MISMATCH", np.inf)
     refused("Gaussian displacements", solvable.harmonic(40, 6, 1500, np.eye(3))[0])
 
 

@@ -9,6 +9,9 @@ import numpy as np
 from mice.frame import Frame
 from mice.settings import Surrogate
 
+WALL = 1500.0
+"""The curvature of `Term.wall` at its foot is twice this."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -29,13 +32,17 @@ class Term(ABC):
 
     Attributes:
         core: For each pair of species, about the least distance in the data.
+        molecular: Whether the particles are molecules, and the species their types of site.
     """
 
     core: np.ndarray
     dim: int
     settings: Surrogate
+    molecular: bool = False
 
     name: ClassVar[str]
+    turns: ClassVar[bool] = False
+    """Whether it suits molecules. Its Laplacian then covers their rotations too."""
 
     @property
     def wanted(self) -> bool | str:
@@ -58,3 +65,11 @@ class Term(ABC):
     @abstractmethod
     def table(self, weights: np.ndarray, r: np.ndarray) -> Table:
         """With these weights, at distances up to `settings.cutoff`."""
+
+    def wall(self, r: np.ndarray) -> np.ndarray:
+        """u and u' of a stiff wall inside the cores, for a term that may be anything there, and
+        would otherwise draw particles in."""
+        core = self.core[..., None]
+        x = np.minimum(r / core, 1)
+        stiff = WALL * core * (1 - x**2)
+        return np.array([stiff * core * (1 - x**2) / 4, -stiff * x])

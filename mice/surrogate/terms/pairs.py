@@ -8,6 +8,7 @@ import numpy as np
 
 from mice.frame import Frame
 from mice.kernels import inline, kernel
+from mice.particles.bodies import offsets_of
 from mice.particles.neighbours import neighbours
 from mice.surrogate.terms.base import Table, Term
 from mice.surrogate.terms.splines import pair_numbers, spline
@@ -34,7 +35,7 @@ class Knots(NamedTuple):
 
 
 class Pairs(Term):
-    name = "pairs"
+    name, turns = "pairs", True
 
     @cached_property
     def basis(self) -> Knots:
@@ -50,7 +51,8 @@ class Pairs(Term):
         out = np.zeros((len(centres), 3, self.size)), np.zeros(self.size)
         starts, index, vectors = neighbours(frame, self.basis.cutoff, centres)
         own, others = frame.species[centres], frame.species[index]
-        _design(self.basis, self.dim, own, starts, others, vectors, *out)
+        offsets, inertia = (each[centres] for each in offsets_of(frame))
+        _design(self.basis, self.dim, (own, offsets, inertia), starts, others, vectors, *out)
         return out
 
     def penalty(self) -> np.ndarray:
@@ -67,7 +69,7 @@ class Pairs(Term):
             steep, x = max(WALL, -slope[0]), np.minimum(r / core, 1)
             rise = steep * core * np.where(x > 0.5, 1 - x, 0.75 - x**2)
             curves[:, a, b] = energy + rise, np.where(x < 1, -steep * np.minimum(2 * x, 1), slope)
-        return Table(curves)
+        return Table(curves + self.molecular * self.wall(r))
 
 
 @inline
@@ -96,20 +98,31 @@ def pair_curve(basis: Knots, weights: np.ndarray, a: int, b: int, r: np.ndarray)
 def _design(
     basis: Knots,
     dim: int,
-    own: np.ndarray,
+    sites: tuple[np.ndarray, np.ndarray, np.ndarray],
     starts: np.ndarray,
     others: np.ndarray,
     vectors: np.ndarray,
     gradients: np.ndarray,
     laplacian: np.ndarray,
 ) -> None:
-    """Adds ∇_i φ to `gradients` (centres, 3, terms), and Σ_i ∇²_i φ to `laplacian`."""
+    """Adds ∇_i φ to `gradients` (centres, 3, terms), and Σ_i ∇²_i φ to `laplacian`.
+
+    With a the site's offset, û the direction from the other to it and w = a × û, turning its
+    molecule adds u″|w|² + u′[((d − 1)|a|² − |w|²)/r − (d − 1) a·û], over the inertia.
+    """
+    own, offsets, inertia = sites
     for i in range(len(own)):
+        x, y, z = offsets[i]
+        lever = x * x + y * y + z * z
         for n in range(starts[i], starts[i + 1]):
             r = math.sqrt(vectors[n, 0] ** 2 + vectors[n, 1] ** 2 + vectors[n, 2] ** 2) + 1e-6
+            along = -(x * vectors[n, 0] + y * vectors[n, 1] + z * vectors[n, 2]) / r
+            across = (lever - along**2) / inertia[i]
+            radial = (dim - 1) * (1 / r + (lever / r - along) / inertia[i]) - across / r
             first, t, rate, change = _pair_place(basis, own[i], others[n], r)
             for k in range(min(4, basis.knots - first)):
                 column, (_, slope, bend) = basis.pair[own[i], others[n]] + first + k, spline(t, k)
-                laplacian[column] += bend * rate**2 + slope * (change + (dim - 1) * rate / r)
+                second = bend * rate**2 + slope * change
+                laplacian[column] += second * (1 + across) + slope * rate * radial
                 for a in range(3):
                     gradients[i, a, column] -= slope * rate * vectors[n, a] / r

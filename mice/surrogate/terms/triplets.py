@@ -14,10 +14,6 @@ from mice.particles.neighbours import neighbours
 from mice.surrogate.terms.base import Table, Term
 from mice.surrogate.terms.splines import pair_numbers, spline
 
-WALL = 1500.0
-"""Inside the cores the energy rises as this times the square of the depth, since the triplets may
-be anything there, and would otherwise draw particles in."""
-
 
 class Basis(NamedTuple):
     """The radial functions are splines, even in r from `shortest` to `cutoff`.
@@ -74,10 +70,7 @@ class Triplets(Term):
             "weights": np.ascontiguousarray(weights.reshape(kinds, bonds, bonds, -1), np.float32),
             "bond_cutoff": basis.cutoff,
         }
-        core = self.core[..., None]
-        x = np.minimum(r / core, 1)
-        stiff = WALL * core * (1 - x**2)
-        return Table(np.array([stiff * core * (1 - x**2) / 4, -stiff * x]), many_body)
+        return Table(self.wall(r), many_body)
 
 
 @kernel

@@ -12,7 +12,7 @@ from mice.dynamics.langevin import Langevin
 from mice.dynamics.potential import Potential, scaled, tabulate
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.particles.neighbours import neighbours
+from mice.particles.neighbours import Neighbours, neighbours
 from mice.snapshots import Sample
 from mice.statistics.series import standard_error
 from mice.systems.bounds import check_particles, require_count, store
@@ -35,7 +35,8 @@ MELT, SETTLE, SPACING = 1000, 3000, 150
 
 def _shape(x: Any) -> tuple[Any, Any, Any]:
     """u, r u' and r² u'' at x = r/σ, for ε = 1."""
-    repulsion, attraction = 4 * x**-12, 4 * x**-6
+    attraction = 4 / (x * x * x) ** 2
+    repulsion = attraction**2 / 4
     return (
         repulsion - attraction,
         6 * attraction - 12 * repulsion,
@@ -89,10 +90,12 @@ class LennardJones:
             dynamics, frames, energies = Langevin(start, dim, streams[number]), [], []
             if self.start == "fluid":
                 hot = scaled(potential, min(1, self.temperature / 10))
-                dynamics.run(force_field(start, hot), time_step(hot, 0) / 2, MELT)
+                dynamics.run(force_field(start, hot), time_step(start, hot, 0) / 2, MELT)
             for steps in (SETTLE // 10, SETTLE):
-                dynamics.run(field, time_step(potential, self._curvature(dynamics.frame)), steps)
-            step = time_step(potential, self._curvature(dynamics.frame))
+                dynamics.run(
+                    field, time_step(start, potential, self._curvature(dynamics.frame)), steps
+                )
+            step = time_step(start, potential, self._curvature(dynamics.frame))
             for _ in range(number, self.snapshots, CHAINS):
                 energies.append(dynamics.run(field, step, SPACING))
                 frames.append(dynamics.frame.fractions[:, :dim] % 1)
@@ -105,7 +108,11 @@ class LennardJones:
         box = np.diag(start.cell)[:dim] * self._spacing
         positions = [frame * box for frames, _ in replicas for frame in frames]
         species = [start.species] * len(positions)
-        data = Particles(positions, box, species, names=MIXTURES[self.mixture][0])
+        forces, totals, virials = zip(
+            *(self._measured(each, start) for each in positions), strict=True
+        )
+        names = MIXTURES[self.mixture][0]
+        data = Particles(positions, box, species, names=names, forces=forces, energies=totals)
         squares = len(start) * (energies - energies.mean()) ** 2
         observables = {
             "energy": self.temperature * float(energies.mean()),
@@ -113,22 +120,26 @@ class LennardJones:
             "heat_capacity": float(squares.mean()),
             "heat_capacity_error": standard_error(squares),
         }
-        return Sample(data, observables | {"pressure": self._pressure(data, start)})
+        pressure = self.density * (self.temperature + float(np.mean(virials)) / dim / len(start))
+        return Sample(data, observables | {"pressure": pressure})
 
-    def _pressure(self, data: Particles, start: Frame) -> float:
-        """From the virial, over the last frames."""
-        virials, dim = [], self.dimension
-        for positions in data.positions[-40:]:
-            padded = np.pad(positions / self._spacing, [(0, 0), (0, 3 - dim)])
-            epsilon, x, _ = self._pairs(replace(start, positions=padded))
-            virials.append(-np.sum(epsilon * _shape(x)[1] * (x < CUTOFF)) / 2 / len(start))
-        return self.density * (self.temperature + float(np.mean(virials)) / dim)
+    def _measured(self, positions: np.ndarray, start: Frame) -> tuple[np.ndarray, float, float]:
+        """The forces, the potential energy and the virial of a frame, in reduced units."""
+        dim = self.dimension
+        padded = np.pad(positions / self._spacing, [(0, 0), (0, 3 - dim)])
+        epsilon, x, found = self._pairs(replace(start, positions=padded))
+        energy, virial, _ = _shape(x)
+        epsilon = epsilon * (x < CUTOFF)
+        pushes = found.vectors.T[:dim] * (epsilon * virial / found.distances**2 / self._spacing)
+        forces = np.transpose([np.bincount(found.centre, each, len(start)) for each in pushes])
+        energy = epsilon @ (energy - _shape(CUTOFF)[0])
+        return forces.astype(np.float32), float(energy) / 2, -float(epsilon @ virial) / 2
 
-    def _pairs(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """ε, r/σ and r in spacings of each pair within the cut-off, from both its ends."""
+    def _pairs(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, Neighbours]:
+        """ε and r/σ of each pair within the cut-off, from both its ends."""
         found = neighbours(frame, CUTOFF / self._spacing)
         epsilon, sigma = self._table[:, frame.species[found.centre], frame.species[found.others]]
-        return epsilon, found.distances * self._spacing / sigma, found.distances
+        return epsilon, found.distances * self._spacing / sigma, found
 
     @property
     def _table(self) -> np.ndarray:
@@ -155,9 +166,9 @@ class LennardJones:
 
     def _curvature(self, frame: Frame) -> float:
         """The mean of ∂²U/∂x² in a frame."""
-        (epsilon, x, r), dim = self._pairs(frame), self.dimension
+        (epsilon, x, found), dim = self._pairs(frame), self.dimension
         _, virial, bend = _shape(np.maximum(x, 0.8))
-        laplacian = epsilon * (bend + (dim - 1) * virial) / r**2
+        laplacian = epsilon * (bend + (dim - 1) * virial) / found.distances**2
         return float(laplacian.sum() / len(frame) / dim / self.temperature)
 
     def _lattice(self, generator: np.random.Generator) -> Frame:
