@@ -74,7 +74,8 @@ def trajectory_files(request: Request) -> Chosen:
             return _pick(root, kinds, request)
     files = find_files(request.path)
     if len(files) > 1:
-        others = [file for file, kind in _formats(files).items() if kind.rank < 0]
+        kinds = _formats(files)
+        others = [file for file, kind in kinds.items() if kind.rank < 0 or file.suffix == ".cell"]
         if others and len(others) < len(files):
             files = [file for file in files if file not in others]
             request.findings.note("files", f"Read no positions from {others[0].name} and its like.")

@@ -81,7 +81,9 @@ class Request:
         raise InputError(f"{what}={asked} is not in {self.path}, which has {' '.join(keys)[:200]}.")
 
     def drop(self, frame: str, cause: str) -> None:
-        self.findings.warn("damaged", f"{frame} is damaged, and was dropped: {cause}.")
+        text = f"{frame} is damaged, and was dropped: {cause}."
+        several = sum(" is damaged" in each for each in self.findings.warnings) >= 3
+        self.findings.warn("damaged", "More frames were dropped likewise." if several else text)
 
     def admit(self, frames: int, particles: int) -> None:
         """Refuse too many particles, from the counts in a header."""

@@ -81,6 +81,9 @@ def _child() -> Any:
 def isolated(read: Callable[..., Iterable[Any]], path: Path, *more: Any) -> Iterator[Any]:
     """The items of `read(path, *more)`. Only our own messages are unpickled, never the file."""
     child, count, kind = _child(), 0, ""
+    if h5py := sys.modules.get("h5py"):  # The child sees only what this process has written out.
+        for file in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
+            h5py.h5f.flush(file)
 
     def ask(message: Any) -> tuple[str, Any]:
         try:

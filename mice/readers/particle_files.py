@@ -62,7 +62,7 @@ def _records(request: Request, path: Path) -> Iterator[Record]:
         frame = found if isinstance(found, Frame) else found.load()
         if energy and not frame.energy_unit:
             frame = replace(frame, energy_unit=energy)
-        return frame if frame.length_unit else replace(frame, length_unit=length)
+        return frame if frame.length_unit or not length else replace(frame, length_unit=length)
 
     length, energy = metres(kind.length_unit), in_si(kind.energy_unit)
     read = partial(_isolated, kind.frames) if kind.isolated else kind.frames

@@ -25,7 +25,7 @@ _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1b]")
 _SYSTEM = (errno.EAGAIN, errno.EMFILE, errno.ENOENT, errno.ENOLCK)
 _CLUTTER = re.compile(r"^([.#]|readme|licen[cs]e|thumbs\.db|desktop\.ini)|(\.md|\.py|~)$", re.I)
 

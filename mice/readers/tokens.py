@@ -7,7 +7,7 @@ import numpy as np
 
 from mice.errors import InputError
 
-_DECIMAL = re.compile(r"(?i)[-+]?\d*\.\d+(?:e[-+]?\d+)?")
+_DECIMAL = re.compile(r"(?i)(?:[-+]|(?<![\w.]))(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?")
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I)
 
 
@@ -24,8 +24,8 @@ def as_numbers(tokens: np.ndarray) -> np.ndarray:
 
 
 def numbers_in(lines: Sequence[str], count: int, what: str) -> np.ndarray:
-    """The first decimals of each line, which Fortran's fixed widths may have run together."""
-    rows = [_DECIMAL.findall(line)[:count] for line in lines]
+    """The first numbers of each line, after any =. Fixed widths may join two at a sign."""
+    rows = [_DECIMAL.findall(line.rpartition("=")[2])[:count] for line in lines]
     for line, row in zip(lines, rows, strict=True):
         if len(row) < count or re.search(r"[*\0\ufffd]", line):
             raise InputError(f"{what} has {line.strip()[:40]!r} where {count} numbers belong.")

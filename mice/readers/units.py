@@ -67,7 +67,7 @@ def with_units(frame: Frame, force: float | None, energy: float | None) -> Frame
 def in_angstrom_and_ev(frame: Frame) -> Frame:
     """The frame as it is, unless both of its units are known."""
     if not frame.length_unit or not frame.energy_unit:
-        return replace(frame, energy_unit=None)
+        return replace(frame, energy_unit=None) if frame.energy_unit else frame
     scale, factor = float(f"{frame.length_unit / ANGSTROM:.15g}"), frame.energy_unit / EV
     if scale != 1:
         cell, origin = (None if x is None else scale * x for x in (frame.cell, frame.origin))

@@ -64,7 +64,12 @@ def test_components_of_unit_length_are_a_direction(tmp_path):
     check(tmp_path / "x.npz", np.moveaxis(vectors, 0, -1), "auto")
 
 
-@pytest.mark.parametrize("header", ["x\ty\tu\tv", "x [mm],y [mm],u [m/s],v [m/s],flags", ""])
+TECPLOT = 'VARIABLES = "x", "y", "Vx", "Vy", "flags"\nZONE T="B", I=10, J=12, K=1, F=POINT'
+
+
+@pytest.mark.parametrize(
+    "header", ["x\ty\tu\tv", "x [mm],y [mm],u [m/s],v [m/s],flags", "", "flags", TECPLOT]
+)
 def test_tables_of_velocities(tmp_path, header):
     y, x = 16 + 8 * np.indices(U.shape[1:]).reshape(2, -1)
     for index, field in enumerate(FIELD):

@@ -127,7 +127,7 @@ def test_a_folder_gives_its_best_trajectory_and_says_which(tmp_path):
 
 def test_the_files_beside_cp2ks_positions(tmp_path):
     path = programs.cp2k(tmp_path)
-    check(load_particles(tmp_path / "*.xyz"))
+    check(load_particles(tmp_path / "*"))
     with pytest.raises(InputError, match="forces"):
         load_particles(tmp_path / "run-frc-1.xyz", box=16)
     before = ParticleFile(tmp_path).fingerprint()
@@ -208,7 +208,7 @@ def test_h5mds_open_boundaries_and_numbered_species(tmp_path):
     with h5py.File(path := programs.h5md(tmp_path), "r+") as file:
         file["particles/all/box"].attrs["boundary"] = ["periodic", "periodic", "none"]
         file["particles/all/mass"][:] = 72
-    found = load_particles(path)
+        found = load_particles(path)
     assert (found.periodic, found.names) == ((True, True, False), ("18", "36"))
 
 

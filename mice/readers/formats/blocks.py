@@ -1,7 +1,6 @@
 """A frame's rows in a text file: taken at once, and parsed only if they are wanted."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -48,7 +47,7 @@ def parse_block(block: Sequence[str], layout: Layout, what: str) -> Arrays:
 
     def parse(whole: Sequence[str]) -> np.ndarray:
         types = {k: "i8" if k in whole else "U32" if k in _WORDS else "f8" for k in layout}
-        fields = [(key, types[key], np.shape(each)) for key, each in layout.items()]
+        fields = [(k, types[k], () if isinstance(c, int) else (len(c),)) for k, c in layout.items()]
         if not block:
             return np.empty(0, fields)
         return np.loadtxt(block, fields, None, usecols=used, ndmin=1)
@@ -67,7 +66,8 @@ def parse_block(block: Sequence[str], layout: Layout, what: str) -> Arrays:
 def frame_of(arrays: Arrays, *cell: Any, **more: Any) -> Frame:
     """From a block's arrays, which may hold each atom's share of the energy."""
     values = {"energies": float(arrays.pop("energies").sum())} if "energies" in arrays else {}
-    return replace(Frame(arrays.pop("positions"), *cell, **more), arrays=arrays, values=values)
+    more |= {"arrays": arrays, "values": values}
+    return Frame(arrays.pop("positions"), *cell, **more)
 
 
 def misplaced(what: str, line: str, wanted: str) -> InputError:

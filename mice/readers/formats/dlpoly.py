@@ -19,7 +19,7 @@ from mice.readers.tokens import is_number
 from mice.readers.units import MOLE, in_si
 
 _STEP = r"(?im)^[ \t]*timestep\s+(\d+)\s+(\d+)\s+([012])\s+(\d)\s"
-_ENERGIES = {"electron|ev": "eV", "kcal": "kcal/mol", "kj": "kJ/mol", "internal|dl_p": "10 J/mol"}
+_ENERGIES = {r"=\s*e": "eV", "kcal": "kcal/mol", "kj": "kJ/mol", "internal|dl_p": "10 J/mol"}
 
 
 def _statis(path: Path, request: Request) -> list[Path | None]:

@@ -15,7 +15,7 @@ from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request
 from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
 from mice.readers.formats.companions import ByStep, existing, rows_by_step
-from mice.readers.paths import filled, first_bytes, open_text, sound
+from mice.readers.paths import data_files, filled, first_bytes, open_text, sound
 from mice.readers.tokens import numbers_in
 from mice.readers.units import ANGSTROM, BOHR
 
@@ -47,7 +47,7 @@ def _basis(card: str, alat: float, cell: np.ndarray) -> np.ndarray:
 
 def _read_pw(path: Path, request: Request) -> Iterator[Record]:
     """The positions that a step prints are those of the next energy and forces."""
-    alat, count, index, cell = 1.0, 0, 0, np.eye(3)
+    alat, count, index, cell = np.nan, 0, 0, np.full((3, 3), np.nan)
     masses: dict[str, float] = {}
     step: Arrays = {}
     with open_text(path) as stream:
@@ -86,8 +86,9 @@ def _read_pw(path: Path, request: Request) -> Iterator[Record]:
 def _beside(path: Path, request: Request) -> list[Path | None]:
     """The cells, the forces, the energies, and the input that names the atoms."""
     stem = re.sub(r"(?i)\.pos(\.\w+)?$", "", path.name)
-    inputs = [f for f in path.parent.glob("*.in*") if b"ATOMIC_POSITIONS" in first_bytes(f).upper()]
-    inputs = [f for f in sorted(inputs) if f.name.startswith(stem)] or sorted(inputs)
+    inputs = [file for file in data_files(path.parent) if ".in" in file.name]
+    inputs = [file for file in inputs if b"ATOMIC_POSITIONS" in first_bytes(file).upper()]
+    inputs = [f for f in inputs if f.name.startswith(stem)] or inputs
     written = [existing(path.with_name(f"{stem}.{end}")) for end in ("cel", "for", "evp")]
     return [*written, *inputs[:1]]
 

@@ -39,8 +39,15 @@ def _read(path: Path, request: Request) -> Iterator[Record]:
 
     with gsd.hoomd.open(str(path), "r") as trajectory:
         request.admit(len(trajectory), int(trajectory[0].particles.N) if len(trajectory) else 0)
-        for snapshot in trajectory:
-            yield Record(partial(_frame, snapshot), int(snapshot.configuration.step))
+        step = 0
+        for index, snapshot in enumerate(trajectory):
+            before, step = step, int(snapshot.configuration.step)
+            # The library fills in whatever a frame lacks from the first.
+            if step < before and not trajectory.file.chunk_exists(index, "particles/position"):
+                request.drop(f"Frame {index} of {path}", "it has no positions of its own")
+                step = before
+            else:
+                yield Record(partial(_frame, snapshot), step)
 
 
 GSD = Format("GSD", rb"\xdf\x65\xdf\x65", ".gsd", _read, "", TOPOLOGY, rank=3, isolated=True)

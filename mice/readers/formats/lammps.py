@@ -105,7 +105,7 @@ def _frame(block: list[str], columns: Any, box: list[str], units: str, what: str
     if "masses" in arrays:
         arrays["masses"] *= daltons
     # LAMMPS calls every element C until it is told otherwise, which the masses would show.
-    carbon = np.all(arrays.get("element", "") == "C")
+    carbon = "element" in arrays and (arrays["element"] == "C").all()
     unset = carbon and not np.allclose(arrays.get("masses", 13), 13, atol=1.1)
     for key in ("masses", "element") if units == "lj" else ("element",) * bool(unset):
         arrays.pop(key, None)

@@ -61,9 +61,10 @@ def zeroed(frames: Sequence[Frame]) -> dict[int, str]:
         tiny = 1e-8 * _scale(arrays)
         counts = {i: _blanks(np.abs(each) < tiny) for i, each in enumerate(arrays) if len(each)}
         usual, rare = min(counts.values(), default=0), not np.median([*counts.values()] or 0)
-        for index in (index for index, count in counts.items() if count > usual):
+        for index in (index for index, count in counts.items() if count):
             zero = np.abs(arrays[index]) < tiny
-            if name == "positions" and not _on_lattice(arrays[index], zero):
+            unusual = counts[index] > usual and not _on_lattice(arrays[index], zero)
+            if name == "positions" and (unusual or zero.all(1).sum() > 2):
                 found[index] = f"{zero.sum()} numbers of its positions are zero"
             # A first lattice feels no force, and a gas has zeros in most frames.
             elif name == "forces" and rare and index and counts[index] > 9:

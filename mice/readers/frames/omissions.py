@@ -8,9 +8,9 @@ from mice.frame import Frame
 
 def warn_of_shapes(frame: Frame, findings: Findings) -> None:
     """Of sizes that differ within a species, and of orientations that differ."""
-    arrays, every = frame.arrays, np.zeros(len(frame))
+    arrays = frame.arrays
     if "radii" in arrays:
-        _, first, index = np.unique(arrays.get("species", every), True, True)
+        _, first, index = np.unique(arrays.get("species", np.zeros(len(frame))), True, True)
         if not np.allclose(arrays["radii"], arrays["radii"][first][index], 1e-3, 0):
             findings.warn(
                 "radii",
@@ -18,7 +18,8 @@ def warn_of_shapes(frame: Frame, findings: Findings) -> None:
                 "alone, and leaves out which size is where. To count that, bin sizes into species.",
             )
     # The sites of a rigid body show its orientation.
-    if "molecules" not in arrays and len(np.unique(arrays.get("orientations", every))) > 1:
+    turned = "orientations" in arrays and len(np.unique(arrays["orientations"])) > 1
+    if turned and "molecules" not in arrays:
         findings.warn(
             "orientations",
             "The particles have orientations. The entropy is of their positions alone, and leaves "

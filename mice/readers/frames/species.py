@@ -54,10 +54,10 @@ class Species:
         self.codes, self.partial = np.empty(0, int), False
 
     def _code(self, labels: Arrays) -> np.ndarray:
-        combined: Any = 0
-        for each in labels.values():
-            distinct = np.unique(each)
-            combined = combined * len(distinct) + np.searchsorted(distinct, each)
+        combined, *others = labels.values()
+        for each in others:
+            distinct, ranks = np.unique(each), np.unique(combined, return_inverse=True)[1]
+            combined = ranks * len(distinct) + np.searchsorted(distinct, each)
         _, first, index = np.unique(combined, return_index=True, return_inverse=True)
         found = {k: v[first] if k == "masses" else _as_words(v[first]) for k, v in labels.items()}
         kinds = zip_longest(*(found[key].tolist() if key in found else () for key in _LABELS))

@@ -97,6 +97,8 @@ def _from_coordinates(table: Table, stored: Stored) -> bool:
                 continue  # Two labels, such as a temperature and a counter, can tile a grid too.
             kept = components(names[axes:]) or names[axes:]
             values = values[:, [names.index(name) - axes for name in kept]] if kept else values
+            if not kept and (reals := (values % 1 != 0).any(0)).sum() > 1:
+                values = values[:, reals]  # The others are flags.
             # The axes are those of the array that was written out: the slowest comes first.
             strides = [abs(int(np.diff(rows, axis=a).flat[0])) for a in range(-2, 0)]
             rows = rows.mT if strides[0] < strides[1] else rows

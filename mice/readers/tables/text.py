@@ -1,5 +1,6 @@
 """Text and CSV files, parsed a chunk at a time into one table."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -97,7 +98,9 @@ class _Parser:
         for line in lines:
             self._note_labels(line, self.rows)
             line = line.lstrip("#%!/@ ") if is_comment(line) else line
+            line = re.sub(r"(?i)^variables\s*=\s*", "", line)  # As Tecplot begins it.
             candidates += [plain.split(line), line.split(), Dialect(",").split(line)]
+        candidates = [each for each in candidates if "ZONE" not in " ".join(each[:1])]
         full = [c for c in candidates if self.width - 1 <= len(c) <= self.width]
         short = [c for c in candidates[-3:] if not any(map(is_number, c))]
         self.names = self.names or max(full or short, key=lambda c: len(set(c)), default=[])
