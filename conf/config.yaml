@@ -10,6 +10,7 @@ defaults:
   - override hydra/hydra_logging: none
 
 method: auto    # or ladder, surrogate, chain, compression, naive
+measure: entropy  # or local: a map and a series. See docs/maps.md, also for informations.
 transfer: size  # or temperature, none
 seed: 0
 output_dir: outputs

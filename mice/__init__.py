@@ -4,9 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mice.api import estimate_entropy, estimate_excess_entropy
+    from mice.api import (
+        estimate_entropy,
+        estimate_excess_entropy,
+        local_entropy,
+        mutual_information,
+    )
     from mice.errors import InputError
-    from mice.estimate import Estimate
+    from mice.estimate import Estimate, Information, LocalEntropy
     from mice.findings import Finding
     from mice.ladder.crops import CropDataModule
     from mice.ladder.module import LevelModule
@@ -21,9 +26,11 @@ __all__ = [
     "CropDataModule",
     "Estimate",
     "Finding",
+    "Information",
     "InputError",
     "Ladder",
     "LevelModule",
+    "LocalEntropy",
     "Method",
     "Particles",
     "Sample",
@@ -35,6 +42,8 @@ __all__ = [
     "estimate_excess_entropy",
     "load_particles",
     "load_snapshots",
+    "local_entropy",
+    "mutual_information",
 ]
 
 _HOMES = "errors estimate findings settings methods.table snapshots readers api ladder.module"

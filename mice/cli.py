@@ -22,13 +22,19 @@ Units are nats, with k_B = |J| = 1. Settings are given as key=value, after any f
 
 What to measure
   system=ising|triangular|xy    (or heisenberg) system.temperature .field .size .snapshots
+  system=automaton|dimers       system.size .snapshots; and the automaton's .rule .noise .steps
   system=disks|hard_disks       system.packing_fraction .box .resolution .snapshots
   system=lennard_jones          system.temperature .density .dimension .start=fluid|crystal
   system=file                   system.path .key .shape .columns .temperature
-                                system.kind=discrete|angle|real|direction  .periodic=true|false
+                                system.kind=discrete|angle|real|direction  .periodic .channels
                                 system.symmetries=[flip,rotation,mirror,half_turn,transpose]
   system=particle_file          system.path .topology .select .frames .box .phase=fluid|solid
                                 system.temperature .masses .length_unit   for the absolute entropy
+                                system.forces .energies .molecules .pressure
+
+  measure=local                 on a lattice: a map of the entropy, and its series in time
+  "+system.regions=['0:4','4:8']"   the information between two regions: slices, files or keys
+  +system.second.key=v          or that between two fields
 
 How to measure it
   method=auto                   the ladder, or for particles the surrogate; if need be, the chain

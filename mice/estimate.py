@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 @dataclass(frozen=True)
@@ -79,4 +82,69 @@ class Estimate:
 
     def __str__(self) -> str:
         headline = f"{self.entropy:.5f} ± {self.error:.5f} nats (bulk {self.bulk_entropy:.5f})"
-        return "\n".join([headline, *self.notes, *(f"warning: {text}" for text in self.warnings)])
+        return _with_findings(headline, self)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalEntropy:
+    """Where and when the entropy is, in nats. Each error is one standard error.
+
+    Args:
+        map, map_error: At each place, in the lattice's shape, and NaN outside a mask.
+        series, series_error: Per site of each snapshot, (n,).
+        estimate: The mean of either, with the notes and the warnings.
+
+    Returns:
+        What `local_entropy` returns.
+
+    Example:
+        >>> even, none = numpy.full(4, 0.5), numpy.zeros(4)
+        >>> mice.LocalEntropy(even, even, none, none, mice.Estimate(0.5, 0, 0.5)).map.shape
+        (4,)
+    """
+
+    map: "np.ndarray" = field(repr=False)
+    series: "np.ndarray" = field(repr=False)
+    map_error: "np.ndarray" = field(repr=False)
+    series_error: "np.ndarray" = field(repr=False)
+    estimate: Estimate
+
+    def __str__(self) -> str:
+        return str(self.estimate)
+
+
+@dataclass(frozen=True)
+class Information:
+    """A mutual information, in nats.
+
+    Args:
+        value: Per site between two fields, and in all between two regions. Noise may take the
+            first a little below zero.
+        error: One standard error.
+        between: "fields" or "regions".
+        notes, warnings: As in an `Estimate`.
+
+    Returns:
+        What `mutual_information` returns.
+
+    Example:
+        >>> print(mice.Information(0.1438, 0.0007, "fields"))
+        0.14380 ± 0.00070 nats per site
+    """
+
+    value: float
+    error: float
+    between: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def unit(self) -> str:
+        return "nats per site" if self.between == "fields" else "nats"
+
+    def __str__(self) -> str:
+        return _with_findings(f"{self.value:.5f} ± {self.error:.5f} {self.unit}", self)
+
+
+def _with_findings(headline: str, found: Estimate | Information) -> str:
+    return "\n".join([headline, *found.notes, *(f"warning: {text}" for text in found.warnings)])

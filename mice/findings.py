@@ -1,10 +1,11 @@
 """What a user is told beside a result: what was assumed, and reasons to doubt the number."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Literal, Self
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypeVar
 
 Severity = Literal["note", "warning"]
+Result = TypeVar("Result", bound=Any)
 
 
 class Finding(str):
@@ -47,6 +48,8 @@ class Findings:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    alert: Callable[[str], None] | None = None
+    """Is told each warning at once, since the result may be minutes away."""
 
     def note(self, code: str, text: str) -> None:
         self.add([Finding(text, code)])
@@ -61,4 +64,12 @@ class Findings:
             kept = self.notes if finding.severity == "note" else self.warnings
             if finding not in kept:
                 kept.append(finding)
+                if self.alert and kept is self.warnings:
+                    self.alert(f"warning: {finding}")
         return self
+
+    def attached(self, result: Result) -> Result:
+        """The result with these findings before its own."""
+        both = Findings([*self.notes], [*self.warnings]).add(result.notes)
+        both.add(result.warnings, "warning")
+        return replace(result, notes=tuple(both.notes), warnings=tuple(both.warnings))

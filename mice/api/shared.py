@@ -1,5 +1,6 @@
 """Snapshots in, an entropy out: the one path that the functions and the command share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mice.checks import require_seed
@@ -23,19 +24,27 @@ def estimate(
     workspace: Workspace,
     treatment: Treatment | None = None,
 ) -> Estimate:
-    if not isinstance(settings, Settings):
-        raise InputError("Give settings=mice.Settings(...), such as Settings(ladder=Ladder(...)).")
-    chosen, findings = find_method(method), Findings().add(data.notes)
-    given = settings, require_seed(seed), workspace, findings, chosen is None
-    workspace.progress("checking the data")
+    chosen = find_method(method)
+    seed, findings = begun(data.notes, seed, settings, workspace)
+    given = settings, seed, workspace, findings, chosen is None
     if isinstance(data, Snapshots):
         result = _solve(LatticeProblem(data, *given), chosen or first_choice(None))
     else:
         problem = ParticleProblem(data, treatment or Treatment(), *given)
         first = first_choice(problem.particles.cells.shape[1], bool(problem.treatment.pixels))
         result = _solve(problem, chosen or first)
-    findings.add(result.notes).add(result.warnings, "warning")
-    return replace(result, notes=tuple(findings.notes), warnings=tuple(findings.warnings))
+    return findings.attached(result)
+
+
+def begun(
+    notes: Sequence[str], seed: int, settings: Settings, workspace: Workspace
+) -> tuple[int, Findings]:
+    """The checked seed, and the findings of an estimate, starting with its data's notes."""
+    if not isinstance(settings, Settings):
+        raise InputError("Give settings=mice.Settings(...), such as Settings(ladder=Ladder(...)).")
+    seed = require_seed(seed)
+    workspace.progress("checking the data")
+    return seed, Findings(alert=workspace.alert).add(notes)
 
 
 def _solve(problem: LatticeProblem | ParticleProblem, method: Method) -> Estimate:
@@ -47,6 +56,7 @@ def _solve(problem: LatticeProblem | ParticleProblem, method: Method) -> Estimat
             raise
         turn = f"{error.cause} The {method.then} gives the result instead."
     problem.findings.note("next_method", turn)
+    problem.workspace.alert(turn)
     problem.workspace.fall_back()
     return _solve(problem, METHODS[method.then])
 

@@ -56,7 +56,13 @@ class Method:
 
 _TRAINED = ("split", "transfer", "precision", "trainer", "callbacks")
 LADDER = Method(
-    "ladder", call("ladder"), reads=("ladder", *_TRAINED, "critic"), pixels=True, then="chain"
+    "ladder",
+    lattice=call("ladder"),
+    reads=("ladder", *_TRAINED, "critic"),
+    revisions=(1, 2),
+    particle_revisions=(1,),
+    pixels=True,
+    then="chain",
 )
 SURROGATE = Method(
     "surrogate",
@@ -66,7 +72,12 @@ SURROGATE = Method(
     then="chain",
 )
 CHAIN = Method(
-    "chain", call("chain"), call("chain"), reads=("chain", *_TRAINED), particle_revisions=(2,)
+    "chain",
+    lattice=call("chain"),
+    particles=call("chain"),
+    reads=("chain", *_TRAINED),
+    revisions=(1, 2),
+    particle_revisions=(2,),
 )
 COMPRESSION = Method("compression", call("compression"), pixels=True, baseline=True)
 NAIVE = Method("naive", call("naive"), pixels=True, baseline=True)

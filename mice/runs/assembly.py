@@ -16,7 +16,7 @@ from mice.snapshots import Source
 from mice.targets import Target
 
 READ = (
-    *("system", "method", "seed", "output_dir", "progress", "resolutions"),
+    *("system", "method", "measure", "seed", "output_dir", "progress", "resolutions"),
     *(field.name for field in fields(Settings)),
 )
 """The keys at the top of a config."""

@@ -11,6 +11,15 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+THERMAL = {
+    "quantum_term": ("quantum", "k_B per {}, to be added to the classical entropy"),
+    "enthalpy": ("H", "eV per {}, the classical enthalpy"),
+    "helmholtz_energy": ("F", "eV per {}, the classical Helmholtz energy"),
+    "gibbs_energy": ("G", "eV per {}, the classical Gibbs energy"),
+    "quantum_free_energy": ("quantum", "eV per {}, to be added to F or G"),
+    "excess_free_energy": ("F excess", "k_BT per {}, over the ideal gas"),
+}
+
 
 class Display:
     """Progress goes to stderr and the result to stdout. Text is never read as markup."""
@@ -130,6 +139,12 @@ def _summary(result: dict[str, Any]) -> list[str]:
             f"absolute {absolute:.3f} ± {result['error']:.3f} k_B per {per}, or {molar:.2f} ± "
             f"{result['error'] * molar / absolute:.2f} J/(mol K), classically"
         )
+    thermal = result.get("free_energy") or result
+    for key, (name, unit) in THERMAL.items():
+        if thermal.get(key) is not None:
+            lines.append(
+                f"{name:8} {thermal[key]:.4f} ± {thermal[f'{key}_error']:.4f} {unit.format(per)}"
+            )
     bulk = result["bulk_entropy"] != result["entropy"] or not particles
     if bulk and result["bulk_error"] is not None:
         lines.append(f"bulk     {result['bulk_entropy']:.5f} ± {result['bulk_error']:.5f}")
@@ -142,4 +157,7 @@ def _summary(result: dict[str, Any]) -> list[str]:
         if key in result.get("details", {}):
             lines.append(f"baseline {result['details'][key]:.3f} ({name})")
     parts = ", ".join(f"{name} {size:.5f}" for name, size in result["error_parts"].items())
-    return [*lines, f"error    {parts}"] if parts else lines
+    lines += [f"error    {parts}"] if parts else []
+    if result.get("method") == "local":
+        lines.append("The map and the series are in local.npz, and mice-report draws them.")
+    return lines

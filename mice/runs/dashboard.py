@@ -5,14 +5,18 @@ import os
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mice.checks import require_choice
 from mice.errors import InputError, RunError
 from mice.runs.assembly import dotted
 from mice.runs.folder import RunFolder
 from mice.runs.identity import digest
+from mice.runs.measures import read_local
 from mice.targets import Target
 
 Summarise = Callable[[dict[str, Any]], None]
@@ -36,9 +40,7 @@ def job_logger(config: dict[str, Any], run: RunFolder, sweep: str | None) -> Ite
         options = {"id": digest(str(run.folder.resolve())), "name": run.folder.name, **options}
         with wandb_run(run.folder, resumed=not is_new, config=config, **options) as board:
             run.attach(_curve_logger(board), replay=is_new)
-            yield lambda found: board.summary.update(
-                _numbers(found) | {"warnings": found["warnings"]}
-            )
+            yield partial(_summarise, board, run.folder)
     else:
         # Callbacks need somewhere to log, so with logger=csv they get Lightning's CSV files.
         csv = {"_target_": "pytorch_lightning.loggers.CSVLogger", "name": "metrics"}
@@ -54,6 +56,24 @@ def job_logger(config: dict[str, Any], run: RunFolder, sweep: str | None) -> Ite
             if type(logger).__name__ == "WandbLogger":
                 # Or the next job of a sweep would write to this run.
                 logger.experiment.finish(exit_code=int(status == "failed"))
+
+
+def _summarise(board: Any, folder: Path, result: dict[str, Any]) -> None:
+    board.summary.update(_numbers(result) | {"warnings": result["warnings"]})
+    if result.get("method") == "local":
+        import wandb
+        from matplotlib.figure import Figure
+
+        local, figure = read_local(folder / "local.npz"), Figure()
+        plane = local["map"][len(local["map"]) // 2] if local["map"].ndim == 3 else local["map"]
+        figure.colorbar(figure.subplots().imshow(np.atleast_2d(plane), aspect="auto"))
+        rows = np.column_stack(
+            [np.arange(len(local["series"])), local["series"], local["series_error"]]
+        )
+        table = wandb.Table(["snapshot", "entropy", "error"], rows.tolist())
+        board.log(
+            {"map": wandb.Image(figure), "series": wandb.plot.line(table, "snapshot", "entropy")}
+        )
 
 
 def _numbers(result: dict[str, Any]) -> dict[str, float]:

@@ -18,7 +18,11 @@ def dimension_of(data: Snapshots | Particles) -> int | None:
 def about_data(data: Snapshots | Particles, found: Estimate, temperature: Any) -> dict[str, Any]:
     """`shape` is a lattice's sides, or the mean lengths of a cell's vectors."""
     if isinstance(data, Snapshots):
-        return {"shape": list(lattice_shape(as_array(data.values, "snapshots"), data.kind))}
+        return {
+            "shape": list(
+                lattice_shape(as_array(data.values, "snapshots"), data.kind, data.channels)
+            )
+        }
     sides = np.broadcast_to(data.box, dimension_of(data) or 1) if np.ndim(data.box) < 2 else None
     shape = np.linalg.norm(data.cells, axis=2).mean(0) if sides is None else sides
     absolute = absolute_entropy(data, found, temperature)

@@ -85,6 +85,9 @@ class RunFolder(Workspace):
     def progress(self, stage: str, done: int = 0, total: int | None = None) -> None:
         self.display.progress(stage, done, total)
 
+    def alert(self, text: str) -> None:
+        (self.display.say if self.display.shows_progress else self.display.record)(text)
+
     def _note(self, stage: str, checkpoint: dict[str, Any]) -> None:
         if files.is_finished(checkpoint):
             self.used.add(stage)

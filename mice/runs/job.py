@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
 from mice.errors import MiceError
+from mice.estimate import Estimate
 from mice.findings import codes
 from mice.methods.table import METHODS, Method, find_method, first_choice
 from mice.runs.assembly import TREATMENT, build_settings, build_source, method_options
@@ -26,6 +27,7 @@ from mice.runs.facts import about_data, dimension_of
 from mice.runs.files import atomic, read_or_set_aside, read_result, versions, write_json
 from mice.runs.folder import RunFolder
 from mice.runs.identity import chosen, digest, identity, normalised, revisions, run_name, sample_key
+from mice.runs.measures import joint_fingerprint, measure, measure_of, read_local
 from mice.runs.stored import StoredRun
 from mice.snapshots import Sample
 
@@ -56,13 +58,15 @@ class Job:
     def __init__(self, config: dict[str, Any], launch: Launch) -> None:
         config = normalised(config)
         self.config, self.launch, self.started = config, launch, time.monotonic()
-        self.named = find_method(config["method"])
+        self.measure = measure_of(config)
+        self.named = self.measure or find_method(config["method"])
         self.settings = build_settings(config, launch.workers, launch.number)
         self.source = build_source(config)
         self.fingerprint = getattr(self.source, "fingerprint", lambda: None)()
         self.root = Path(str(config["output_dir"])).expanduser()
         cache = self.root / "snapshots" / f"{sample_key(config)}.npz"
         self.cache = None if self.fingerprint else cache
+        self.fingerprint = joint_fingerprint(config, self.fingerprint)
         self.display = Display(config["progress"], launch.workers == 1)
         self.method = self.named or self._first_choice()
         self.identity = identity(config, self.fingerprint, self.method)
@@ -93,7 +97,8 @@ class Job:
 
     @cached_property
     def reference(self) -> float | None:
-        return getattr(self.source, "reference", lambda: None)()
+        known = getattr(self.source, "reference", lambda: None)
+        return None if self.method.name == "information" else known()
 
     def run(self) -> dict[str, Any]:
         (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
@@ -149,6 +154,11 @@ class Job:
         result = read_or_set_aside(self.folder / "result.json", read_result, self.display.say)
         if not result or not self.workspace.holds(result["checkpoints"]):
             return None
+        local = self.folder / "local.npz"
+        if self.method.name == "local" and not read_or_set_aside(
+            local, read_local, self.display.say
+        ):
+            return None
         # A method and auto share a folder. They agree, unless auto has had a reason to turn away.
         if (method := result.get("method", self.method.name)) != self.method.name:
             if result["asked"] != self.asked:
@@ -189,17 +199,9 @@ class Job:
     def _compute(self) -> dict[str, Any]:
         sample = self.sample
         sampled = time.monotonic()
-        from mice.api import estimate
-        from mice.methods.for_particles import Treatment
-
         data, system = sample.data, self.config["system"]
-        treatment = Treatment(**{key: system[key] for key in TREATMENT if key in system})
-        options = {**self.method.options, **method_options(self.config, self.method)}
-        method = replace(self.named, options=options) if self.named else "auto"
-        found = estimate(
-            data, method, self.config["seed"], self.settings, self.workspace, treatment
-        )
-
+        found = self._estimate(data)
+        about = about_data(data, found, system.get("temperature"))
         stages = {k: v for k, v in self.workspace.stages.items() if k in self.workspace.used}
         notes = [note for note in found.notes if note not in sample.warnings]
         warnings = list(dict.fromkeys([*sample.warnings, *found.warnings]))
@@ -209,7 +211,7 @@ class Job:
             **{"warnings": warnings, "warning_codes": codes(warnings)},
             "revision": self._revisions(found.method)[-1],
             "reference": self.reference,
-            **about_data(data, found, system.get("temperature")),
+            **about,
             "snapshots": len(data),
             "observables": dict(sample.observables),
             "started_from": {stage: details["start"] for stage, details in stages.items()},
@@ -225,6 +227,18 @@ class Job:
         }
         write_json(self.folder / "result.json", result)
         return read_result(self.folder / "result.json")
+
+    def _estimate(self, data: Any) -> Estimate:
+        from mice.api import estimate
+        from mice.methods.for_particles import Treatment
+
+        if self.measure:
+            return measure(self.config, data, self.settings, self.workspace)
+        system, seed = self.config["system"], self.config["seed"]
+        treatment = Treatment(**{key: system[key] for key in TREATMENT if key in system})
+        options = {**self.method.options, **method_options(self.config, self.method)}
+        method = replace(self.named, options=options) if self.named else "auto"
+        return estimate(data, method, seed, self.settings, self.workspace, treatment)
 
     @cached_property
     def sample(self) -> Sample:

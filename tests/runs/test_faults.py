@@ -93,6 +93,11 @@ def test_a_logger_learns_how_its_job_ended(tmp_path, monkeypatch):
     assert ends == ["success", "failed"]
 
 
+def test_a_warning_is_shown_before_the_result_is_there(tmp_path, capsys):
+    run(*NAIVE, "system.snapshots=20", f"output_dir={tmp_path}")
+    assert "warning: Too few" in capsys.readouterr().err
+
+
 def test_the_console_says_why_the_last_running_entropy_is_not_the_result(tmp_path, capsys):
     result = run(*TINY, "ladder.largest=2", "system.snapshots=3000", f"output_dir={tmp_path}")
     assert result["levels"][-1]["entropy"] > result["entropy"]

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 
 from mice.report.collect import Row
 from mice.report.curves import by_system
-from mice.report.figures import information, particles, structure, sweeps, thermal, training
+from mice.report.figures import (
+    information,
+    local,
+    particles,
+    structure,
+    sweeps,
+    thermal,
+    training,
+)
 from mice.report.figures.style import STYLE, Plate
 
 __all__ = ["STYLE", "Plate", "build_plates"]
@@ -14,10 +22,12 @@ def build_plates(rows: list[Row], flagged: set[str]) -> Iterator[tuple[str, Plat
     """Every figure that the runs allow, with its system. `flagged` runs disagree with the chain."""
     for system, members in by_system(rows).items():
         for plates in (
+            local.local_plates(members),
             thermal.entropy_plates(members, flagged),
             thermal.capacity_plates(members),
             sweeps.parameter_plates(members),
             structure.surrogate_plates(members),
+            structure.force_plates(members),
             particles.jamming_plates(members),
             particles.packing_plates(members),
             particles.resolution_plates(members),

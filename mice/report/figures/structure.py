@@ -1,7 +1,6 @@
 """What a simulator would check of a surrogate."""
 
 from collections.abc import Iterator
-from itertools import cycle
 
 import numpy as np
 
@@ -30,18 +29,53 @@ def surrogate_plates(rows: list[Row]) -> Iterator[Plate]:
             middle.plot(r[seen], np.array(pair["potential"])[seen], color=f"C{number}")
         middle.axhline(0, **EXACT)
         middle.sharex(left)
-        for (coupling, _, mean, error), marker in zip(details["integrands"][::-1], cycle("os")):
-            dots(right, coupling, np.subtract(mean, mean[0]), error, "0.3", marker=marker)
+        start = details.get("path")
+        names = [f"from the {start}"] if start else ["pairs switched on", "triplets switched on"]
+        for (coupling, _, mean, error), marker, name in zip(
+            details["integrands"][::-1], "os", names, strict=False
+        ):
+            dots(
+                right,
+                coupling,
+                np.subtract(mean, np.min(mean)),
+                error,
+                "0.3",
+                marker=marker,
+                label=name,
+            )
         if estimate.phase == "fluid":
             right.set_yscale("symlog", linthresh=1)
             right.yaxis.set_major_formatter("{x:g}")
         baseline = details.get("pair_entropy", details.get("independent_sites"))
         caption = (
             f"The {estimate.phase} and its surrogate ({label}): g(r), the fitted pair "
-            "potential, and the integrand of ln Z (squares: switching the triplets on). ⟨U⟩/N is "
+            "potential, and the integrand of ln Z. ⟨U⟩/N is "
             f"{details['energy']:.3f} in the data and {details['model_energy']:.3f} in the model. "
             f"The excess entropy is {estimate.entropy:.3f} ± {estimate.error:.3f}"
         )
         if baseline is not None:
             caption += f", where {BASELINES[estimate.phase or 'fluid']} give {baseline:.3f}"
         yield Plate("surrogate", "the data and its surrogate", caption + ".", figure)
+
+
+def force_plates(rows: list[Row]) -> Iterator[Plate]:
+    rows = [row for row in rows if {"forces", "energies"} & set(row.estimate.details)]
+    for row, label in a_few(rows, MOST_RUNS):
+        details = row.estimate.details
+        units = {"forces": "force (kT per spacing)", "energies": f"energy (kT per {row.per})"}
+        units = {key: unit for key, unit in units.items() if key in details}
+        figure, axes = panels(*((f"data: {unit}", f"model: {unit}") for unit in units.values()))
+        caption = f"The surrogate against what was stored with the frames ({label})."
+        for each, key in zip(axes, units, strict=True):
+            name = "a component of a force" if key == "forces" else "a frame, less the mean"
+            style = {"color": f"C{int(key == 'energies')}", "ms": 3, "alpha": 0.5, "label": name}
+            each.plot(details[key]["data"], details[key]["model"], ".", **style)
+            each.axline((0, 0), slope=1, **EXACT, label="equal")
+        if "forces" in details:
+            caption += f" The forces have a correlation of {details['forces']['correlation']:.3f}."
+        if "gap" in details:
+            caption += (
+                f" The energies' scatter gives a gap of {details['gap']:.3f}, which is taken off "
+                f"the bound of {details['bound']:.3f}."
+            )
+        yield Plate("forces", "forces and energies", caption, figure)

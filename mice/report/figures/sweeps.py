@@ -41,7 +41,7 @@ def plates_along(rows: list[Row], key: str, numeric: bool = False) -> Iterator[P
             found = [
                 (row.information.get("value"), row.information.get("error")) for row in curve.rows
             ]
-            y, error = curve.entropy() if quantity == "entropy" else np.transpose(found)
+            y, error = curve.entropy() if quantity == "entropy" else np.array(found).T
             dots(axes, x, y, error, ls="-" if numeric else "", label=curve.label)
             if quantity == "entropy" and np.isfinite(exact := curve.references()).any():
                 axes.plot(x, exact, "_", **EXACT, ms=12, label="reference")

@@ -1,0 +1,1 @@
+"""The mutual information between two fields, or between two regions."""

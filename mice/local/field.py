@@ -1,0 +1,79 @@
+"""A user's snapshots, coded but whole: none is cut up or left out, so each keeps its time."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mice.findings import Findings, codes
+from mice.lattice.ensemble import Ensemble
+from mice.lattice.preparation import checked_values, prepare_lattice
+from mice.lattice.region import on_grid
+from mice.lattice.sites import Sites, code_sites
+from mice.settings import Split
+from mice.snapshots import Snapshots
+
+OF_ONE_ENTROPY = ("not_invariant", "conserved_count")
+"""Findings that only concern a single entropy of the whole box."""
+
+OF_ONE_ENSEMBLE = ("drift", "correlated", "few_snapshots", "duplicates")
+"""Those that take all the snapshots for draws of one ensemble."""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Coded `values` (snapshots, *lattice).
+
+    Attributes:
+        wraps: Whether a site may see round the edge of each axis.
+        log_jacobian: What the coding took out of the entropy of each site, or of each snapshot's.
+        inefficiency: Snapshots for each independent one, but for any drift.
+    """
+
+    values: np.ndarray
+    sites: Sites
+    mask: np.ndarray
+    wraps: tuple[bool, ...]
+    log_jacobian: np.ndarray
+    inefficiency: float
+
+
+def ensemble_of(
+    snapshots: Snapshots, split: Split, seed: int, findings: Findings, ignored: tuple[str, ...] = ()
+) -> tuple[Ensemble, list[str]]:
+    """Checked as for any estimate. Also returns the codes of all that was found."""
+    found = Findings()
+    ensemble = prepare_lattice(
+        replace(snapshots, homogeneous="auto"), split, seed, found, "baseline"
+    )
+    told = [*found.notes, *found.warnings]
+    findings.add(f for f in told if codes([f])[0] not in (*OF_ONE_ENTROPY, *ignored))
+    return ensemble, codes(told)
+
+
+def field_of(snapshots: Snapshots, seed: int, findings: Findings) -> Field:
+    """Symmetries are not used: one that holds on average need not hold at each place and time."""
+    snapshots = replace(snapshots, symmetries=())
+    ensemble, found = ensemble_of(snapshots, Split(), seed, findings, OF_ONE_ENSEMBLE)
+    if "duplicates" in found:
+        findings.warn(
+            "duplicates",
+            "Some snapshots repeat earlier ones. They are kept, so that each has its place in "
+            "time, and the result may be too sure of itself. Check how the data was saved.",
+        )
+    values, mask, channels = checked_values(snapshots, "baseline", Findings())
+    kind, unit = snapshots.kind, snapshots.angle_unit
+    coded = code_sites(values, kind, unit, set(), seed, Findings(), channels, local=True)
+    grid, slopes = coded.values, coded.log_slopes
+    if not mask.all():
+        grid, slopes = on_grid(grid, mask), None if slopes is None else on_grid(slopes, mask)
+    jacobian = coded.log_jacobian.reshape(-1, *[1] * mask.ndim) if slopes is None else slopes
+    inefficiency = 1.0 if "drift" in found else len(grid) / ensemble.splits.effective
+    return Field(grid, ensemble.sites, mask, ensemble.box.maybe_periodic, jacobian, inefficiency)
+
+
+def as_features(sites: Sites, values: Any) -> Any:
+    """A tensor of coded sites as floats, along a new last axis."""
+    from mice.lattice.encoding import Encoding
+
+    return Encoding(sites).to(values.device).vector(sites.lift(values)).detach()
