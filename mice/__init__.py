@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from mice.api import (
         estimate_entropy,
         estimate_excess_entropy,
+        estimate_free_energy,
         local_entropy,
         mutual_information,
     )
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from mice.readers import load_particles, load_snapshots
     from mice.settings import Chain, Ladder, Settings, Split, Surrogate
     from mice.snapshots import Sample, Snapshots
+    from mice.thermodynamics.free_energy import FreeEnergy
+    from mice.thermodynamics.transition import Transition, transition_temperature
     from mice.trajectory import Particles
 
 __all__ = [
@@ -26,6 +29,7 @@ __all__ = [
     "CropDataModule",
     "Estimate",
     "Finding",
+    "FreeEnergy",
     "Information",
     "InputError",
     "Ladder",
@@ -38,15 +42,21 @@ __all__ = [
     "Snapshots",
     "Split",
     "Surrogate",
+    "Transition",
     "estimate_entropy",
     "estimate_excess_entropy",
+    "estimate_free_energy",
     "load_particles",
     "load_snapshots",
     "local_entropy",
     "mutual_information",
+    "transition_temperature",
 ]
 
-_HOMES = "errors estimate findings settings methods.table snapshots readers api ladder.module"
+_HOMES = (
+    "errors estimate findings settings methods.table snapshots readers api "
+    "thermodynamics.transition ladder.module"
+)
 
 
 def __getattr__(name: str) -> Any:

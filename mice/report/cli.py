@@ -78,6 +78,16 @@ def _report(options: argparse.Namespace) -> None:
         print(
             "ladder and chain disagree: {run}; the {tighter} is the tighter bound.".format(**each)
         )
+    for each in tables["transitions"]:
+        crossing = (
+            "{crossing:.1f} ± {crossing_error:.1f} K" if each["crossing"] > 0 else "no crossing"
+        )
+        print(
+            ("{substance}, {from_phase} to {to_phase}: " + crossing + ". {warnings}").format(**each)
+        )
+    for each in tables["gibbs_helmholtz"]:
+        if not each["agrees"]:
+            print(f"{each['run']} disagrees with the other runs of its phase.")
     for each in tables["features"]:
         print("{system} ({curve}): {feature} at {position:.3f} ± {error:.3f}".format(**each))
     print(f"{len(rows)} finished, {len(incomplete)} incomplete: {folder / 'index.html'}")

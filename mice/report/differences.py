@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mice.report.collect import Row
-from mice.thermodynamics.absolute import GAS_CONSTANT
+from mice.thermodynamics.free_energy import GAS_CONSTANT
 
 
 def phase_differences(rows: list[Row]) -> Iterator[dict[str, Any]]:

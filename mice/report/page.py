@@ -23,7 +23,7 @@ HEADERS = {
 }
 """These two tables are written even when they are empty."""
 
-SETTINGS = (*PARAMETERS, "density")
+SETTINGS = (*PARAMETERS, "density", "pressure", "crossing", "crossing_error")
 
 
 def write_report(

@@ -13,6 +13,7 @@ from mice.report.collect import PARAMETERS, Row, swept
 from mice.report.curves import Curve, by_system, curves_along, shape_name
 from mice.report.differences import phase_differences
 from mice.report.exact import exact_thermodynamics, model
+from mice.report.phases import join_records, substances, transition_records
 from mice.report.thermodynamics import (
     Kink,
     derivative,
@@ -23,11 +24,15 @@ from mice.report.thermodynamics import (
 )
 
 Table = list[dict[str, Any]]
+THERMAL = (
+    *("quantum_term", "enthalpy", "helmholtz_energy", "gibbs_energy"),
+    *("quantum_free_energy", "excess_free_energy"),
+)
 ERROR_PARTS = ("sampling", "training", "extrapolation")
 
 
 def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str, Table]:
-    keys = own_parameters(rows)
+    keys, found = own_parameters(rows), substances(rows)
 
     def record(row: Row, content: dict[str, Any]) -> dict[str, Any]:
         """A parameter whose name a result has taken keeps its whole key."""
@@ -39,6 +44,8 @@ def build_tables(rows: list[Row], incomplete: list[tuple[str, str]]) -> dict[str
         "information": [record(row, _information_record(row)) for row in rows if row.information],
         "levels": [record(row, each) for row in rows for each in _level_records(row)],
         "differences": list(phase_differences(rows)),
+        "transitions": [each for phases in found for each in transition_records(phases)],
+        "gibbs_helmholtz": [each for phases in found for each in join_records(phases)],
         "heat_capacity": [],
         "features": [],
         "field": [],
@@ -90,7 +97,7 @@ def _about(row: Row) -> dict[str, Any]:
 
 
 def _entropy_record(row: Row) -> dict[str, Any]:
-    estimate = row.estimate
+    estimate, thermal = row.estimate, row.result.get("free_energy") or row.result
     return {
         **_about(row),
         "entropy": estimate.entropy,
@@ -112,6 +119,7 @@ def _entropy_record(row: Row) -> dict[str, Any]:
         **{key: estimate.details.get(key) for key in ("pair_entropy", "independent_sites")},
         **{key: row.result.get(key) for key in ("absolute_entropy", "molar_entropy")},
         "per": row.per,
+        **{key: thermal.get(key) for name in THERMAL for key in (name, f"{name}_error")},
     }
 
 

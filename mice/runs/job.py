@@ -17,7 +17,7 @@ from omegaconf import OmegaConf
 
 from mice.errors import MiceError
 from mice.estimate import Estimate
-from mice.findings import codes
+from mice.findings import Findings, codes
 from mice.methods.table import METHODS, Method, find_method, first_choice
 from mice.runs.assembly import TREATMENT, build_settings, build_source, method_options
 from mice.runs.cache import cached_sample, sample_ahead
@@ -201,10 +201,11 @@ class Job:
         sampled = time.monotonic()
         data, system = sample.data, self.config["system"]
         found = self._estimate(data)
-        about = about_data(data, found, system.get("temperature"))
+        findings = Findings([*found.notes], [*found.warnings])
+        about = about_data(data, found, system, findings)
         stages = {k: v for k, v in self.workspace.stages.items() if k in self.workspace.used}
-        notes = [note for note in found.notes if note not in sample.warnings]
-        warnings = list(dict.fromkeys([*sample.warnings, *found.warnings]))
+        notes = [note for note in findings.notes if note not in sample.warnings]
+        warnings = list(dict.fromkeys([*sample.warnings, *findings.warnings]))
         result = {
             **asdict(found),
             **{"notes": notes, "note_codes": codes(notes)},

@@ -8,6 +8,7 @@ from mice.report.figures import (
     information,
     local,
     particles,
+    phases,
     structure,
     sweeps,
     thermal,
@@ -20,6 +21,7 @@ __all__ = ["STYLE", "Plate", "build_plates"]
 
 def build_plates(rows: list[Row], flagged: set[str]) -> Iterator[tuple[str, Plate]]:
     """Every figure that the runs allow, with its system. `flagged` runs disagree with the chain."""
+    yield from phases.gibbs_plates(rows)
     for system, members in by_system(rows).items():
         for plates in (
             local.local_plates(members),
