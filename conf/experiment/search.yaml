@@ -3,6 +3,8 @@
 defaults:
   - override /hydra/sweeper: optuna
 
+method: ladder  # Under auto, the chain would stand in for a weak critic.
+
 hydra:
   mode: MULTIRUN
   sweeper:
