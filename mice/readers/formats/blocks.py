@@ -1,6 +1,7 @@
 """A frame's rows in a text file: taken at once, and parsed only if they are wanted."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -61,6 +62,16 @@ def parse_block(block: Sequence[str], layout: Layout, what: str) -> Arrays:
         reason = str(error).partition("\n")[0][:120]
         raise InputError(f"{what} does not hold {len(block)} rows of numbers: {reason}") from error
     return {key: rows[key].copy() for key in layout}
+
+
+def fixed_columns(block: Sequence[str], start: int, width: int, what: str) -> np.ndarray:
+    """Three fields of this width in each row, whose fifth character is the decimal point."""
+    with suppress(ValueError):
+        if width > 5 and all(row[start + 4 :: width][:3] == "..." for row in block):
+            starts = range(start, start + 3 * width, width)
+            fields = [row[at : at + width] for row in block for at in starts]
+            return np.array(fields, float).reshape(-1, 3)
+    raise InputError(f"{what} does not keep to its format's fixed columns.")
 
 
 def frame_of(arrays: Arrays, *cell: Any, **more: Any) -> Frame:

@@ -4,16 +4,15 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Format, Record, Request
-from mice.readers.formats.blocks import frame_of, parse_block
+from mice.readers.formats.blocks import frame_of
 from mice.readers.formats.companions import ByStep, existing, rows_by_step
-from mice.readers.formats.xyz import COUNT, blocks
+from mice.readers.formats.xyz import COUNT, Block, blocks, with_forces
 from mice.readers.frames.cells import cell_from
 from mice.readers.paths import open_text
 from mice.readers.units import ANGSTROM, BOHR
@@ -49,21 +48,16 @@ def _input_cell(path: Path) -> np.ndarray | None:
     return repeats * np.array([found[key] for key in "ABC"]) if {*"ABC"} <= found.keys() else None
 
 
-def _steps(path: Path | None) -> Iterator[tuple[int, tuple[str, list[str], str]]]:
+def _steps(path: Path | None) -> Iterator[tuple[int, Block]]:
     for comment, block, what in blocks(path) if path else ():
         if not (step := re.match(_STEP, comment)):
             raise InputError(f"{what} has {comment.strip()[:30]!r} where its step belongs.")
         yield int(step[1]), (comment, block, what)
 
 
-def _frame(found: tuple[str, list[str], str], forces: Any, cell: np.ndarray | None) -> Frame:
-    comment, block, what = found
-    arrays = parse_block(block, {"species": 0, "positions": (1, 2, 3)}, what)
-    arrays["element"] = np.strings.capitalize(arrays["species"].astype(str))
-    if forces and len(forces[1]) == len(block):
-        arrays |= parse_block(forces[1], {"forces": (1, 2, 3)}, forces[2])
-        arrays["forces"] *= ANGSTROM / BOHR
-    if energy := re.search(r"(?i)\bE\s*=\s*(\S+)", comment):
+def _frame(found: Block, forces: Block | None, cell: np.ndarray | None) -> Frame:
+    arrays = with_forces(found, forces, 1, ANGSTROM / BOHR)
+    if energy := re.search(r"(?i)\bE\s*=\s*(\S+)", found[0]):
         arrays["energies"] = np.array(float(energy[1]))
     return frame_of(arrays, cell)
 

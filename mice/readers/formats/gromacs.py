@@ -4,7 +4,7 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain
 from itertools import count as naturals
 from pathlib import Path
@@ -12,12 +12,11 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import TOPOLOGY, Arrays, Format, Record, Request
-from mice.readers.formats.blocks import misplaced, take_block, take_line
+from mice.readers.format import TOPOLOGY, Format, Record, Request
+from mice.readers.formats.blocks import fixed_columns, misplaced, take_block, take_line
 from mice.readers.formats.library import read_binary, read_structure
-from mice.readers.frames.topology import species_of
+from mice.readers.frames.topology import in_residues
 from mice.readers.paths import Damaged, filled, open_text
 from mice.readers.tokens import is_number
 
@@ -26,33 +25,13 @@ _PACKING = struct.Struct(">f8i")
 _TRR = struct.Struct(">3i12s13i")
 
 
-@lru_cache(maxsize=1)
-def _atoms(*starts: str) -> Arrays:
-    """From the first 15 characters of each row: the residue's number and name, and the atom's."""
-    names, residues = (np.array([s[at : at + 5].strip() for s in starts], str) for at in (10, 5))
-    keys = np.array([start[:10] for start in starts], str)
-    # The numbers start again when their field is full, or where two files were joined.
-    molecules = np.cumsum(np.append(False, keys[1:] != keys[:-1]))[: len(keys)]
-    if 0 < len(keys) < 10_000 and molecules[-1] > 0.75 * len(keys):  # Sorted by name, perhaps.
-        _, first, index = np.unique(keys, return_index=True, return_inverse=True)
-        molecules = molecules[first][index]
-    return species_of({"name": names, "residue": residues, "molecules": molecules})
-
-
 def _gro(block: list[str], box: str, what: str) -> Frame:
     if len(box.split()) not in (3, 9) or not all(map(is_number, box.split())):
         raise misplaced(what, box, "its box")
     width = block[0].find(".", 25) - 24 if block else 8  # The fields widen with the decimals.
-    try:
-        if width < 6 or any(line[24 : 25 + 2 * width : width] != "..." for line in block):
-            raise ValueError("misplaced decimal points")
-        starts = range(20, 20 + 3 * width, width)
-        fields = [line[at : at + width] for line in block for at in starts]
-        positions = np.array(fields, float).reshape(-1, 3)
-    except ValueError as error:
-        raise InputError(f"{what} does not keep to the fixed columns of GRO.") from error
+    positions = fixed_columns(block, 20, width, what)
     cell = np.array([*box.split(), *"000000"], float)[[0, 3, 4, 5, 1, 6, 7, 8, 2]].reshape(3, 3)
-    arrays = _atoms(*(line[:15] for line in block))
+    arrays = in_residues(*((line[10:15], line[5:10], line[:10], "") for line in block))
     return Frame(10 * positions, 10 * cell if cell.any() else None, arrays=arrays)
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from mice.errors import InputError
 from mice.frame import Frame
 from mice.readers.format import AB_INITIO, Format, Record, Request
-from mice.readers.formats.blocks import frame_of, parse_block
+from mice.readers.formats.blocks import frame_of
 from mice.readers.formats.companions import ByStep, rows_by_step
-from mice.readers.formats.xyz import COUNT, blocks
+from mice.readers.formats.xyz import COUNT, blocks, with_forces
 from mice.readers.frames.cells import cell_from
 from mice.readers.paths import first_bytes
 from mice.readers.units import ANGSTROM, BOHR, EV, HARTREE, in_si
@@ -63,12 +63,9 @@ def _frame(comment: str, block: list[str], what: str, forces: Any, energy: float
     numbers = np.array(found[2].split()[:9], float)
     cell = cell_from(numbers[:6]) if len(found[1]) == 6 else numbers.reshape(3, 3)
     cell = (cell.T if found[1].upper() == "H" else cell) * _size(comment, "cell", BOHR) / ANGSTROM
-    arrays = parse_block(block, {"species": 0, "positions": (1, 2, 3)}, what)
-    arrays["positions"] *= _size(comment, "positions|x_centroid", BOHR) / ANGSTROM
-    arrays["element"] = np.strings.capitalize(arrays["species"].astype(str))
-    if forces and len(forces[1]) == len(block):
-        arrays |= parse_block(forces[1], {"forces": (1, 2, 3)}, forces[2])
-        arrays["forces"] *= _size(forces[0], "forces", HARTREE / BOHR) * ANGSTROM / EV
+    length = _size(comment, "positions|x_centroid", BOHR) / ANGSTROM
+    force = _size(forces[0], "forces", HARTREE / BOHR) * ANGSTROM / EV if forces else 0
+    arrays = with_forces((comment, block, what), forces, length, force)
     return frame_of(arrays | ({} if energy is None else {"energies": np.array(energy)}), cell)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import EVERYTHING, Format, Layout, Record, Request
+from mice.readers.format import EVERYTHING, Arrays, Format, Layout, Record, Request
 from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
 from mice.readers.frames.cells import cell_from
 from mice.readers.frames.topology import by_atomic_number, species_of
@@ -19,6 +19,8 @@ from mice.readers.paths import filled, open_text
 from mice.readers.tokens import is_number
 from mice.readers.units import ANGSTROM, EV
 
+Block = tuple[str, list[str], str]
+"""A frame's comment, its rows, and its name in messages."""
 Info = dict[str, str]
 COUNT = r"\A\s*\d+[^\S\n]*(\n|\Z)"
 _PAIR = re.compile(
@@ -35,8 +37,7 @@ _COLUMNS = {
 }
 
 
-def blocks(path: Path) -> Iterator[tuple[str, list[str], str]]:
-    """Each frame's comment, its rows, and its name in messages."""
+def blocks(path: Path) -> Iterator[Block]:
     with open_text(path) as stream:
         lines = filled(stream)
         for index, line in enumerate(lines):
@@ -44,6 +45,15 @@ def blocks(path: Path) -> Iterator[tuple[str, list[str], str]]:
             if not line.strip().isdecimal():
                 raise misplaced(what, line, "its count")
             yield take_line(stream)[:10_000], take_block(lines, int(line), what), what
+
+
+def with_forces(positions: Block, forces: Block | None, length: float, force: float) -> Arrays:
+    """From rows of an element and a vector, in two files. The vectors are multiplied by these."""
+    arrays = parse_block(positions[1], {"species": 0, "positions": (1, 2, 3)}, positions[2])
+    arrays["element"] = np.strings.capitalize(arrays["species"].astype(str))
+    if forces and len(forces[1]) == len(positions[1]):
+        arrays["forces"] = force * parse_block(forces[1], {"f": (1, 2, 3)}, forces[2])["f"]
+    return arrays | {"positions": length * arrays["positions"]}
 
 
 def _declared_columns(info: Info, what: str, request: Request) -> Layout:

@@ -58,7 +58,8 @@ class Species:
         for each in others:
             distinct, ranks = np.unique(each), np.unique(combined, return_inverse=True)[1]
             combined = ranks * len(distinct) + np.searchsorted(distinct, each)
-        _, first, index = np.unique(combined, return_index=True, return_inverse=True)
+        first = np.unique(combined, return_index=True)[1]
+        index = np.searchsorted(combined[first], combined)
         found = {k: v[first] if k == "masses" else _as_words(v[first]) for k, v in labels.items()}
         kinds = zip_longest(*(found[key].tolist() if key in found else () for key in _LABELS))
         return np.array([self.kinds.setdefault(k, len(self.kinds)) for k in kinds], int)[index]

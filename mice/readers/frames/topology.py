@@ -1,6 +1,7 @@
 """Species, elements and molecules, from the names, numbers and bonds that a file gives."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,6 +36,19 @@ def species_of(arrays: Arrays) -> Arrays:
     if np.isin(kinds[:, 1], ("W", "PW")).any() and (kinds[:, 0] == "W").any():  # Martini's beads.
         found[:, 1] = ""
     return arrays | {"species": found[:, 0], "element": found[:, 1]}
+
+
+@lru_cache(maxsize=1)
+def in_residues(*rows: tuple[str, str, str, str]) -> Arrays:
+    """From each atom's name, its residue's name, what tells that one apart, and its element."""
+    names, residues, keys, elements = np.strings.strip(np.array(rows, str).reshape(-1, 4).T)
+    # The numbers start again when their field is full, or where two files were joined.
+    molecules = np.cumsum(np.append(False, keys[1:] != keys[:-1]))[: len(keys)]
+    if 0 < len(keys) < 10_000 and molecules[-1] > 0.75 * len(keys):  # Sorted by name, perhaps.
+        _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+        molecules = molecules[first][index]
+    arrays = {"name": names, "residue": residues, "element": elements, "molecules": molecules}
+    return species_of(arrays)
 
 
 def by_atomic_number(numbers: np.ndarray, masses: np.ndarray | None = None) -> Arrays:
