@@ -1,16 +1,19 @@
 """Liquids and solids against their references, with no setting but the path.
 
-`made` are the cases of references.py, which needs LAMMPS. `given` are the trajectories of GIVEN in
---folder, and `changed` are that folder's lj_liquid, cut, enlarged and relabelled.
+`made`, `many_body`, `made_molecules` and `made_melting` need LAMMPS. `given`, `forces`, `molecules`
+and `melting` are trajectories in --folder, and `changed` and `idle` are made from its lj_liquid.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
+import coexistence
+import molecular_references
 import numpy as np
 import references
 import solvable
+import solvable_molecules
 from harness import arguments, run_all, table
 from scipy.spatial.transform import Rotation
 
@@ -23,6 +26,18 @@ GIVEN = {
     "ka": (-4.55, 0.02),
     "si_liquid": (-3.81, 0.03),
     "lj_fcc": (-5.186, 0.01),
+}
+WITH_FORCES = {
+    "carbon.extxyz.xz": (-2.927, 0.012),
+    "titanium.extxyz.xz": (-3.176, 0.011),
+    "si_thermostat.dump.xz": (-3.068, 0.015),
+    "si_short.extxyz.xz": (-3.068, 0.015),
+    "si_cold.extxyz.xz": (-8.870, 0),
+}
+MOLECULES = {
+    "spce.xtc": (-7.91, 0.03),
+    "methanol.dump.xz": (-7.70, 0.04),
+    "flexible_water.extxyz.xz": (-7.92, 0.07),
 }
 MELTING = {("al_fcc", "al_liquid"): (1.405, 0.01), ("si_diamond", "si_liquid"): (2.23, 0.03)}
 ARGON = 53.3
@@ -68,10 +83,13 @@ def compare(cases):
                 found["method"] + " (warns)" * bool(found["warnings"]),
                 f"{baseline - exact:+.2f}",
                 f"{found['wall']:.0f}",
+                f"{found['cpu']:.0f}",
                 f"{found['memory']:.1f}",
             ]
         )
-    table(["case", "reference", "difference", "in σ", "by", "baseline", "seconds", "GB"], rows)
+    table(
+        ["case", "reference", "difference", "in σ", "by", "baseline", "seconds", "CPU", "GB"], rows
+    )
 
 
 def made():
@@ -79,9 +97,92 @@ def made():
     for name in [*references.CASES, "lj_108", "lj_64"]:
         path = references.reference(name, folder)[0]
         answer = references.reference(name if name in references.CASES else "lj_warm", folder)[1:]
-        flat = name.endswith("2d") and options.method == "auto"
-        cases[name] = (of_file(path, *["method=surrogate"] * flat), *answer)
+        cases[name] = (of_file(path), *answer)
     compare(cases)
+
+
+def many_body():
+    cases = {}
+    for name in references.MANY_BODY:
+        path, *answer = references.reference(name, options.folder or "outputs/references")
+        cases[name] = (of_file(path, "system.energies=c_pe"), *answer)
+    compare(cases)
+
+
+def forces():
+    cases = {
+        k.split(".")[0]: (of_file(f"{options.folder}/{k}"), *v) for k, v in WITH_FORCES.items()
+    }
+    words, *answer = cases["carbon"]
+    compare(
+        cases
+        | {"carbon_positions": (f"{words} system.forces=false system.energies=false", *answer)}
+    )
+
+
+def molecules():
+    cases = {k.split(".")[0]: (of_file(f"{options.folder}/{k}"), *v) for k, v in MOLECULES.items()}
+    words, *answer = cases["spce"]
+    compare(cases | {"spce": (f"{words} system.topology={options.folder}/spce.gro", *answer)})
+
+
+def made_molecules():
+    folder = options.folder or "outputs/references"
+    found = {
+        name: molecular_references.reference(name, folder) for name in molecular_references.LIQUIDS
+    }
+    compare({name: (of_file(path), *answer) for name, (path, *answer) in found.items()})
+
+
+def idle():
+    liquid = mice.load_particles(f"{options.folder}/lj_liquid.dump.xz")
+    cases = {
+        "idle_sites": (solvable_molecules.with_idle_sites(liquid, 0.5), *GIVEN["lj_liquid"]),
+        "water_gas": (
+            solvable_molecules.gas(solvable_molecules.WATER, [0, 1, 1], 343, 100, 40.0),
+            0,
+            0,
+        ),
+    }
+    compare({name: (saved(name, data), *answer) for name, (data, *answer) in cases.items()})
+
+
+def melting_points(materials):
+    """Each is the commands of its two phases, and its melting point with an error."""
+    rows = []
+    for name, (commands, exact, error) in materials.items():
+        results = run_all(commands, options)
+        estimates = ({f.name: each[f.name] for f in fields(mice.Estimate)} for each in results)
+        phases = [
+            mice.FreeEnergy(mice.Estimate(**estimate), **result["free_energy"])
+            for estimate, result in zip(estimates, results, strict=True)
+        ]
+        found, seconds = mice.transition_temperature(*phases), sum(each["wall"] for each in results)
+        ours = f"{found.value:.1f} ± {found.error:.1f}"
+        rows.append(
+            [
+                name,
+                f"{exact:.1f} ± {error:.1f}",
+                ours,
+                f"{found.value / exact - 1:+.1%}",
+                f"{seconds:.0f}",
+            ]
+        )
+    table(["melting point of", "slab, K", "from two runs, K", "difference", "seconds"], rows)
+
+
+def aluminium():
+    paths = (f"{options.folder}/al_{phase}_850K.extxyz.xz" for phase in ("crystal", "liquid"))
+    melting_points({"aluminium": ([of_file(p, "system.temperature=850") for p in paths], 926, 3)})
+
+
+def made_melting():
+    materials = {}
+    for name, material in coexistence.MATERIALS.items():
+        paths, *answer = coexistence.reference(name, options.folder or "outputs/references")
+        words = f"system.temperature={material['temperature']} system.energies=c_pe"
+        materials[name] = ([of_file(path, words) for path in paths], *answer)
+    melting_points(materials)
 
 
 def argon():
@@ -155,7 +256,10 @@ def spheres():
 
 PARTS = {
     each.__name__.removesuffix("_cases"): each
-    for each in (made, argon, given, melting, changed, solvable_cases, spheres)
+    for each in (
+        *(made, many_body, made_molecules, made_melting, argon, solvable_cases, spheres),
+        *(given, forces, molecules, melting, aluminium, changed, idle),
+    )
 }
 for part in options.parts.split(","):
     PARTS[part]()

@@ -21,6 +21,7 @@ from mice.particles.splits import SplitFrames, split_frames
 from mice.particles.structure import check_rounding, refuse_bonds, refuse_rigid
 from mice.settings import Settings
 from mice.surrogate.estimator import SurrogateEstimator
+from mice.surrogate.springs import independent_molecules
 from mice.training.workspace import Workspace
 from mice.trajectory import Particles, keeping
 
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
     from mice.chain.solid.estimator import SolidChain
 
 MAX_SPECIES = 8
+
+UNSEEN = 0.6
+"""What independent sites miss of a crystal: 0.5 to 0.8 for atoms."""
 
 UNCOUPLED = 0.02
 """A crystal that is held by its own forces gains ten times this over independent sites."""
@@ -76,6 +80,8 @@ class ParticleProblem:
         except UnsuitedError as error:
             if not self._frames.molecules:
                 raise
+            if lattice := self._split[1]:
+                return self._described(self._independent_molecules(lattice, error.cause))
             remedy = "No other method takes molecules. Give more frames, or raise surrogate.effort."
             raise InputError(f"{error.cause} {remedy}") from error
 
@@ -128,6 +134,15 @@ class ParticleProblem:
             effective_snapshots=data.splits.effective,
             details=details,
         )
+
+    def _independent_molecules(self, lattice: LatticeSites, cause: str) -> Estimate:
+        self.findings.warn(
+            "independent_molecules",
+            f"{cause} The result is that of molecules that each move about their own site alone: "
+            "an upper bound, near the truth for traps, and 0.5 or more too high for a crystal.",
+        )
+        bound, parts = independent_molecules(self._frames, lattice), {"extrapolation": UNSEEN}
+        return Estimate(bound, UNSEEN, bound, error_parts=parts, bulk_error=UNSEEN)
 
     def _require_atoms(self, what: str) -> None:
         if self._frames.molecules:

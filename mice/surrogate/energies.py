@@ -27,6 +27,13 @@ EXPLAINED = 0.7
 a total energy under a thermostat, and none of one that is conserved."""
 
 
+def overfitting(model: Model, data: SplitFrames) -> float:
+    """The weights that were fitted to positions, over the independent particles."""
+    frames = data.frames
+    independent = len(frames) if data.by_slab else data.splits.effective
+    return 0.0 if model.beta else len(model.weights) / len(frames.centres[0]) / independent
+
+
 def mean_energy(model: Model, data: SplitFrames, simulated: Frame) -> tuple[float, float]:
     """⟨U⟩ per particle and its error, from all the frames or the test split, whichever is surer.
 
@@ -44,8 +51,8 @@ def mean_energy(model: Model, data: SplitFrames, simulated: Frame) -> tuple[floa
     counts = np.bincount(group, minlength=splits.groups)
 
     energy, influence = group_mean(sums, counts)
-    least = 0 if model.beta else len(model.weights) / sum(map(len, frames.centres))
-    most = least * len(frames) / (1 if data.by_slab else splits.effective)
+    most = overfitting(model, data)
+    least = most * (1 if data.by_slab else splits.effective / len(frames))
     error, unseen = splits.error(influence), np.isin(range(len(sums)), splits.group[splits.test])
     if math.hypot(error, most / 2) <= error / math.sqrt(unseen.mean()):
         return energy + (least + most) / 2, math.hypot(error, most / 2)

@@ -12,7 +12,7 @@ from mice.particles.finite_size import fluid_shift, solid_shift
 from mice.particles.structure import has_hard_cores
 from mice.statistics import error_model
 from mice.surrogate.description import describe
-from mice.surrogate.energies import Comparison, compare_energies
+from mice.surrogate.energies import Comparison, compare_energies, overfitting
 from mice.surrogate.model import Model
 from mice.surrogate.modes import harmonic_shift
 from mice.surrogate.search import Search
@@ -53,8 +53,9 @@ class SurrogateEstimator(Search):
         rescaling = min(difference**2 / max(2 * samples.capacity, 1e-9), difference / 2)
         entropy = bound - rescaling - (energies.gap or 0)
         if energies.gap is None:
-            mismatch = max(0.0, difference - 2 * sampling - samples.error)
+            mismatch = max(0.0, difference - 2 * sampling - samples.error) / self.leeway(samples)
             doubts = [divergence, error_model.MISMATCH * mismatch, error_model.MODEL * entropy]
+            doubts.append(overfitting(model, self.data))
         else:
             doubts = [
                 GAP_DOUBT * energies.gap,

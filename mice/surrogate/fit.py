@@ -26,7 +26,7 @@ MOST_TRAINING, MOST_VALIDATION, CHUNK = 60_000, 20_000, 3000
 """Sites. With forces half as many are taken."""
 
 CORE_PAIRS, CORE_PAIRS_WITH_FORCES = 30, 3
-"""So many of the closest pairs lie inside the splines' start."""
+"""So many of the closest pairs lie inside the splines' start, but at most one for 300 sites."""
 
 RIDGES = (1e-7, 1e-5, 1e-3, 3e-2)
 """Each weight is held back as by the first share of its data, and by a hundredth of one pair. Those
@@ -89,17 +89,20 @@ def fit_models(
 def _cores(
     data: SplitFrames, splits: tuple[str, ...], cutoff: float, inside: int, share: float
 ) -> np.ndarray:
-    kinds, keys, distances = data.frames.kinds, [], []
+    kinds, keys, distances, seen = data.frames.kinds, [], [], 0
     for frame, centres, _ in data.particles(*splits, most=MOST_TRAINING * min(1, 2 * share)):
         found = neighbours(frame, 0.75 * cutoff, centres)
         ends = np.sort([frame.species[centres][found.centre], frame.species[found.others]], axis=0)
+        seen += len(centres)
         keys.append(ends[0] * kinds + ends[1])
         distances.append(found.distances)
     key, r = np.concatenate(keys), np.concatenate(distances)
     core = np.full((kinds, kinds), np.quantile(r, 0.001) if len(r) else 0.75 * cutoff)
     for a, b in zip(*np.triu_indices(kinds), strict=True):
         if len(own := r[key == a * kinds + b]):
-            rank = min(2 * inside, len(own) // 200)  # A pair is listed from both its ends.
+            rank = min(
+                2 * inside, seen // 150, len(own) // 200
+            )  # A pair is listed from both its ends.
             core[a, b] = core[b, a] = np.partition(own, rank)[rank]
     return np.maximum(core, 0.01)
 

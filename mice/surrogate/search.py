@@ -15,7 +15,7 @@ from mice.particles.lattice_sites import LatticeSites
 from mice.particles.splits import SplitFrames
 from mice.particles.structure import pair_entropy
 from mice.settings import Settings, Surrogate
-from mice.surrogate.energies import mean_energy
+from mice.surrogate.energies import mean_energy, overfitting
 from mice.surrogate.fit import fit_models
 from mice.surrogate.forces import fault_in_forces
 from mice.surrogate.model import Model, nested_terms, suffix
@@ -37,12 +37,16 @@ DILUTE = -0.7
 NEIGHBOURS = 200
 """The cut-off shrinks so that a molecule's site has at most so many within it."""
 
+IDEAL, WALLS = -0.15, Surrogate(cutoff=1.6, knots=6)
+"""A gas whose pairs have a higher entropy may be taken as ideal but for its cores."""
+
 SHORTER = (0.76, 0.64)
 """Factors on the cut-off that a solid tries next. Its frames fix the splines only at its shells,
 and the fewer those are, the less the splines can stray between them."""
 
 NOISY = 0.02
-"""At an effort of 1, an integral that is noisier than this sends a solid on to its next model."""
+"""At an effort of 1, an integral that is noisier than this sends a solid on to its next model, as
+does more overfitting. The lowest bound is then taken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +89,10 @@ class Search:
             )
         return self._first_sound(forces=False)
 
+    def leeway(self, samples: Samples) -> float:
+        """A mismatch costs less where the energy fluctuates more, as that of molecules does."""
+        return float(np.clip(samples.capacity / 1.5, 1, 4)) if self.data.frames.molecules else 1.0
+
     @cached_property
     def simulation(self) -> Simulation:
         return Simulation(self.data, self.lattice, self.settings, self.seed, self.workspace)
@@ -122,7 +130,13 @@ class Search:
         return sorted(models[needed:], key=lambda model: model.score + cost * len(model.terms))
 
     def _models(self, forces: bool) -> Iterator[Model]:
-        yield from self._fitted(self._chosen, forces)
+        yield from (fitted := self._fitted(self._chosen, forces))
+        if not (self.lattice or forces) and self.pair_entropy > IDEAL:
+            # Few frames of so thin a gas leave the splines all noise, so the walls stand alone.
+            bare = nested_terms(
+                fitted[0].terms[0].core, self.data.frames.dim, WALLS, fitted[0].terms[0].molecular
+            )[0]
+            yield Model(bare, np.zeros(bare[0].size), 0.0, 0.0)
         for share in SHORTER if self.lattice else ():
             if (cutoff := round(share * self._chosen.cutoff, 2)) >= 1.6:
                 yield from self._fitted(replace(self._chosen, cutoff=cutoff), forces)
@@ -135,7 +149,9 @@ class Search:
             samples, name = self.simulation.samples(model), model.terms[-1].name
             energy, error = mean_energy(model, self.data, self.simulation.start)
             difference = abs(samples.energy - energy)
-            if not difference < MISMATCH + 3 * math.hypot(error, min(samples.error, 0.05)):
+            if not difference < MISMATCH * self.leeway(samples) + 3 * math.hypot(
+                error, min(samples.error, 0.05)
+            ):
                 near = f"had an energy {difference:.2g} kT from the data's"
                 failures.setdefault(name, near if difference < 100 else "collapsed")
                 continue
@@ -144,14 +160,13 @@ class Search:
             except UnsuitedError:
                 failures.setdefault(name, "collapsed or changed phase as it was weakened")
                 continue
-            if not self.lattice or passed[-1].noise < NOISY / math.sqrt(
-                min(1, self._chosen.effort)
-            ):
+            quiet = passed[-1].noise < NOISY / math.sqrt(min(1, self._chosen.effort))
+            if not self.lattice or (quiet and overfitting(model, self.data) < NOISY):
                 break
         if not passed:
             outcomes = "; ".join(f"with {name} it {outcome}" for name, outcome in failures.items())
             raise UnsuitedError(f"The surrogate's own samples are unlike the data: {outcomes}.")
-        return min(passed, key=lambda each: each.noise)
+        return min(passed, key=lambda each: each.energy + each.log_z + 3 * each.noise)
 
     def _log_z(self, model: Model, samples: Samples) -> tuple[float, float, dict[str, Any]]:
         """Per particle, with its noise, by the first path whose integrand passes the checks."""

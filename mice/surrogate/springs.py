@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.special import i0e
 
 from mice.dynamics.forcefield import Springs, Tethers
 from mice.frame import Frame
 from mice.particles.bodies import Molecule, bodies_of, centres_of, offsets_of, particle_count
+from mice.particles.frames import Frames
 from mice.particles.lattice_sites import LatticeSites
 from mice.surrogate.paths import Path
 
@@ -78,6 +80,40 @@ def from_springs(
         log_z += (turning + ordered * math.log(molecule.symmetry)).sum() / count
     springs = Springs(sites + usual, stiffness)
     return Path("springs", float(log_z), 0, (1 / 3,) * 3, springs=springs, tethers=tethers)
+
+
+def independent_molecules(frames: Frames, lattice: LatticeSites) -> float:
+    """An upper bound on the excess entropy of a molecular solid, with no model of its forces.
+
+    Each centre is a Gaussian about its site, and each orientation is held by a spring of its own.
+    """
+    dim, kinds, shares = frames.dim, lattice.sites.species, frames.centres.shares
+    squares = np.square(lattice.displacements).sum(-1).mean(0) / dim / (1 - 1 / max(len(frames), 2))
+    variances = (np.bincount(kinds, squares) / np.bincount(kinds))[kinds]
+    entropy = dim / 2 * np.log(2 * np.pi * np.e * variances).mean() - 1 + shares @ np.log(shares)
+    offsets = np.array([offsets_of(frame)[0] for frame in frames.spread(100)])
+    for kind, molecule in enumerate(frames.molecules):
+        own = offsets[:, frames[0].arrays["kinds"] == kind].reshape(
+            len(offsets), -1, *molecule.shape.shape
+        )
+        if len(own) > 1 and molecule.shape.any():
+            entropy += shares[kind] * _orientations(molecule, own, dim)
+    return float(entropy)
+
+
+def _orientations(molecule: Molecule, offsets: np.ndarray, dim: int) -> float:
+    """Their entropy over free turning, from offsets (frames, molecules, sites, 3). The springs are
+    placed by the first half of the frames, and judged by the second."""
+    early, late = np.array_split(offsets, 2)
+    targets, size = early.mean(0), np.square(molecule.shape).sum()
+    stretch = np.square(late - targets).sum((2, 3)).mean() / 2
+
+    def cross_entropy(log_stiffness: float) -> float:
+        stiffness = math.exp(log_stiffness) / size
+        return stiffness * stretch + log_turning(molecule.shape, targets, stiffness, dim).mean()
+
+    held = minimize_scalar(cross_entropy, bounds=(-5, 8)).fun
+    return min(0.0, held + math.log(molecule.symmetry))
 
 
 def log_turning(shape: np.ndarray, targets: np.ndarray, stiffness: float, dim: int) -> np.ndarray:

@@ -98,3 +98,16 @@ def test_a_plastic_crystal_has_the_excess_of_its_centres():
     assert (found.phase, found.per) == ("solid", "molecule")
     assert any("ice's protons" in note for note in found.notes)
     assert abs(found.entropy - exact) < 3 * found.error < 0.2
+
+
+def test_molecules_in_traps_get_the_bound_of_independent_ones():
+    """Each bond is tilted by a small Gaussian angle about each of two axes, out of 4π / 2."""
+    rng, sites = np.random.default_rng(0), np.indices((4, 4, 4)).reshape(3, -1).T
+    ways = rng.normal([1, 0, 0], [0, 0.1, 0.1], (60, 64, 3))
+    ways *= 0.15 / np.linalg.norm(ways, axis=-1, keepdims=True)
+    centres = rng.normal(sites, 0.04, ways.shape)
+    positions = np.concatenate([centres + ways, centres - ways], 1)
+    found = mice.estimate_excess_entropy(positions, 4, settings=QUICK)
+    exact = 1.5 * np.log(2 * np.pi * np.e * 0.04**2) - 1 + np.log(np.e * 0.1**2)
+    assert [each.code for each in found.warnings] == ["independent_molecules"]
+    assert found.entropy == pytest.approx(exact, abs=0.08)
