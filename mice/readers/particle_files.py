@@ -114,7 +114,7 @@ def read_particles(request: Request) -> Particles:
     if topology is not None:
         frames = _named(frames, topology, request)
     # Text shows its damage as it is parsed, and a binary file only by what the numbers are.
-    checks = [garbled, zeroed] if isinstance(kind.signature, bytes) else []
+    checks = [zeroed, garbled] if isinstance(kind.signature, bytes) else []
     checks += [overlapping] if kind is gromacs.XTC else []
     with np.errstate(invalid="ignore", over="ignore"):
         return assemble(frames, request, checks)

@@ -56,6 +56,13 @@ def test_atoms_at_the_origin_of_the_last_frame(tmp_path):
     check(tmp_path / "x.npz", slice(11), "Frame 11 ")
 
 
+def test_zeros_that_reach_into_the_next_frame(tmp_path):
+    positions = POSITIONS.copy()
+    positions[4, -5:] = positions[5, 0, 0] = 0
+    np.savez(tmp_path / "x.npz", pos=positions, cell=CELLS)
+    check(tmp_path / "x.npz", [0, 1, 2, 3, *range(6, 12)], "Frame 4, 5 ")
+
+
 @pytest.mark.parametrize("case", ["lattice", "wall", "flat", "pinned"])
 def test_zeros_that_belong_there(tmp_path, case):
     positions = POSITIONS.copy()

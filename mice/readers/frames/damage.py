@@ -69,6 +69,10 @@ def zeroed(frames: Sequence[Frame]) -> dict[int, str]:
             # A first lattice feels no force, and a gas has zeros in most frames.
             elif name == "forces" and rare and index and counts[index] > 9:
                 found[index] = "a stretch of its forces is zero"
+    for index, end in [(each + step, min(step, 0)) for each in found for step in (-1, 1)]:
+        beside = frames[index].positions if 0 <= index < len(frames) else np.empty((0, 1))
+        if beside[:, -1].any() and abs(beside.flat[end]) < 1e-30:
+            found.setdefault(index, "the zeros of the frame beside it reach into it")
     return found
 
 
