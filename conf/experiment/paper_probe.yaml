@@ -1,5 +1,6 @@
 # @package _global_
 # Fig. 2: M as a probe of the Ising model, from ln 2 when cold to the high-temperature law.
+method: ladder
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -1,5 +1,6 @@
 # @package _global_
 # The supplement's transfer learning: starting from a hotter run, against the level below.
+method: ladder
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -3,6 +3,7 @@
 defaults:
   - override /system: xy
 
+method: ladder
 transfer: temperature
 system:
   snapshots: 2000

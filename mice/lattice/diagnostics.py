@@ -70,7 +70,7 @@ def check_image(coded: Coded, findings: Findings) -> None:
             "maybe_image",
             f"The array is read as {len(coded.values)} snapshots of a line, but its rows are "
             "correlated like its columns. If it is one image, this entropy is too high: give "
-            "array[None], or system.shape for a file.",
+            "array[None], or for a file system.shape=[rows,columns].",
         )
 
 

@@ -204,7 +204,8 @@ def _time_correlation(coded: Coded) -> TimeCorrelation:
     centred = [each - each.mean(axis=1, keepdims=True) for each in patterns]
     found = time_correlation(energy, [each.reshape(len(line), -1) for each in centred])
     # A drift may show along one axis alone.
-    sample = spread_sample(values, max(2**21, 40 * values[0].size))
+    corner = values[(slice(None), *[slice(2 ** (14 // (values.ndim - 1)))] * (values.ndim - 1))]
+    sample = spread_sample(corner, 2**21)
     others = [sites.bonds(sample, a) for a in range(values.ndim - 1) if sample.shape[a + 1] > 1]
     means = [each.reshape(len(sample), -1).mean(axis=1, dtype=float) for each in others]
     return replace(found, drifts=found.drifts or any(map(drifts, means)))

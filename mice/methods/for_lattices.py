@@ -48,7 +48,7 @@ class LatticeProblem:
         ensemble, ladder = self._prepared("ladder"), self.settings.ladder
         if not ensemble.is_regular:
             need = "a full grid" if ensemble.homogeneous else "sites that are all alike"
-            raise UnsuitedError(f"The ladder needs {need}.")
+            raise UnsuitedError(f"To cut its blocks, the ladder needs {need}.")
         if self.automatic and _has_vectors(ensemble) and not self.workspace.load("site"):
             raise UnsuitedError("The ladder is slow to learn sites of several numbers.")
         from mice.chain.sites.estimator import entropy_of_channels
@@ -59,7 +59,8 @@ class LatticeProblem:
         site = self._trained(entropy_of_channels) if several else None
         heavy = not is_light(self.settings.critic, ensemble.sites)
         result = self._trained(estimate_ladder, site, heavy=heavy)
-        if self.automatic and ladder.audit_steps and not _is_settled(result, ensemble):
+        # A critic of the user's own, or the paper's, is there to be tried, and is not overruled.
+        if self.automatic and ladder.audit_steps and not (heavy or _is_settled(result, ensemble)):
             deep = self._audited(ladder.audit_steps)
             if _is_promising(deep.audit, result):
                 self.deep = deep
@@ -87,12 +88,14 @@ class LatticeProblem:
         # A short line may be a list of units, whose couplings the deep chain does not reach.
         spatial = len(ensemble.sides) > 1 or ensemble.sides[0] > MOST_UNITS
         detected = spatial and self.snapshots is not None and is_auto(self.snapshots.homogeneous)
-        if detected and not begun and deep.found.details.get("local_gain", math.inf) < SETTLED:
-            return _bounded(self._finish(deep), ensemble)
-        result = self._window()
-        if _is_promising(deep.audit, result):
-            result = min(result, self._finish(deep), key=lambda each: each.entropy + each.error)
-        return _bounded(result, ensemble)
+        found = []
+        if detected and not ensemble.homogeneous and deep.suffices and not begun:
+            found.append(self._finish(deep))
+        if not (found and deep.suffices):
+            found.append(self._window())
+            if len(found) == 1 and _is_promising(deep.audit, found[0]):
+                found.append(self._finish(deep))
+        return _bounded(min(found, key=lambda each: each.entropy + each.error), ensemble)
 
     def compression(self) -> Estimate:
         return self._baseline(estimate_compression)
@@ -143,18 +146,22 @@ def _has_vectors(ensemble: Ensemble) -> bool:
 def _is_settled(ladder: Estimate, ensemble: Ensemble) -> bool:
     """Whether the deep chain need not audit it. The ladder is at its best on spins and fields
     whose order shows in pairs of neighbours; a rule or a constraint may show in none."""
-    doubt = math.hypot(ladder.error_parts["training"], ladder.error_parts["extrapolation"])
     paired = min(map(abs, ensemble.sites.correlations)) > 0.05 and ensemble.sites.states <= 2
     reversible = len(ensemble.symmetries.moves) > 1  # No rule has a direction then.
-    return doubt < (SETTLED if paired else 0) * (2 if reversible else 1)
+    return _doubt(ladder) < (SETTLED if paired else 0) * (2 if reversible else 1)
 
 
 def _is_promising(audit: Estimate, other: Estimate) -> bool:
     """Whether the deep chain, trained on, is likely to give the better estimate."""
     noise = max(each.error_parts["sampling"] for each in (audit, other))
-    lower = audit.entropy < other.entropy - max(noise, SETTLED / 2)
-    doubtful = other.error - other.error_parts["sampling"] > 2 * SETTLED
-    return lower or (doubtful and audit.entropy < other.entropy + min(other.error, audit.error))
+    margin = max(noise, SETTLED / 2) + audit.error_parts["extrapolation"]
+    doubtful = _doubt(other) > max(2 * SETTLED, _doubt(audit))
+    return audit.entropy < other.entropy + (other.error if doubtful else -margin)
+
+
+def _doubt(estimate: Estimate) -> float:
+    """The error beyond sampling."""
+    return math.hypot(estimate.error_parts["training"], estimate.error_parts["extrapolation"])
 
 
 def _bounded(result: Estimate, ensemble: Ensemble) -> Estimate:

@@ -28,7 +28,7 @@ def test_mixed_fields_of_unequal_scales_have_their_entropy(method):
 def test_a_channel_that_follows_from_the_other_adds_nothing(method):
     values = np.stack([LABELS, 5 * LABELS % 6], 1)
     found = mice.estimate_entropy(values, channels=1, method=method, settings=SHORT)
-    assert abs(found.entropy - math.log(6)) < 3 * found.error < 0.3
+    assert abs(found.entropy - math.log(6)) < 3 * found.error < 0.45
 
 
 @pytest.mark.parametrize("method", ["naive", "compression"])

@@ -12,6 +12,9 @@ from torch.utils._pytree import tree_leaves
 import mice
 from mice.chain.fluid.network import SlabModel
 from mice.chain.fluid.stream import SlabDataModule
+from mice.chain.sites.deep import DeepModel
+from mice.chain.sites.deep_module import DeepModule
+from mice.chain.sites.grids import GridDataModule
 from mice.chain.sites.module import ChainModule
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
@@ -88,6 +91,14 @@ def test_the_chain_steps_on_the_device(kind):
     take_steps(ChainModule(model, mice.Chain(), 4), stream)
 
 
+@pytest.mark.parametrize("kind", [*KINDS, "channels"])
+def test_the_deep_chain_steps_on_the_device(kind):
+    values, declared = KINDS.get(kind, (np.stack([ANGLES, ANGLES.mT], 1), {"channels": 1}))
+    ensemble, _ = prepared(values, periodic=(True, False), **declared)
+    model = DeepModel(ensemble.sites, ensemble.sides, ensemble.wraps, layers=1, width=4)
+    take_steps(DeepModule(model, mice.Chain(), 4), GridDataModule(DeviceLattice(ensemble, META), 0))
+
+
 def test_particles_step_on_the_device():
     ensemble = prepare_raster(GAS, 10, mice.Split(), Findings())
     level = plan_levels(ensemble, 256)[-1]
@@ -109,5 +120,8 @@ def test_mixed_precision_trains_and_a_missing_gpu_is_named(ising):
         for each in ("32-true", "bf16-mixed")
     ]
     assert found[1].information == pytest.approx(found[0].information, abs=0.02)
+    adam = mice.Ladder(only=(2, 2), steps=2, noise=0.01, optimizer="adam")
+    clipped = mice.Settings(adam, precision="bf16-mixed", trainer={"gradient_clip_val": 1})
+    assert np.isfinite(mice.estimate_entropy(ising[0], settings=clipped).levels[0].information)
     with pytest.raises(ValueError, match="no such GPU"):
         mice.estimate_entropy(ising[0], settings=mice.Settings(device="cuda:99"))

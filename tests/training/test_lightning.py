@@ -1,6 +1,7 @@
 """What someone who knows Lightning would try."""
 
 import csv
+import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -86,6 +87,21 @@ def test_the_callers_torch_is_left_as_it_was(method, monkeypatch):
     finally:
         torch.set_default_dtype(torch.float32)
     assert not seeded
+
+
+def test_a_deterministic_trainer_leaves_later_jobs_free(ising):
+    ladder = mice.Ladder(only=(2, 2), steps=1, noise=0.01)
+    entropy(ising[0], ladder=ladder, trainer={"deterministic": True})
+    assert not torch.are_deterministic_algorithms_enabled()
+    assert "CUBLAS_WORKSPACE_CONFIG" not in os.environ
+
+
+def test_the_cnn_pools_as_adaptive_pooling_would(ising):
+    crops = mice.CropDataModule(ising[0], (7, 8))
+    hidden = pooled = torch.randn(2, 3, 14, 8)
+    for pool in CnnCritic(crops.level, crops.sites).pools:
+        pooled = pool(pooled.movedim(2, -1))
+    torch.testing.assert_close(pooled, torch.nn.functional.adaptive_avg_pool2d(hidden, 6))
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ class Stack(nn.Module):
         layers = zip(self.weights, self.biases.view(len(self.weights), -1), steps, strict=False)
         for index, (weight, bias, step) in enumerate(layers):
             fed = torch.cat([features[-1], before[index]], -1) if before else features[-1]
-            both = self._convolve(fed, weight, bias, step, wraps).unflatten(-1, (2, -1))
+            both = self._convolve(fed.relu(), weight, bias, step, wraps).unflatten(-1, (2, -1))
             value, gate = both.movedim(-2, 0).contiguous()  # Strided, they are not vectorised.
             features.append(torch.addcmul(features[-1], value, gate.sigmoid()))
         return features

@@ -15,21 +15,24 @@ from mice.findings import Finding
 from mice.lattice.device import DeviceLattice
 from mice.lattice.ensemble import Box, Ensemble
 from mice.lattice.independent import independent_entropy
+from mice.lattice.sites.base import spread_sample
 from mice.lattice.symmetry import Symmetries
 from mice.settings import Chain, Settings
 from mice.statistics import error_model
 from mice.statistics.error_model import Shortfall
-from mice.statistics.measurement import Measurement
+from mice.statistics.measurement import Measurement, paired_gain
 from mice.training.fit import choose_device
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Workspace
 
-LAYERS = 8
-STEPS, BATCH, RATE, DECAY = 1.5, 2, 2, 0.02
-"""Factors on the window network's steps, batch size and learning rate; and the weight decay."""
+LAYERS, CONTEXT = 8, 20
+BATCH, RATE, DECAY = 4, 2, 0.05
+"""Factors on the window network's batch size and learning rate; and the weight decay."""
 
-SETTLED = 0.003
-"""An audit that falls short by less than this is followed by that much less training."""
+SETTLED, MOST_EFFORT = 0.002, 1.1
+"""The steps grow with the audit's shortfall, in units of this, up to that factor."""
+
+LOCAL_GAIN = 0.001
 
 DECIDING_SITES = 2**16
 """Boundaries and symmetries are judged on about so many sites of the validation split."""
@@ -60,11 +63,17 @@ class DeepChain:
         alike = [*ensemble.symmetries.moves, *(moves[i] for i in details["moves"] if learnt)]
         kept = tuple(dict.fromkeys(move for move in alike if move in _all_moves(ensemble).moves))
         ensemble = replace(ensemble, symmetries=replace(ensemble.symmetries, moves=kept))
-        share = float(np.clip(self.found.unfinished / SETTLED, 0.3, 1))
+        share = float(np.clip(self.found.unfinished / SETTLED, 0.25, MOST_EFFORT))
         same = (chain.width, _layers(chain)) == (Chain.width, LAYERS)
         starts = {"deep_audit": self.weights} if same else {}
         steps = math.ceil(chain.steps * share)
-        return self._run("deep", ensemble, replace(chain, steps=steps), starts)[0]
+        estimate, self.found, _ = self._run("deep", ensemble, replace(chain, steps=steps), starts)
+        return estimate
+
+    @property
+    def suffices(self) -> bool:
+        """Whether weights of each site's own would gain no more than further training may."""
+        return self.found.details.get("local_gain", 0) < LOCAL_GAIN + self.found.unfinished / 2
 
     def _run(
         self, name: str, ensemble: Ensemble, chain: Chain, starts: dict[str, Weights]
@@ -75,14 +84,14 @@ class DeepChain:
         size = max(min(BATCH * chain.batch_size, 16384), math.prod(stream.crop))
         training = replace(
             chain,
-            steps=math.ceil(STEPS * chain.steps * min(1, BATCH * chain.batch_size / size)),
+            steps=math.ceil(chain.steps * min(1, BATCH * chain.batch_size / size)),
             batch_size=size,
             learning_rate=RATE * chain.learning_rate,
             weight_decay=chain.weight_decay or DECAY * (chain.optimizer == "soap"),
         )
 
         def build() -> DeepModule:
-            shape = sites, ensemble.sides, ensemble.wraps, _layers(chain), chain.width
+            shape = sites, ensemble.sides, ensemble.wraps, _layers(chain), chain.width, CONTEXT
             return DeepModule(DeepModel(*shape, rings=self.rings), training, training.steps)
 
         def measure(module: DeepModule, split: str, effort: float) -> Measurement:
@@ -91,7 +100,7 @@ class DeepChain:
                 details["moves"] = self._moves(module, stream) if name == "deep_audit" else []
                 details["gains"] = _edge_gains(module, stream)
             module.network.wraps = _decided(ensemble, details.get("gains", [])).wraps
-            if effort == 1 and self.differ and name == "deep_audit":
+            if effort == 1 and self.differ:
                 details["local_gain"] = local_gain(module, stream)
             count = max(DECIDING_SITES, (effort / 2 / chain.noise) ** 2)
             found = measure_deep(module, stream, split, min(count, 2**21 * effort**2))
@@ -105,9 +114,11 @@ class DeepChain:
         decided = _decided(ensemble, gains := found.details["gains"])
         seen = Box(stream.view, seen_wraps(decided.wraps, stream))
         doubts = [max(0, gain + error) for gain, error in gains if abs(gain) <= 3 * error]
-        doubts += [error_model.LARGE_BOX / math.prod(stream.view)] * any(seen.periodic)
+        doubts += _unseen_constants(ensemble, seen)
         lattice = DeviceLattice(decided, device)
-        shortfall = Shortfall(found.unfinished, found.overfit)
+        weak = paired_gain(self.found, found) if name == "deep" else 0.0
+        weak = math.hypot(weak, found.details.get("local_gain", 0))
+        shortfall = Shortfall(found.unfinished, found.overfit, weak)
         estimate = compose_bound(lattice, found, shortfall, seen, math.hypot(*doubts))
         return replace(estimate, notes=_notes(self.ensemble.box, decided.box)), found, weights
 
@@ -129,6 +140,23 @@ def _all_moves(ensemble: Ensemble) -> Symmetries:
     moves = Symmetries.generate({"mirror", "transpose"}, ensemble.sides, ensemble.wraps).moves
     symmetries = replace(ensemble.symmetries, moves=moves)
     return symmetries if ensemble.masks is None else symmetries.keeping(ensemble.masks)
+
+
+def _unseen_constants(ensemble: Ensemble, seen: Box) -> list[float]:
+    """What reading a ring as infinite misses: the choice of an ordered state, once for the box,
+    and once for each ring whose sites keep an order that the other rings do not share."""
+    sample, sides = spread_sample(ensemble.values), ensemble.sides
+    halves, found = np.array(sample.shape[1:]) // 2, []
+
+    def similarity(*axes: int) -> float:
+        moved = np.roll(sample, halves[list(axes)], np.add(axes, 1))
+        return float(ensemble.sites.similarity(sample, moved).mean())
+
+    for axis in np.flatnonzero(seen.periodic):
+        along, across = similarity(axis), similarity(*range(len(sides)))
+        found.append(max(0, along - across) / max(1 - across, 0.5) / sides[axis])
+    whole = [1 / math.prod(seen.shape)] if found else []
+    return [error_model.LARGE_BOX * each for each in found + whole]
 
 
 def _difference(first: Measurement, second: Measurement) -> tuple[float, float]:

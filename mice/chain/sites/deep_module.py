@@ -21,7 +21,7 @@ class DeepModule(BoundModule):
     """Raises ⟨ln p(site | earlier sites)⟩ over whole grids."""
 
     network: DeepModel
-    warm_rate = 1.0
+    momentum, warm_rate = 0.8, 1.0
 
     def forward(self, batch: Batch) -> Tensor:
         return self.network(batch["values"], batch["present"], corner=batch["corner"])

@@ -25,6 +25,10 @@ from mice.training.workspace import Workspace
 def estimate_window_chain(
     ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace
 ) -> Estimate:
+    begun = workspace.load("chain")
+    if begun and "sees_undecided" not in begun.get("hyper_parameters", {}):
+        # A stored network that took an undecided axis as open has no inputs for what lies beyond.
+        ensemble = replace(ensemble, box=replace(ensemble.box, undecided=()))
     lattice = DeviceLattice(ensemble, choose_device(settings.device))
 
     def stage(name: str, chain: Chain) -> Stage:

@@ -29,7 +29,7 @@ class ChainModule(BoundModule):
         return -bound, bound
 
     def description(self) -> dict[str, Any]:
-        return {"inputs": self.network.first.in_features}
+        return {"inputs": self.network.first.in_features, "sees_undecided": True}
 
 
 def measure_chain(

@@ -62,11 +62,23 @@ def test_on_a_torus_a_site_sees_at_most_half_way_round(sides):
 
 def test_auto_finds_a_rule_and_its_ring_that_no_pair_of_sites_shows():
     system = Automaton(rule=90, noise=0.1, size=16, steps=16, snapshots=1200)
-    settings = replace(DEEP, ladder=quick(largest=2, audit_steps=60).ladder)
+    settings = mice.Settings(
+        quick(largest=2, audit_steps=80).ladder, mice.Chain(steps=50, noise=2e-3)
+    )
     found = mice.estimate_entropy(system.sample(0).data.values, settings=settings)
     assert found.method == "chain"
     assert any("likelihood: open, periodic" in note for note in found.notes)
     assert abs(found.entropy - system.reference()) < 3 * found.error < 0.03
+
+
+def test_rings_with_an_order_of_their_own_are_in_the_error_bar():
+    rng = np.random.default_rng(0)
+    values = rng.integers(2, size=(1000, 12, 1)).repeat(12, 2)
+    chain = replace(DEEP.chain, steps=200, batch_size=64, learning_rate=0.015)
+    found = mice.estimate_entropy(
+        values, periodic=True, method="chain", settings=mice.Settings(chain=chain)
+    )
+    assert 0.03 < math.log(2) / 12 - found.entropy < 2 * found.error
 
 
 def test_an_undecided_axis_is_in_the_ladders_error_bar():
