@@ -127,6 +127,6 @@ def test_notebooks_run_at_a_small_size(path, tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [output.get("data", {}) for output in notebook.cells[-1].outputs]
     assert any(
-        "image/png" in each or re.search(r"Estimate\(|T_m = 0", each.get("text/plain", ""))
+        "image/png" in each or re.search(r"Estimate\(|T_m = [789]\d\.", each.get("text/plain", ""))
         for each in shown
     )

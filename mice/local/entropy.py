@@ -1,6 +1,7 @@
 """The map and the series: each snapshot's −ln p, from a chain that has not seen that snapshot."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from mice.local.field import Field
 from mice.local.stream import FoldDataModule
 from mice.settings import Settings
 from mice.statistics.error_model import Shortfall
+from mice.statistics.splits import FEW
 from mice.training.fit import choose_device
 from mice.training.workspace import Workspace
 
 BOTH_ORDERS = 2**21
 """About so many sites are visited in both orders. Further snapshots take them in turn."""
+
+PROBED = 2**19
+"""About so many are also scored by the network that has trained on their stretch."""
 
 ALIKE = 0.005
 """An order whose bound is worse than the other's by more than this is not used."""
@@ -55,6 +60,8 @@ def estimate_local(
             f"The sites are easier to predict {('forwards', 'backwards')[orders[0]]}, as under a "
             "rule in time, so the map is of that raster order alone.",
         )
+    probed = twice[:: math.ceil(len(twice) * field.mask.size / PROBED)]
+    misfit = np.interp(everything, probed, _misfit(folds, terms[orders[0]], probed, orders[0]))
     for turn, order in enumerate(orders.tolist()):
         evaluate(np.setdiff1d(everything, twice)[turn :: len(orders)], order)
     surprise = terms[orders].sum(0)
@@ -76,7 +83,18 @@ def estimate_local(
     mean, error = float(found.series.mean()), math.hypot(found.noise, shortfall.total)
     parts = {"sampling": found.noise, "training": shortfall.total}
     of_map, of_series = (
-        np.hypot(e, shortfall.total) for e in (found.map_noise, found.series_noise)
+        np.hypot(e, shortfall.total)
+        for e in (found.map_noise, np.hypot(found.series_noise, misfit))
     )
     estimate = Estimate(mean, error, mean, error_parts=parts, method="chain")
     return LocalEntropy(found.map, found.series, of_map, of_series, estimate)
+
+
+def _misfit(folds: list[Any], held_out: np.ndarray, probed: np.ndarray, order: int) -> np.ndarray:
+    """How much better each snapshot is predicted from its own stretch, as after a sudden change."""
+    seen = np.zeros(held_out.shape, np.float32)
+    for stream, module, _ in folds:
+        own = np.setdiff1d(probed, stream.splits.test)
+        add_surprise(seen, module, stream, own, order, every=True)
+    gain = (held_out[probed] - seen[probed]).reshape(len(probed), -1).sum(1)
+    return gain.clip(0) / stream.field.mask.sum() * (len(held_out) >= FEW)

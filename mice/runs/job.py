@@ -83,7 +83,8 @@ class Job:
     def _first_choice(self) -> Method:
         """A run of auto is named for it. Only a new run of particles needs a look at the data."""
         system = self.config["system"]
-        if str(system["_target_"]).startswith("mice.") and "resolution" not in system:
+        ours = str(system["_target_"]).startswith("mice.")
+        if ours and "resolution" not in system:
             return first_choice(None)
         pixels = system.get("resolution", "auto") != "auto"
         for dimension in (None, 2, 3) if "resolution" not in system else (2, 3):
@@ -91,9 +92,11 @@ class Job:
             done = StoredRun(
                 self._folder(identity(self.config, self.fingerprint, method)), {}
             ).result
-            if done and dimension == (len(done["shape"]) if done["entropy_per_volume"] else None):
+            axes = done and done["entropy_per_volume"] is not None and len(done["shape"])
+            if done and dimension == (axes or None):
                 return method
-        return first_choice(system.get("dimension") or dimension_of(self.sample.data), pixels)
+        known = system.get("dimension") if ours else None
+        return first_choice(known or dimension_of(self.sample.data), pixels)
 
     @cached_property
     def reference(self) -> float | None:
@@ -163,8 +166,10 @@ class Job:
         if (method := result.get("method", self.method.name)) != self.method.name:
             if result["asked"] != self.asked:
                 return None
-        elif result["warnings"] and self.named is None and not result.get("auto"):
-            return None
+        elif not (self.named or result.get("auto")) and (
+            result["warnings"] or "revision" in result
+        ):
+            return None  # Auto has checks of its own to add to the stored stages.
         known = self._revisions(method)
         if (revision := result.get("revision", known[0])) >= known[-1]:
             return result

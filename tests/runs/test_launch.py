@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from dataclasses import asdict, dataclass
+from types import SimpleNamespace
 
 import known
 import numpy as np
@@ -90,6 +91,19 @@ def test_in_two_dimensions_auto_keeps_the_pixels_only_where_they_are_asked_for()
     assert named("system=hard_disks", "system.resolution=5") == "ladder"
     assert config("system=disks")["system"]["resolution"] == 10
     assert config("system=disks", "method=chain")["system"]["resolution"] == "auto"
+
+
+def test_a_lattice_of_ones_own_may_have_a_key_named_dimension(tmp_path, monkeypatch):
+    class Bits:
+        def __init__(self, dimension):
+            self.shape = (8,) * dimension
+
+        def sample(self, seed):
+            return mice.Sample(mice.Snapshots(np.zeros((20, *self.shape))))
+
+    monkeypatch.setitem(sys.modules, "bits", SimpleNamespace(Bits=Bits))
+    asked = config(f"output_dir={tmp_path}") | {"system": {"_target_": "bits.Bits", "dimension": 2}}
+    assert Job(asked, Launch("bits", "seam")).method.name == "ladder"
 
 
 def test_help_loads_no_heavy_library():

@@ -92,6 +92,7 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
     for label, members in groups:
         members = members[:: math.ceil(len(members) / MOST_LINES)]
         unit = "pixels" if members[0].is_particles else "sites"
+        lone = len(members) == 1
         x_label = f"{unit} in a block"
         figure, axes = panels(*((x_label, f"M / {unit} in the {of}") for of in ("seam", "block")))
         for colour, (row, name) in shaded(zip(members, labels_for(members), strict=True)):
@@ -109,7 +110,7 @@ def area_plates(rows: list[Row]) -> Iterator[Plate]:
                 dots(each, x[:count], y[:count], bar[:count], colour, label=name)
                 if count < len(x):
                     each.plot(x[count - 1 :], y[count - 1 :], "--", color=colour)
-                    each.plot([], [], "--", **EXACT, label="extrapolated")
+                    each.plot([], [], "--", color=colour if lone else "k", label="extrapolated")
         for each in axes:
             logarithmic(each)
         caption = (

@@ -23,7 +23,7 @@ def local_plates(rows: list[Row]) -> Iterator[Plate]:
             continue
         axes, series = found["map"].ndim, found["series"]
         place = (f"axis {axes - 1}", f"axis {axes - 2}")
-        labels = [place, place] if axes > 1 else [("site", "value"), ("site", "s (nats)")]
+        labels = [place, place] if axes > 1 else [("site", "coded value"), ("site", "s (nats)")]
         figure, (left, middle, *right) = panels(
             *labels, *[("snapshot", "s (nats per site)")] * (len(series) > 1)
         )
@@ -39,7 +39,7 @@ def local_plates(rows: list[Row]) -> Iterator[Plate]:
                 snapshot, entropy = snapshot[len(entropy) // 2], entropy[len(entropy) // 2]
                 caption += " Both pictures are of the middle plane along axis 0."
             aspect = "equal" if max(entropy.shape) < 4 * min(entropy.shape) else "auto"
-            figure.colorbar(left.imshow(snapshot, "gray", aspect=aspect), label="value")
+            figure.colorbar(left.imshow(snapshot, "gray", aspect=aspect), label="coded value")
             figure.colorbar(middle.imshow(entropy, "magma", aspect=aspect), label="s (nats)")
             caption += f" The map's typical error is {np.nanmedian(found['map_error']):.2g}."
         for each in right:

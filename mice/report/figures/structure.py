@@ -43,7 +43,7 @@ def surrogate_plates(rows: list[Row]) -> Iterator[Plate]:
                 marker=marker,
                 label=name,
             )
-        if estimate.phase == "fluid":
+        if right.get_ylim()[1] > 10:
             right.set_yscale("symlog", linthresh=1)
             right.yaxis.set_major_formatter("{x:g}")
         baseline = details.get("pair_entropy", details.get("independent_sites"))

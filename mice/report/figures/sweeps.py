@@ -1,6 +1,7 @@
 """A result against whatever setting was swept."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def plates_along(rows: list[Row], key: str, numeric: bool = False) -> Iterator[P
         figure, (axes,) = panels((key, f"{quantity} ({unit})"))
         figure.set_figwidth(5)
         for curve in shown:
-            x = curve.x if numeric else [text[-24:] for text in curve.x]
+            x = curve.x if numeric else _short(curve.x)
             found = [
                 (row.information.get("value"), row.information.get("error")) for row in curve.rows
             ]
@@ -48,8 +49,15 @@ def plates_along(rows: list[Row], key: str, numeric: bool = False) -> Iterator[P
         if numeric:
             spread_out([axes], np.concatenate([curve.x for curve in shown]))
         else:
-            axes.tick_params("x", labelrotation=30)
+            axes.margins(x=0.2)
+            axes.tick_params("x", labelrotation=20)
         caption = f"The {quantity} against {key}."
         if len(shown) < len(curves):
             caption += f" These are {len(shown)} of {len(curves)} curves; the table has them all."
         yield Plate(f"{quantity}_{key}", f"{quantity} against {key}", caption, figure)
+
+
+def _short(texts: np.ndarray) -> list[str]:
+    """Files go by their names, where those tell them apart."""
+    names = [PurePath(text).name for text in texts]
+    return names if len(set(names)) == len(names) else texts.tolist()

@@ -13,9 +13,9 @@ MOST_RUNS = 3
 
 def curve_plates(rows: list[Row]) -> Iterator[Plate]:
     """A few runs, spread over the sweep. Every run's curves are in its own curves.csv."""
-    rows = [row for row in rows if any(not name.startswith("audit") for name in row.stages)]
+    rows = [row for row in rows if any("audit" not in name for name in row.stages)]
     for row, label in a_few(rows, MOST_RUNS):
-        stages = {name: each for name, each in row.stages.items() if not name.startswith("audit")}
+        stages = {name: each for name, each in row.stages.items() if "audit" not in name}
         figure, (left, right) = panels(
             ("step", "bound in training (nats)"), ("step", "validation score, less its best (nats)")
         )
