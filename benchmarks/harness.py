@@ -25,25 +25,26 @@ def arguments(description, **extra):
 
 
 def timed(*words):
-    """The command's output, its wall time in seconds, and its peak memory in GB."""
+    """The command's output, its wall time in seconds, its peak memory in GB, and its CPU time."""
     started = time.monotonic()
     with tempfile.TemporaryFile("w+") as output:
         process = subprocess.Popen([MICE, *words], stdout=output, stderr=output)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
-        return output.read(), time.monotonic() - started, usage.ru_maxrss / 2**20
+        wall, cpu = time.monotonic() - started, usage.ru_utime + usage.ru_stime
+        return output.read(), wall, usage.ru_maxrss / 2**20, cpu
 
 
 def mice(overrides, output_dir):
-    """The content of the run's result.json, with its `folder`, `wall` time and `memory`."""
+    """The content of the run's result.json, with its `folder`, `wall`, `cpu` and `memory`."""
     words = overrides.split() if isinstance(overrides, str) else overrides
-    text, wall, memory = timed(*words, f"output_dir={output_dir}", "progress=false")
+    text, wall, memory, cpu = timed(*words, f"output_dir={output_dir}", "progress=false")
     if "stored in " not in text:
         sys.exit(f"mice {' '.join(words)} failed:\n{text}")
     folder = Path(text.rpartition("stored in ")[2].strip())
     result = json.loads((folder / "result.json").read_text())
-    return {**result, "folder": folder, "wall": wall, "memory": memory}
+    return {**result, "folder": folder, "wall": wall, "memory": memory, "cpu": cpu}
 
 
 def run_all(commands, options):
