@@ -47,14 +47,15 @@ def melting_point(material):
     """With the enthalpy held, the two halves settle at the temperature at which they coexist."""
     guess = material["guess"]
     lines = [
-        *crystal(material, (5, 5, 14), guess),
-        "region top block INF INF INF INF $((zlo+zhi)/2) INF units box\ngroup top region top",
+        *crystal(material, (5, 5, 18), guess),
+        # Some of the melt freezes again, and a film much thinner than this would all do so.
+        "region top block INF INF INF INF $(zlo+0.35*lz) INF units box\ngroup top region top",
         held(material, "top", 1.6 * guess, "z", 2000),
-        held(material, "top", guess, "z", 1000),
+        held(material, "top", guess, "z", 500),
         held(material, "all", guess, "z", 1000),
         # Berendsen's barostat does not ring, as one with inertia does about a liquid slab.
         f"fix 1 all nve\nfix 2 all press/berendsen aniso 0 0 {500 * material['step']} "
-        f"modulus {material['modulus']}\nrun 12000",
+        f"modulus {material['modulus']}\nrun 8000",
         averaged("slab", "c_thermo_temp", 20_000),
         "compute q all orientorder/atom degrees 1 6\nvariable ordered atom c_q[1]>0.46",
         "compute share all reduce ave v_ordered",

@@ -119,10 +119,10 @@ def estimate_free_energy(
         ValueError: If the data or a setting cannot be used, or the masses or units are unknown.
 
     Example:
-        >>> side = 3.452e-9 * 200 ** (1 / 3)  # 200 atoms of argon at 298.15 K and 1 bar
+        >>> side = 34.52 * 200 ** (1 / 3)  # 200 atoms of argon at 298.15 K and 1 bar
         >>> gas = side * numpy.random.default_rng(0).random((50, 200, 3))
         >>> brief = mice.Settings(surrogate=mice.Surrogate(effort=0.02, audit_steps=0))
-        >>> given = {"box": side, "masses": 39.948, "length_unit": 1, "settings": brief}
+        >>> given = {"box": side, "masses": 39.948, "length_unit": "angstrom", "settings": brief}
         >>> round(mice.estimate_free_energy(gas, 298.15, pressure=1, **given).molar_entropy)
         155
     """
