@@ -101,13 +101,10 @@ def mutual_information(
         0.69
     """
     own = {"kind": kind, "angle_unit": angle_unit, "channels": channels}
-    pairs = {
-        k: v if isinstance(v, list | tuple) and len(v) == 2 else (v, v) for k, v in own.items()
-    }
 
     def declared(field: Any, index: int) -> Snapshots:
-        given = {name: pair[index] for name, pair in pairs.items()}
-        return _declared(field, symmetries, periodic=periodic, mask=mask, **given)
+        pairs = {k: v[index] for k, v in own.items() if isinstance(v, list | tuple) and len(v) == 2}
+        return _declared(field, symmetries, periodic=periodic, mask=mask, **own | pairs)
 
     fields = declared(a, 0), None if b is None else declared(b, 1)
     return information_in(*fields, regions, method, seed, settings or Settings(), Workspace())

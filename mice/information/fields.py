@@ -8,7 +8,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.estimate import Information
 from mice.findings import Findings
-from mice.local.field import Field
+from mice.local.field import Field, as_features
 from mice.settings import Settings
 from mice.statistics.measurement import group_mean
 from mice.training.workspace import Workspace
@@ -72,12 +72,10 @@ def between_fields(
 def _is_function(a: Field, b: Field) -> bool:
     """Whether some component of `a` hardly changes between sites at which one of `b` is alike."""
     from mice.lattice.device import as_tensor
-    from mice.local.field import as_features
 
     step = math.ceil(a.values.size / 2**14)
     rows = (each.values[::step][:, a.mask].ravel()[: 2**14] for each in (a, b))
     x, y = (as_features(f.sites, as_tensor(r)).numpy() for f, r in zip((a, b), rows, strict=True))
     pairs = [(x, column) for column in y.T] + [(y, column) for column in x.T]
-    return any(
-        (np.diff(v[key.argsort()], axis=0).var(0) < 0.004 * v.var(0)).any() for v, key in pairs
-    )
+    changes = (np.diff(v[key.argsort()], axis=0).var(0) / (v.var(0) + 1e-30) for v, key in pairs)
+    return any(((each > 0) & (each < 0.004)).any() for each in changes)

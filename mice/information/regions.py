@@ -34,7 +34,8 @@ def between_regions(
 ) -> Information:
     """I(A; B) = S(A) + S(B) − S(A, B)."""
     split = replace(settings.split, train=0.45) if settings.split == Split() else settings.split
-    ensemble = ensemble_of(snapshots, split, seed, findings)[0]
+    ensemble, told = ensemble_of(snapshots, split, seed)
+    findings.add(told)
     if ensemble.sides != ensemble.box.shape or len(ensemble.values) < FEWEST_SNAPSHOTS:
         raise InputError(f"The information between regions needs {FEWEST_SNAPSHOTS} snapshots.")
     masks = _checked(regions, ensemble)
@@ -90,9 +91,8 @@ def _counted(ensemble: Ensemble, masks: list[np.ndarray]) -> Measurement | None:
         if rare > RARE:
             return None
         # Where the regions are independent, the noise is that of a χ², of second order.
-        entropies.append(
-            (*jackknife(table), rare * COUNT_BIAS + len(states) ** 0.5 / len(rows) / 2)
-        )
+        noise = math.sqrt(len(states)) / len(rows) / 2
+        entropies.append((*jackknife(table), rare * COUNT_BIAS + noise))
     (both, of_both, residual), (first, of_first, _), (second, of_second, _) = entropies
     influence = (of_first + of_second - of_both).tolist()
     return Measurement(first + second - both, influence, "counted", residual=residual)
@@ -136,9 +136,8 @@ def _trained(
         copies = max(1, stream.shifts / 4) if stream.moved else 1
         reuse = settings.ladder.steps * settings.ladder.batch_size / len(ensemble.splits.train)
         name = "regions_shifted" if stream.moved else "regions"
-        return run_stage(Stage(name, build, stream, measure, reuse / copies), settings, workspace)[
-            0
-        ]
+        stage = Stage(name, build, stream, measure, reuse / copies)
+        return run_stage(stage, settings, workspace)[0]
 
     device = choose_device(settings.device)
     with torch_state(settings.threads, heavy=True):

@@ -1,7 +1,7 @@
 """From −ln p at every site of every snapshot to a map and a series, with their noise."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter1d
@@ -46,12 +46,8 @@ def averages(terms: np.ndarray, mask: np.ndarray, inefficiency: float) -> Averag
         map_noise = np.hypot(means.std(0, ddof=1) / math.sqrt(groups), noise)
 
     # Each of the two may miss some noise: of long range in space, or slow in time.
-    residuals = (
-        (each - entropy - change) * mask for each, change in zip(terms, changes, strict=True)
-    )
-    variance = uniform_filter1d(
-        [_variance_of_sum(r) / sites**2 for r in residuals], min(count, WINDOW)
-    )
+    spatial = [_variance_of_sum((terms[t] - entropy - changes[t]) * mask) for t in range(count)]
+    variance = uniform_filter1d(spatial, min(count, WINDOW)) / sites**2
     if count >= WINDOW:
         steps = np.diff(series, prepend=series[1]) ** 2 / 2
         variance = np.maximum(variance, uniform_filter1d(steps, WINDOW))
@@ -59,26 +55,21 @@ def averages(terms: np.ndarray, mask: np.ndarray, inefficiency: float) -> Averag
     return Averages(entropy, series, map_noise, np.sqrt(variance.clip(0)), noise, width)
 
 
-def _smoothed(
-    image: np.ndarray, mask: np.ndarray, width: float
-) -> tuple[np.ndarray, np.ndarray, float]:
+def _smoothed(image: np.ndarray, mask: np.ndarray, width: float) -> tuple[Any, Any, float]:
     """A Gaussian average of the image, its noise at each place, and the noise of its mean."""
 
-    def blurred(values: np.ndarray, width: float) -> np.ndarray:
-        return gaussian_filter(values * mask, width, mode="constant")
+    def weight(width: float) -> np.ndarray:
+        return gaussian_filter(1.0 * mask, width, mode="constant") + 1e-300
 
-    ones = np.ones(mask.shape)
-    weight = blurred(ones, width) + 1e-300
-    smooth = blurred(image, width) / weight
-    residual = (
-        image - blurred(image, max(width, 4)) / (blurred(ones, max(width, 4)) + 1e-300)
-    ) * mask
-    total = _variance_of_sum(residual)
-    local = blurred(residual**2, 2 * width) / (blurred(ones, 2 * width) + 1e-300)
+    def average(values: np.ndarray, width: float) -> np.ndarray:
+        return gaussian_filter(values * mask, width, mode="constant") / weight(width)
+
+    residual = (image - average(image, max(width, 4))) * mask
+    total, local = _variance_of_sum(residual), average(residual**2, 2 * width)
     # The square of a Gaussian is a narrower one.
-    squares = blurred(ones, width / math.sqrt(2)) / (4 * math.pi * width**2) ** (mask.ndim / 2)
+    squares = weight(width / math.sqrt(2)) / (4 * math.pi * width**2) ** (mask.ndim / 2)
     variance = local * squares * max(1, total / (np.sum(residual**2) + 1e-300))
-    return smooth, np.sqrt(variance) / weight, math.sqrt(total) / mask.sum()
+    return average(image, width), np.sqrt(variance) / weight(width), math.sqrt(total) / mask.sum()
 
 
 def _variance_of_sum(residual: np.ndarray) -> float:

@@ -50,10 +50,8 @@ def train_fold(
     def build() -> FoldModule:
         layers = LAYERS if asked.layers == "auto" else int(asked.layers)
         side = stream.draw("train", 1, 0)["side"].shape[-1]
-        given = layers, asked.width, min(asked.context, CONTEXT), side
-        return FoldModule(
-            DeepModel(field.sites, field.mask.shape, field.wraps, *given), chain, chain.steps
-        )
+        shape = field.mask.shape, field.wraps, layers, asked.width, min(asked.context, CONTEXT)
+        return FoldModule(DeepModel(field.sites, *shape, side), chain, chain.steps)
 
     def measure(module: FoldModule, split: str, effort: float) -> Measurement:
         sums = np.zeros((2, GROUPS))

@@ -50,9 +50,7 @@ def estimate_local(
     twice = everything[:: math.ceil(field.values.size / BOTH_ORDERS)]
     for order in (0, 1):
         evaluate(twice, order)
-    bounds = (
-        np.array([each[twice].sum(dtype=float) for each in terms]) / len(twice) / field.mask.sum()
-    )
+    bounds = np.array([each[twice][:, field.mask].mean(dtype=float) for each in terms])
     orders = np.flatnonzero(bounds <= bounds.min() + ALIKE)
     if len(orders) == 1:
         findings.note(
@@ -75,17 +73,13 @@ def estimate_local(
             f"The snapshots are few, so the map is smoothed by a Gaussian of {found.width:.1f} "
             "sites. Its error is that of the smoothed map.",
         )
-    unfinished, overfit = np.mean(
-        [(each.unfinished, each.overfit) for *_, each in folds], 0
-    ).tolist()
+    unfinished, overfit = np.mean([(m.unfinished, m.overfit) for *_, m in folds], 0).tolist()
     shortfall = Shortfall(unfinished, overfit, float(bounds[orders].mean() - bounds.min()))
     findings.add(shortfall.warnings("chain", found.noise, particles=False), "warning")
     mean, error = float(found.series.mean()), math.hypot(found.noise, shortfall.total)
     parts = {"sampling": found.noise, "training": shortfall.total}
-    of_map, of_series = (
-        np.hypot(e, shortfall.total)
-        for e in (found.map_noise, np.hypot(found.series_noise, misfit))
-    )
+    of_map = np.hypot(found.map_noise, shortfall.total)
+    of_series = np.sqrt(found.series_noise**2 + misfit**2 + shortfall.total**2)
     estimate = Estimate(mean, error, mean, error_parts=parts, method="chain")
     return LocalEntropy(found.map, found.series, of_map, of_series, estimate)
 

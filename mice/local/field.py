@@ -12,12 +12,10 @@ from mice.lattice.region import on_grid
 from mice.lattice.sites import Sites, code_sites
 from mice.settings import Split
 from mice.snapshots import Snapshots
+from mice.statistics.splits import FEW
 
 OF_ONE_ENTROPY = ("not_invariant", "conserved_count")
 """Findings that only concern a single entropy of the whole box."""
-
-OF_ONE_ENSEMBLE = ("drift", "correlated", "few_snapshots", "duplicates")
-"""Those that take all the snapshots for draws of one ensemble."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +36,21 @@ class Field:
     inefficiency: float
 
 
-def ensemble_of(
-    snapshots: Snapshots, split: Split, seed: int, findings: Findings, ignored: tuple[str, ...] = ()
-) -> tuple[Ensemble, list[str]]:
-    """Checked as for any estimate. Also returns the codes of all that was found."""
-    found = Findings()
-    ensemble = prepare_lattice(
-        replace(snapshots, homogeneous="auto"), split, seed, found, "baseline"
-    )
-    told = [*found.notes, *found.warnings]
-    findings.add(f for f in told if codes([f])[0] not in (*OF_ONE_ENTROPY, *ignored))
-    return ensemble, codes(told)
+def ensemble_of(snapshots: Snapshots, split: Split, seed: int) -> tuple[Ensemble, list[Any]]:
+    """Checked as for any estimate, with what was found."""
+    found, snapshots = Findings(), replace(snapshots, homogeneous="auto", symmetries=())
+    ensemble = prepare_lattice(snapshots, split, seed, found, "baseline")
+    told: list[Any] = [*found.notes, *found.warnings]
+    return ensemble, [each for each in told if codes([each])[0] not in OF_ONE_ENTROPY]
 
 
 def field_of(snapshots: Snapshots, seed: int, findings: Findings) -> Field:
     """Symmetries are not used: one that holds on average need not hold at each place and time."""
-    snapshots = replace(snapshots, symmetries=())
-    ensemble, found = ensemble_of(snapshots, Split(), seed, findings, OF_ONE_ENSEMBLE)
+    ensemble, told = ensemble_of(snapshots, Split(), seed)
+    found, ignored = codes(told), {"drift", "duplicates"}
+    if "drift" in found or len(snapshots) < FEW:
+        ignored |= {"correlated", "few_snapshots"}  # A drift looks like a long correlation.
+    findings.add(each for each, code in zip(told, found, strict=True) if code not in ignored)
     if "duplicates" in found:
         findings.warn(
             "duplicates",

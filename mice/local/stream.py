@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -58,17 +58,13 @@ class FoldDataModule(Stream):
         when, where = groups_of(field)
         number, snapshots = np.arange(GROUPS), np.arange(len(when))
         role = np.where(number % fold[1] == fold[0], 2, number // 2 % 5 == 2)
-        train, validation, test = (
-            snapshots[(role[when] == k) | (len(when) < FEW)] for k in range(3)
-        )
-        super().__init__(
-            Splits(train, validation, test, when, snapshots, 0, 1.0, len(when)), seed, device
-        )
+        members = [snapshots[(role[when] == k) | (len(when) < FEW)] for k in range(3)]
+        splits = Splits(members[0], members[1], members[2], when, snapshots, 0, 1.0, len(when))
+        super().__init__(splits, seed, device)
+        self.range = partial(torch.arange, device=device)
         self.field, self.other, self.orders = field, other, orders
-        sides, axes = field.mask.shape, field.mask.ndim
-        self.crop = tuple(
-            side if side <= 1.4 * CROP[axes - 1] else CROP[axes - 1] for side in sides
-        )
+        sides, axes, crop = field.mask.shape, field.mask.ndim, CROP[field.mask.ndim - 1]
+        self.crop = tuple(side if side <= 1.4 * crop else crop for side in sides)
         self.values = as_tensor(field.values).to(device).flatten(0, axes)
         strides = [math.prod(sides[axis + 1 :]) for axis in range(axes)]
         self.role, self.where, self.present, self.sides, self.wraps, self.strides = (
@@ -76,7 +72,7 @@ class FoldDataModule(Stream):
             for each in (role, where.ravel(), field.mask.ravel(), sides, field.wraps, strides)
         )
         self.validation_size = min(2**15, math.ceil(field.values.size / 4))
-        self.usual = self._usual(train)
+        self.usual = self._usual(splits.train)
         if other is not None:
             self.others = as_tensor(other.values).to(device).flatten(0, axes)
             reach = [min(int(REACH[axes - 1]), side - 1) for side in sides]
@@ -101,16 +97,12 @@ class FoldDataModule(Stream):
         if len(train) < 2 * FEW:
             return torch.zeros(3, 2, len(self.present), 0, device=self.device)
         for half in (1, 0):
-            chosen = train[self.splits.group[train] // 2 % 2 == half][
-                : 2**23 // len(self.present) + 8
-            ]
-            grids = self.values.unflatten(0, (-1, *shape))[chosen]
-            x = as_features(self.field.sites, grids)[..., :4]
-            x, both = x * self.present.view(*shape, 1), []
+            chosen = train[self.splits.group[train] // 2 % 2 == half]
+            chosen = chosen[:: len(chosen) * len(self.present) // 2**23 + 1]
+            x = as_features(self.field.sites, self.values.unflatten(0, (-1, *shape))[chosen])
+            x, both = x[..., :4] * self.present.view(*shape, 1), []
             for way in (1, -1):
-                bonds = [
-                    (x * x.roll(way, 1 + axis)).mean((0, -1))[..., None] for axis in range(axes)
-                ]
+                bonds = [(x * x.roll(way, 1 + a)).mean((0, -1))[..., None] for a in range(axes)]
                 both.append(torch.cat([x.mean(0), x.square().mean(0), *bonds], -1).flatten(0, -2))
             found.append(torch.stack(both))
         usual = torch.stack([*found, (found[0] + found[1]) / 2])
@@ -125,25 +117,23 @@ class FoldDataModule(Stream):
         # An open edge is met as often as any other place.
         inside = (random[1:].T % self.sides - crop // 2).clamp(min=0).minimum(self.sides - crop)
         corner = torch.where(self.wraps & (crop < self.sides), random[1:].T % self.sides, inside)
-        backward = (torch.arange(count, device=self.device) + index) % (orders or self.orders)
+        backward = (self.range(count) + index) % (orders or self.orders)
         snapshots = self.choose(split, count, index, random[0])
         batch = self.at(snapshots, backward, corner, self.crop)
         counts = batch["present"] & (self.role[batch["group"]] == SPLITS.index(split))
         return {"counts": counts.flatten(), **batch}
 
-    def at(
-        self, snapshots: Tensor, backward: Tensor, corner: Tensor, crop: tuple[int, ...]
-    ) -> Batch:
+    def at(self, snapshots: Tensor, backward: Tensor, corner: Tensor, crop: Sequence[int]) -> Batch:
         """Crops (batch, *crop) of snapshots, which are first reversed if `backward`."""
-        grid = torch.stack(torch.meshgrid(*map(self._range, crop), indexing="ij"), -1)
+        grid = torch.stack(torch.meshgrid(*map(self.range, crop), indexing="ij"), -1)
         when, way = (each.view(-1, *[1] * len(crop)) for each in (snapshots, backward))
         position = (grid + corner.view(*when.shape, -1)) % self.sides
         position = torch.where(way[..., None] > 0, self.sides - 1 - position, position)
         place, volume = (position * self.strides).sum(-1), len(self.present)
         group = self.group[when] + self.where[place]
         time = ((when + 0.5) / len(self.group)).expand_as(place)[..., None]
-        phases = torch.cat([time * (len(self.group) > 1), (position + 0.5) / self.sides], -1)
-        k = self._range(WAVES) + 1
+        phases = torch.cat([time, (position + 0.5) / self.sides], -1)
+        k = self.range(WAVES) + 1
         half = torch.where(self.role[group] == 0, group // 2 % 2, 2)
         side = [
             ((math.pi * k * phases[..., None]).cos() / k.sqrt()).flatten(-2),
@@ -161,9 +151,6 @@ class FoldDataModule(Stream):
         batch = {"values": self.values[when * volume + place], "side": torch.cat(side, -1)}
         batch |= {"present": self.present[place], "corner": corner}
         return batch | {"group": group, "index": when * volume + place}
-
-    def _range(self, length: int) -> Tensor:
-        return torch.arange(length, device=self.device)
 
     def sweep(self, snapshots: np.ndarray, backward: int) -> Iterator[tuple[Batch, Any]]:
         """Every place of these snapshots once: crops, and the part of each within its margins."""
@@ -183,8 +170,6 @@ def _spans(most: int, side: int, wrap: bool) -> Iterator[tuple[int, int, slice]]
     halo = HALO * (side > most)
     for start in range(0, side, most):
         length = min(most, side - start)
-        before, after = (
-            halo * (wrap or start > 0),
-            halo if wrap else min(halo, side - start - length),
-        )
+        before = halo if wrap else min(halo, start)
+        after = halo if wrap else min(halo, side - start - length)
         yield start - before, before + length + after, slice(before, before + length)

@@ -14,6 +14,8 @@ from mice.report.collect import Row
 from mice.thermodynamics.free_energy import BOLTZMANN, FreeEnergy
 from mice.thermodynamics.transition import transition_temperature
 
+STENCIL = (0.999, 1, 1.001)
+
 
 @dataclass(eq=False)
 class Phase:
@@ -62,16 +64,13 @@ def substances(rows: list[Row]) -> list[list[Phase]]:
     counts once, by its smallest error bar."""
     groups: dict[Any, dict[Any, tuple[Row, FreeEnergy]]] = {}
     for row in sorted(rows, key=lambda row: -row.estimate.error):
-        if (row.result.get("free_energy") or {}).get("gibbs_energy") is not None:
-            run = FreeEnergy(
-                row.estimate, **row.result["free_energy"], warnings=row.estimate.warnings
-            )
-            shares = sorted(
-                (k, round(v, 3)) for k, v in row.estimate.details["composition"].items()
-            )
+        found, numbers = row.estimate, row.result.get("free_energy") or {}
+        if numbers.get("gibbs_energy") is not None:
+            run = FreeEnergy(found, **numbers, warnings=found.warnings)
+            shares = sorted((k, round(v, 3)) for k, v in found.details["composition"].items())
             data = row.settings["fingerprint"], row.estimate.phase, run.temperature
             groups.setdefault((tuple(shares), run.pressure), {})[data] = row, run
-    found = []
+    substances = []
     for group in groups.values():
         phases: list[Phase] = []
         for row, run in sorted(group.values(), key=lambda each: each[1].temperature):
@@ -81,8 +80,8 @@ def substances(rows: list[Row]) -> list[list[Phase]]:
                 phases.append(phase := Phase(name, [], []))
             phase.rows.append(row)
             phase.runs.append(run)
-        found.append(sorted(phases, key=lambda each: each.name.startswith("fluid")))
-    return found
+        substances.append(sorted(phases, key=lambda each: each.name.startswith("fluid")))
+    return substances
 
 
 def _about(phase: Phase) -> dict[str, Any]:
@@ -94,9 +93,8 @@ def join_records(phases: list[Phase]) -> Iterator[dict[str, Any]]:
     """Each run's own G beside that of all its phase's runs."""
     for phase in (each for each in phases if len(each.runs) > 1):
         for row, run, joined in zip(phase.rows, phase.runs, phase.joined, strict=True):
-            (own, error), (common, _) = (
-                e.bulk_gibbs_energy(run.temperature) for e in (run, joined)
-            )
+            own, error = run.bulk_gibbs_energy(run.temperature)
+            common = joined.bulk_gibbs_energy(run.temperature)[0]
             yield {
                 **_about(phase),
                 **{"phase": phase.name, "temperature": run.temperature, "gibbs_energy": own},
@@ -118,9 +116,7 @@ def transition_records(phases: list[Phase]) -> Iterator[dict[str, Any]]:
         except InputError as error:
             warnings = (str(error),)
         runs, at = (first.near(near), second.near(near)), second.near(near).temperature
-        one, other = (
-            np.array([r.bulk_gibbs_energy(at * x) for x in (0.999, 1, 1.001)]) for r in runs
-        )
+        one, other = np.array([[r.bulk_gibbs_energy(at * x) for x in STENCIL] for r in runs])
         below, change, above = (other - one)[:, 0]
         entropy = (below - above) / (0.002 * at * BOLTZMANN)
         yield {

@@ -39,9 +39,7 @@ def measure_of(config: dict[str, Any]) -> Method | None:
     require_choice("measure", name, tuple(MEASURES))
     paired = any(config["system"].get(key) is not None for key in ("regions", "second"))
     if name != "entropy" and paired != (name == "information"):
-        raise InputError(
-            "measure=information, and no other, takes system.regions or system.second."
-        )
+        raise InputError("measure=information, and no other, takes system.regions or .second.")
     return MEASURES["information" if paired else name]
 
 
@@ -74,10 +72,7 @@ def _region(text: str, beside: str | None) -> Callable[[tuple[int, ...]], np.nda
 
         if not SLICES.fullmatch(text):
             return read_mask(text, find_files(beside or text)[0], shape)
-        axes = [
-            [int(end) if end.strip() else None for end in each.split(":")]
-            for each in text.split(",")
-        ]
+        axes = [[int(e) if e.strip() else None for e in a.split(":")] for a in text.split(",")]
         inside = np.zeros(shape, bool)
         try:
             inside[tuple(slice(*ends) if len(ends) > 1 else ends[0] for ends in axes)] = True

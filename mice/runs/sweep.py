@@ -40,9 +40,7 @@ def print_sweep(lines: list[dict[str, Any]]) -> None:
     """Sorted by the settings that vary, and followed by the command that makes the report."""
     keys = dict.fromkeys(key for line in lines for key in line["settings"])
     swept = [key for key in keys if len({line["settings"].get(key) for line in lines}) > 1]
-    rows = [
-        {k: _plain(line["settings"].get(k, "")) for k in swept} | line["outcome"] for line in lines
-    ]
+    rows = [{k: _plain(e["settings"].get(k, "")) for k in swept} | e["outcome"] for e in lines]
     rows.sort(key=lambda row: [(isinstance(row[key], str), row[key]) for key in swept])
     headings = list(dict.fromkeys(key for row in rows for key in row))
     table = Table(*headings, box=None, pad_edge=False)
