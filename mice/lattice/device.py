@@ -29,21 +29,10 @@ class DeviceLattice:
         self.values = as_tensor(ensemble.values, device).flatten(0, len(ensemble.sides))
         self.volume = math.prod(ensemble.sides)
         self.moves = len(ensemble.symmetries.moves)
+        self.training_sites = ensemble.training_sites
         self.offsets = [self._offsets(axis) for axis in range(len(ensemble.sides))]
         self._plain: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
         self._moved: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
-
-    @property
-    def training_snapshots(self) -> float:
-        """About how many independent tiles there are to train on."""
-        splits = self.ensemble.splits
-        return max(1.0, len(splits.train) / (1 + splits.gap))
-
-    @property
-    def training_sites(self) -> float:
-        """About how many independent sites there are to train on, symmetric copies included."""
-        filled = 1.0 if self.ensemble.masks is None else float(self.ensemble.masks.mean())
-        return self.training_snapshots * self.volume * filled * self.moves
 
     def _offsets(self, axis: int) -> Tensor:
         """Shape (moves, 2 × side): what a coordinate along `axis` adds to a site's index.

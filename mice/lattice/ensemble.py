@@ -72,6 +72,13 @@ class Ensemble:
         """Whether a block is the same wherever it lies, as the ladder needs."""
         return self.homogeneous and self.masks is None
 
+    @property
+    def training_sites(self) -> float:
+        """About how many independent sites there are to train on, symmetric copies included."""
+        tiles = max(1.0, len(self.splits.train) / (1 + self.splits.gap))
+        filled = 1.0 if self.masks is None else float(self.masks.mean())
+        return tiles * math.prod(self.sides) * filled * len(self.symmetries.moves)
+
     def binned(self, bins: int, tails: bool = False) -> tuple["Ensemble", float]:
         """With states for sites, and ln(bin size), which restores a differential entropy."""
         coded = self.sites.binned(self.values, bins, tails)

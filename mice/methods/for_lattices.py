@@ -16,6 +16,7 @@ from mice.lattice.preparation import prepare_lattice
 from mice.lattice.region import MOST_UNITS
 from mice.settings import Settings
 from mice.snapshots import Snapshots
+from mice.statistics.error_model import FITTED
 from mice.training.workspace import Workspace
 
 SETTLED = 0.001
@@ -165,9 +166,19 @@ def _doubt(estimate: Estimate) -> float:
 
 
 def _bounded(result: Estimate, ensemble: Ensemble) -> Estimate:
+    """At most the entropy of independent sites. What the network lost to that is no error."""
     if ensemble.sites.spacing or (bound := independent_entropy(ensemble)) >= result.entropy:
         return result
-    note = Finding("No network did better than independent sites.", "independent_sites")
+    unseen = FITTED / 2 / ensemble.training_sites
+    left = result.error_parts["training"] - (result.entropy - bound)
+    parts = {**result.error_parts, "training": max(left, unseen)}
     return replace(
-        result, entropy=bound, bulk_entropy=min(bound, result.bulk_entropy), notes=(note,)
+        result,
+        entropy=bound,
+        error=math.hypot(*parts.values()),
+        bulk_entropy=min(bound, result.bulk_entropy),
+        bulk_error=math.hypot(*parts.values()),
+        error_parts=parts,
+        notes=(Finding("No network did better than independent sites.", "independent_sites"),),
+        warnings=result.warnings if left > unseen else (),
     )

@@ -32,6 +32,9 @@ BATCH, RATE, DECAY = 4, 2, 0.05
 SETTLED, MOST_EFFORT = 0.002, 1.1
 """The steps grow with the audit's shortfall, in units of this, up to that factor."""
 
+MOST_PASSES = 36
+"""Over scarce data, before the stage shortens its training for that."""
+
 LOCAL_GAIN = 0.001
 
 DECIDING_SITES = 2**16
@@ -80,11 +83,13 @@ class DeepChain:
     ) -> tuple[Estimate, Measurement, Weights]:
         device, sites = choose_device(self.settings.device), ensemble.sites
         stream = GridDataModule(DeviceLattice(ensemble, device), self.seed)
-        # A crop that is larger than a batch takes the place of several steps.
-        size = max(min(BATCH * chain.batch_size, 16384), math.prod(stream.crop))
+        # Scarce data gets small batches. A crop that is larger than one replaces several steps.
+        available, usual = stream.lattice.training_sites, BATCH * chain.batch_size
+        size = max(int(min(usual, 16384, available / 16)), math.prod(stream.crop), 8)
+        steps = min(chain.steps * min(1, usual / size), MOST_PASSES * available / size)
         training = replace(
             chain,
-            steps=math.ceil(chain.steps * min(1, BATCH * chain.batch_size / size)),
+            steps=math.ceil(steps),
             batch_size=size,
             learning_rate=RATE * chain.learning_rate,
             weight_decay=chain.weight_decay or DECAY * (chain.optimizer == "soap"),
@@ -107,7 +112,7 @@ class DeepChain:
             module.network.wraps = ensemble.wraps
             return replace(found, details=found.details | details)
 
-        reuse = training.steps * size / stream.lattice.training_sites
+        reuse = training.steps * size / available
         stage = Stage(name, build, stream, measure, reuse, starts)
         found, weights = run_stage(stage, self.settings, self.workspace)
 
@@ -146,13 +151,13 @@ def _unseen_constants(ensemble: Ensemble, seen: Box) -> list[float]:
     """What reading a ring as infinite misses: the choice of an ordered state, once for the box,
     and once for each ring whose sites keep an order that the other rings do not share."""
     sample, sides = spread_sample(ensemble.values), ensemble.sides
-    halves, found = np.array(sample.shape[1:]) // 2, []
+    found: list[float] = []
 
     def similarity(*axes: int) -> float:
-        moved = np.roll(sample, halves[list(axes)], np.add(axes, 1))
+        moved = np.roll(sample, [sample.shape[a + 1] // 2 for a in axes], [a + 1 for a in axes])
         return float(ensemble.sites.similarity(sample, moved).mean())
 
-    for axis in np.flatnonzero(seen.periodic):
+    for axis in np.flatnonzero(seen.periodic).tolist():
         along, across = similarity(axis), similarity(*range(len(sides)))
         found.append(max(0, along - across) / max(1 - across, 0.5) / sides[axis])
     whole = [1 / math.prod(seen.shape)] if found else []
