@@ -115,13 +115,14 @@ def test_a_starved_critic_is_caught(starved):
     field, entropy = known.gaussian_field(1000, (24, 24), 0.2)
     # Bending each site adds the mean logarithm of the slope to the entropy.
     values, exact = field + field**3 / 3, entropy + np.log1p(field**2).mean()
-    found = mice.estimate_entropy(values, settings=quick(audit_steps=100, **starved))
+    settings = quick(audit_steps=100, **starved)
+    found = mice.estimate_entropy(values, method="ladder", settings=settings)
     advised = any("ladder.steps" in text for text in found.warnings)
     assert advised or abs(found.entropy - exact) < 2 * found.error
 
 
 def test_a_starved_chain_is_caught(ising):
-    settings = mice.Settings(chain=mice.Chain(steps=5, width=1, noise=1e-3))
+    settings = mice.Settings(chain=mice.Chain(steps=5, width=1, noise=1e-3, audit_steps=60))
     found = mice.estimate_entropy(ising[0], method="chain", settings=settings)
     assert found.entropy - ising[1] > 0.05
     assert found.entropy - ising[1] < 2 * found.error
