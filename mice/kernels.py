@@ -4,12 +4,14 @@ numba's cache does not notice edits to a callee in another file: after changing 
 other kernels call, delete the package's `__pycache__`.
 """
 
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import overload_method
 
 # Fused multiply-adds and reciprocals are safe; reassociation and "no infinities" are not.
@@ -17,6 +19,24 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
+
+
+class _Compiling(event.Listener):
+    """Says once why a run waits. A kernel that comes from the cache makes no such event."""
+
+    said = False
+
+    def on_start(self, happening: event.Event) -> None:
+        if not self.said and happening.data["dispatcher"].py_func.__module__.startswith("mice."):
+            self.said = True
+            text = "Compiling kernels for this machine. Later runs will not wait for these."
+            logging.getLogger(__name__).info(text)
+
+    def on_end(self, happening: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Compiling())
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

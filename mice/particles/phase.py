@@ -65,9 +65,9 @@ def check_fluid(frames: Frames, findings: Findings, crystal: bool) -> None:
     elif _is_uneven(frames):
         findings.warn(
             "uneven",
-            "The particles do not fill the box evenly: a slab, a droplet, a bubble, two phases, or "
-            "a fluid near its critical point. The result belongs to no one phase. Check box, or "
-            "use a uniform sample.",
+            "The particles do not fill the box evenly: a slab, a droplet, a bubble, a mixture "
+            "that demixes, or a fluid near its critical point. The result belongs to no one "
+            "phase, and may take minutes. Check box, or use a uniform sample.",
         )
 
 

@@ -1,6 +1,7 @@
 """From the command line, through Hydra, to one job or a sweep of them."""
 
 import gc
+import logging
 import os
 import re
 import sys
@@ -52,6 +53,9 @@ def _job(config: DictConfig) -> float:
     from mice.runs.console import outcome
     from mice.runs.job import Job, Launch
 
+    if settings["progress"] and not (compiling := logging.getLogger("mice.kernels")).handlers:
+        compiling.addHandler(logging.StreamHandler())
+        compiling.setLevel(logging.INFO)
     state = HydraConfig.get()
     choices, sweeping = state.runtime.choices, state.mode == RunMode.MULTIRUN
     workers = 1
