@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mice.api.shared import estimate
 from mice.checks import is_auto, require_number, require_positive
 from mice.errors import InputError
@@ -129,6 +131,14 @@ def estimate_free_energy(
     require_positive("temperature", temperature)
     require_number("pressure", pressure, -math.inf)
     stored = {name: keywords.pop(name, None) for name in ("species", "forces", "energies")}
+    if (
+        np.ndim(masses)
+        and stored["species"] is not None
+        and np.asarray(stored["species"][0]).dtype.kind in "US"
+    ):
+        raise InputError(
+            'The species have names, so give masses by name, as in {"O": 16.0, "H": 1.0}.'
+        )
     data = declared(_particles(positions, box, None, (), stored), masses, length_unit, energy_unit)
     if missing := missing_for_absolute(data):
         raise InputError(f"There is no absolute entropy, since {missing}.")
@@ -148,5 +158,19 @@ def _particles(
     given = {
         name: None if each is False else each for name, each in stored.items() if name not in kept
     }
+    if "species" in given:  # The old species' names and masses are not theirs.
+        given |= {"names": (), "masses": _masses_of(given["species"], data)}
     given |= {} if periodic is None else {"periodic": periodic}
     return replace(data, **given, symmetries=symmetries or data.symmetries)
+
+
+def _masses_of(species: Any, data: Particles) -> list[float] | None:
+    """Of new species in their sorted order, if the atoms of each had one mass."""
+    if data.masses is None or not hasattr(species, "__len__") or not len(species):
+        return None
+    labels = np.asarray(species[0] if np.ndim(species[0]) else species)
+    old = np.zeros(len(labels), int) if data.species is None else np.asarray(data.species[0])
+    if old.shape != labels.shape or old.dtype.kind not in "iu" or old.max() >= len(data.masses):
+        return None
+    each = [np.unique(np.take(data.masses, old[labels == label])) for label in np.unique(labels)]
+    return [float(one[0]) for one in each] if all(len(one) == 1 for one in each) else None

@@ -177,8 +177,10 @@ def _described(
         apart = distances(offsets)
         name = _distinct(_formula(frames, kind.rows[0]), [each.name for each in molecules])
         flexibility = float(apart.std(0).max()) / bond_length(apart)
+        widest = np.sqrt(np.linalg.eigvalsh(covariance)[-1].clip(0))
+        flexes = bool(widest > max(0.002 * bond_length(apart), 0.5 * frames.rounding))
         molecules.append(
-            Molecule(name, len(names) + types, shape, symmetry, covariance, flexibility)
+            Molecule(name, len(names) + types, shape, symmetry, covariance, flexibility, flexes)
         )
         for each in species[firsts]:
             names.append(_distinct(frames.names[each], names))

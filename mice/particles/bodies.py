@@ -25,6 +25,7 @@ class Molecule:
         symmetry: The number of rotations that map it onto itself.
         covariance: Of the offsets about that shape, (3 × sites, 3 × sites).
         flexibility: The largest spread of a distance between its sites, over a bond's length.
+        flexes: Whether its shape varies by more than the file's rounding explains.
     """
 
     name: str
@@ -33,11 +34,7 @@ class Molecule:
     symmetry: int
     covariance: np.ndarray
     flexibility: float
-
-    @property
-    def flexes(self) -> bool:
-        """Whether its shape varies by more than a file's rounding would explain."""
-        return self.flexibility > 0.012
+    flexes: bool
 
 
 def is_molecular(frame: Frame) -> bool:

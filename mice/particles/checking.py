@@ -122,7 +122,7 @@ def _with_species(particles: Particles) -> Particles:
         return found.dtype.kind in "iu" and 0 <= found[0] <= found[-1] < len(values)
 
     names = [str(particles.names[each] if listed(particles.names) else each) for each in found]
-    if masses is not None and listed(masses):
+    if masses is not None and len(masses) != len(found) and listed(masses):
         masses = [masses[each] for each in found]
     elif masses is not None and len(masses) != len(found):
         masses = (common_mass(masses) or []) * len(found) or None

@@ -21,13 +21,19 @@ def unsettled_share(frames: Frames) -> float:
     It goes by stand-ins for the energy: the crowding of the closest pairs, the order in the first
     shell, and the density.
     """
+    # Programs dump the perfect lattice that they start from, whose distances take few values.
+    ends = (
+        neighbours(f, 1.6, np.arange(min(len(f), 200))).distances for f in (frames[0], frames[-1])
+    )
+    first, last = (len(np.unique(each.round(3))) for each in ends)
+    perfect = (first < last / 8) / len(frames)
     if len(frames) < FEWEST:
-        return 0.0
+        return perfect
     some, rows = frames.spread(MOST_FRAMES), []
     found = [neighbours(f, 1.6, np.arange(0, len(f), 1 + len(f) // CENTRES)) for f in some]
-    if not len(last := found[-1].distances):
+    if not len(found[-1].distances):
         return 0.0
-    close = np.quantile(last, 0.05)
+    close = np.quantile(found[-1].distances, 0.05)
     for frame, each in zip(some, found, strict=True):
         r, count = each.distances, len(each.starts) - 1
         crowding = np.minimum(close / np.maximum(r, 1e-9), 1.2) ** 12
@@ -35,7 +41,7 @@ def unsettled_share(frames: Frames) -> float:
         rows.append(
             [crowding.sum() / count, order.sum() / count, len(frame) / np.linalg.det(frame.cell)]
         )
-    return max(map(settling_time, np.transpose(rows))) / len(some)
+    return max(perfect, max(map(settling_time, np.transpose(rows))) / len(some))
 
 
 def settling_time(series: np.ndarray) -> int:

@@ -29,6 +29,7 @@ class Frames:
         spacing: The unit of length, in that of the user's positions.
         masses: Of each species, if they are known.
         molecules: Their kinds, if the particles are molecules. The species are then their sites'.
+        rounding: The last decimal place that the user's positions have, in spacings.
     """
 
     frames: Sequence[Frame]
@@ -38,6 +39,7 @@ class Frames:
     spacing: float = 1.0
     masses: np.ndarray | None = None
     molecules: tuple[Molecule, ...] = ()
+    rounding: float = 0.0
 
     @classmethod
     def of(cls, particles: Particles, most: int = MOST_PARTICLES) -> "Frames":
@@ -58,7 +60,10 @@ class Frames:
             frame = frame.mapped(np.linalg.solve(frame.cell, cell[:dim]), cell=cell)
             frames.append(frame.take(np.argsort(frame.arrays["ids"])) if particles.ids else frame)
         masses = None if particles.masses is None else np.array(particles.masses, float)
-        return cls(frames, dim, names, particles.ids is not None, 1 / scale, masses)
+        places = 10.0 ** np.arange(1, 5)[:, None] * particles.positions[-1][:2000].ravel()
+        (whole,) = np.nonzero(np.mean(np.abs(places - places.round()) < 0.1, axis=1) > 0.5)
+        rounding = scale * 0.1 ** (1 + whole[0]) if len(whole) else 0.0
+        return cls(frames, dim, names, particles.ids is not None, 1 / scale, masses, (), rounding)
 
     def __len__(self) -> int:
         return len(self.frames)

@@ -141,5 +141,7 @@ def declared(
     if not 0 < joules <= 1 or metres(str(energy_unit)):
         raise InputError(f"energy_unit={energy_unit} must be eV, kcal/mol, kJ/mol, hartree or J.")
     stored = {k: each for k, each in carried(particles).items() if k in ("forces", "energies")}
+    for key in (key for key, each in stored.items() if not hasattr(each, "__len__")):
+        raise InputError(f"{key} must have an entry for each frame.")
     scaled = {key: [np.multiply(x, joules / EV) for x in each] for key, each in stored.items()}
     return carrying(replace(particles, energy_unit=EV), scaled)

@@ -20,7 +20,8 @@ def describe(frames: Frames, model: Model, samples: Samples, solid: bool) -> dic
     details = {"model_energy": samples.energy, **_structure(frames, own, model)}
     if model.beta:
         details["forces"] = compared_forces(frames, model)
-    if frames.masses is not None and all(frames.masses[m.species].any() for m in frames.molecules):
+    kinds = [each.species for each in frames.molecules] or range(frames.kinds)
+    if frames.masses is not None and all(frames.masses[sites].any() for sites in kinds):
         details["modes"] = _modes(own, model, frames.masses, solid)
     return details
 

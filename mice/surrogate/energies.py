@@ -5,7 +5,7 @@ To second order, KL(data ‖ model) = ½ Var(βE − U).
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from mice.dynamics.forcefield import particle_energies
 from mice.frame import Frame
-from mice.particles.bodies import centres_of
+from mice.particles.bodies import centres_of, particle_count
 from mice.particles.frames import Frames
 from mice.particles.splits import SplitFrames
 from mice.statistics.measurement import group_mean
@@ -60,6 +60,25 @@ def mean_energy(model: Model, data: SplitFrames, simulated: Frame) -> tuple[floa
     return energy, splits.error(influence)
 
 
+def noise_gap(model: Model, samples: list[Frame]) -> float:
+    """The part of the gap that the noise δθ of the weights makes: ½ Var(δθ·φ) per particle.
+
+    A change of U's scale is left out, since the mismatch in ⟨U⟩ measures that.
+    """
+    if len(model.jackknife) < 2:
+        return 0.0
+    samples = samples[:: 1 + len(samples) * len(samples[0]) // (SITES // 10)]
+    potentials = (replace(model, weights=each).potential for each in model.jackknife)
+    energies = np.array(
+        [[particle_energies(p, f, np.arange(len(f))).sum() for f in samples] for p in potentials]
+    )
+    mean = energies.mean(0)
+    design, changes = np.c_[mean - mean.mean(), np.ones(len(mean))], (energies - mean).T
+    residuals = changes - design @ np.linalg.lstsq(design, changes)[0]
+    variance = np.square(residuals).sum() / max(len(mean) - 2, 1) * (1 - 1 / len(energies))
+    return float(variance / 2 / particle_count(samples[0]))
+
+
 def _at_state_of(
     simulated: Frame, frames: Sequence[Frame], values: np.ndarray
 ) -> tuple[np.ndarray, int]:
@@ -87,7 +106,7 @@ class Comparison:
     Attributes:
         fault: Why they cannot be used, if so.
         gap, error: KL(data ‖ model) per particle, and its noise. None for molecules that flex,
-            whose own energies are no part of the model.
+            whose own energies are no part of the model: `error` is then what is plainly more.
         details: Per particle and in the user's units: the `mean` that goes with ⟨U⟩, its `error`
             beyond that of ⟨U⟩, and 1/kT as `beta`. `covariance` is that of a frame's energy and
             volume, over N. `data` and `model` are some frames' energies in kT, less their mean.
@@ -99,8 +118,10 @@ class Comparison:
     details: dict[str, Any] | None = None
 
 
-def compare_energies(frames: Frames, model: Model, simulated: Frame, energy: float) -> Comparison:
-    """`energy` is the ⟨U⟩ that enters the entropy."""
+def compare_energies(
+    frames: Frames, model: Model, simulated: Frame, energy: float, capacity: float
+) -> Comparison:
+    """`energy` is the ⟨U⟩ that enters the entropy, and `capacity` the model's N Var(U/N)."""
     counts = np.array([len(frame) for frame in frames]) / frames.sites_per_particle
     stored = np.array([frame.values["energies"] for frame in frames], float) / counts
     if np.ptp(stored) <= 1e-12 * np.abs(stored).max():
@@ -115,8 +136,12 @@ def compare_energies(frames: Frames, model: Model, simulated: Frame, energy: flo
     if freedom < 3:
         return Comparison("are too few to be checked")
     correlation, *others = np.nan_to_num(np.corrcoef(series.T)[0, 1:])
-    flexes, t = any(m.flexes for m in frames.molecules), stdtrit(freedom, 0.998)
-    least = math.sqrt(max(t**2 / (t**2 + freedom), 0 if flexes else EXPLAINED))
+    motions, vibrations = _freedoms(frames)
+    t = stdtrit(freedom, 0.998)
+    # A total energy under a thermostat would correlate by this, and few frames by more, by chance.
+    total = math.atanh(math.sqrt(capacity / (capacity + motions / 2)))
+    beyond = max(math.sqrt(EXPLAINED), math.tanh(total + 2.3 / math.sqrt(freedom - 1)))
+    least = max(t / math.sqrt(t**2 + freedom), 0 if vibrations else beyond)
     if correlation < -least:
         return Comparison("have the wrong sign")
     if max(others) > max(correlation, least):
@@ -139,7 +164,21 @@ def compare_energies(frames: Frames, model: Model, simulated: Frame, energy: flo
         "data": np.round(beta * e[:: 1 + count // SHOWN], 5).tolist(),
         "model": np.round(u[:: 1 + count // SHOWN], 5).tolist(),
     }
-    gap = float(size * variance / 2)
-    if flexes:
-        return Comparison(details=details)
-    return Comparison(None, gap, gap * math.sqrt(2 * time / freedom), details)
+    # Each vibration of a molecule adds ½ to the variance, and each motion of a total energy too.
+    whole = float(size * variance / 2)
+    gap, noise = whole - vibrations / 4, whole * math.sqrt(2 * time / freedom)
+    if not vibrations:
+        return Comparison(None, gap, noise, details)
+    if gap > (motions + vibrations / 2) / 8:
+        return Comparison("vary far more than potential energies would, as total ones do")
+    return Comparison(None, None, max(0.0, gap - noise), details)
+
+
+def _freedoms(frames: Frames) -> tuple[float, float]:
+    """Per particle: its translations and rotations, and at most how many vibrations."""
+    dim, counts = frames.dim, []
+    for molecule in frames.molecules:
+        turns = 0 if len(molecule.shape) == 1 else 1 if dim == 2 else 2 + molecule.shape[:, 1].any()
+        counts.append([dim + turns, (dim * len(molecule.shape) - dim - turns) * molecule.flexes])
+    motions, vibrations = frames.centres.shares @ counts if counts else (dim, 0)
+    return float(motions), float(vibrations)

@@ -12,7 +12,7 @@ from mice.particles.finite_size import fluid_shift, solid_shift
 from mice.particles.structure import has_hard_cores
 from mice.statistics import error_model
 from mice.surrogate.description import describe
-from mice.surrogate.energies import Comparison, compare_energies, overfitting
+from mice.surrogate.energies import Comparison, compare_energies, noise_gap
 from mice.surrogate.model import Model
 from mice.surrogate.modes import harmonic_shift
 from mice.surrogate.search import Search
@@ -23,6 +23,9 @@ WORST_AUDIT = 0.25
 
 GAP_DOUBT = 0.35
 """The share of a measured gap that terms beyond the second order may add or take."""
+
+NOISE_DOUBT = 0.6
+"""The same for the gap that a jackknife over four parts finds."""
 
 FLEXING = 1.0
 """What a mean shape may miss, over the spread of a molecule's distances in bond lengths."""
@@ -46,16 +49,17 @@ class SurrogateEstimator(Search):
         found = self.bound()
         model, samples, energy, sampling = found.model, found.samples, found.energy, found.sampling
         divergence = self._audited(samples)
-        bound, energies = energy + found.log_z, self._energies(model, energy)
+        bound, energies = energy + found.log_z, self._energies(model, energy, samples.capacity)
 
         # The model at the data's own ⟨U⟩ would be better by Δ²/2c, where c is its heat capacity.
         difference = max(0.0, abs(samples.energy - energy) - samples.error)
         rescaling = min(difference**2 / max(2 * samples.capacity, 1e-9), difference / 2)
-        entropy = bound - rescaling - (energies.gap or 0)
+        gap = noise_gap(model, samples.frames) if energies.gap is None else energies.gap
+        entropy = bound - rescaling - gap
         if energies.gap is None:
             mismatch = max(0.0, difference - 2 * sampling - samples.error) / self.leeway(samples)
             doubts = [divergence, error_model.MISMATCH * mismatch, error_model.MODEL * entropy]
-            doubts.append(overfitting(model, self.data))
+            doubts += [NOISE_DOUBT * gap, energies.error]
         else:
             doubts = [
                 GAP_DOUBT * energies.gap,
@@ -74,11 +78,16 @@ class SurrogateEstimator(Search):
         self._require_possible(entropy, error)
         self._report(model, samples, energies, math.hypot(*doubts), sampling)
 
-        details: dict[str, Any] = {"bound": bound, "energy": energy, "audit": divergence}
+        details: dict[str, Any] = {
+            "bound": bound,
+            "gap": gap,
+            "energy": energy,
+            "audit": divergence,
+        }
         details |= {"simulated": count, **found.details}
         details |= describe(frames, model, samples, solid=self.lattice is not None)
         if energies.details:
-            details |= {"energies": energies.details, "gap": energies.gap}
+            details["energies"] = energies.details
         if not self.lattice:
             details["pair_entropy"] = self.pair_entropy
         return Estimate(
@@ -113,11 +122,11 @@ class SurrogateEstimator(Search):
             )
         return error_model.AUDIT * max(0.0, found.value)
 
-    def _energies(self, model: Model, energy: float) -> Comparison:
+    def _energies(self, model: Model, energy: float, capacity: float) -> Comparison:
         frames = self.data.frames
         if "energies" not in frames[0].values:
             return Comparison()
-        compared = compare_energies(frames, model, self.simulation.start, energy)
+        compared = compare_energies(frames, model, self.simulation.start, energy, capacity)
         if compared.fault:
             self.findings.warn(
                 "energies_dropped",

@@ -4,6 +4,7 @@ From positions alone it is score matching, which minimises ⟨½|∇U|² − ∇
 minimises ⟨½|∇U + βF|²⟩, which has the same minimum and far less noise.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import add
@@ -28,12 +29,9 @@ MOST_TRAINING, MOST_VALIDATION, CHUNK = 60_000, 20_000, 3000
 CORE_PAIRS, CORE_PAIRS_WITH_FORCES = 30, 3
 """So many of the closest pairs lie inside the splines' start, but at most one for 300 sites."""
 
-RIDGES = (1e-7, 1e-5, 1e-3, 3e-2)
-"""Each weight is held back as by the first share of its data, and by a hundredth of one pair. Those
-beyond the first term's take whichever share does best on validation."""
-
-NO_MODEL = 100.0
-"""The first term alone takes this share, if its fit is worse than none, as in an ideal gas."""
+RIDGE, NO_MODEL = 1e-7, 100.0
+"""Each weight is held back as by this share of its data, and by a hundredth of one pair. The first
+term alone takes the second share if its fit is worse than none, as in an ideal gas."""
 
 
 class Moments(NamedTuple):
@@ -64,25 +62,32 @@ def fit_models(
     nested = nested_terms(core, frames.dim, settings, bool(frames.molecules))
     # In single precision and units of their own, forces give the same digits in any units.
     unit = float(np.abs(frames[0].arrays["forces"]).max()) if forces else 0.0
-    train, held = (
+    quarters, held = (
         _moments(nested[-1], data.particles(*splits, most=most * share), unit, threads)
         for splits, most in ((fitted, MOST_TRAINING), (["validation"], MOST_VALIDATION))
     )
-    both = _total([train, held])
+    sums = [_total(quarters), _total(held), _total([*quarters, *held])]
+    sums += [_total([*quarters[:k], *quarters[k + 1 :], *held]) for k in range(len(quarters))]
+    train, validation, both = sums[:3]
     for terms in nested:
         size, beta = sum(term.size for term in terms), 0.0
         if forces:  # β = ⟨∇²U⟩ / ⟨−F·∇U⟩, by parts, for any U.
             weights = _solve(terms, both.gram, both.work)
             beta = float(weights @ both.laplacian[:size] / (weights @ both.work[:size]))
-        targets = [beta * m.work if forces else m.laplacian for m in (train, held, both)]
+        targets = [beta * m.work if forces else m.laplacian for m in sums]
         scores = {}
-        for ridge in RIDGES if terms[1:] else (RIDGES[0], NO_MODEL):
+        for ridge in (RIDGE,) if terms[1:] else (RIDGE, NO_MODEL):
             trial = _solve(terms, train.gram, targets[0], ridge)
-            scores[ridge] = trial @ (held.gram[:size, :size] @ trial / 2 - targets[1][:size])
+            scores[ridge] = trial @ (validation.gram[:size, :size] @ trial / 2 - targets[1][:size])
         ridge = min(scores, key=scores.__getitem__)
-        weights, score = _solve(terms, both.gram, targets[2], ridge), scores[ridge] / held.particles
+        weights, *jackknife = (
+            _solve(terms, each.gram, target, ridge)
+            for each, target in zip(sums[2:], targets[2:], strict=True)
+        )
+        score = scores[ridge] / validation.particles
         curvature = weights @ both.laplacian[:size] / both.particles / frames.dim
-        models.append(Model(terms, weights, float(curvature), float(score), beta / (unit or 1)))
+        numbers = float(curvature), float(score), beta / (unit or 1)
+        models.append(Model(terms, weights, *numbers, np.array(jackknife)))
     return models
 
 
@@ -112,11 +117,17 @@ def _moments(
     particles: Iterable[tuple[Frame, np.ndarray, np.ndarray]],
     unit: float,
     threads: int | str,
-) -> Moments:
-    chunks = []
+) -> list[Moments]:
+    """Of each quarter of the particles, in the order of the run."""
+    chunks, particles = [], list(particles)
     for frame, sites, _ in particles:
         along = (frame.positions - offsets_of(frame)[0])[sites, 0].round(6)
-        edges = np.quantile(along, np.linspace(0, 1, 2 + len(sites) // CHUNK)[1:-1])
+        edges = np.quantile(
+            along,
+            np.linspace(0, 1, 1 + max(1 + len(sites) // CHUNK, math.ceil(4 / len(particles))))[
+                1:-1
+            ],
+        )
         slabs = np.searchsorted(edges, along)
         chunks += [(frame, sites[slabs == slab]) for slab in np.unique(slabs)]
 
@@ -130,10 +141,8 @@ def _moments(
         return Moments(rows.T @ rows, laplacian, work, len(gradients))
 
     with threadpool_limits(1, "blas"):
-        quarters = [chunks[first::4] for first in range(min(4, len(chunks)))]
-        return _total(
-            in_threads(lambda part: _total(of(*each) for each in part), quarters, threads)
-        )
+        quarters = np.array_split(np.arange(len(chunks)), min(4, len(chunks)))
+        return in_threads(lambda part: _total(of(*chunks[k]) for k in part), quarters, threads)
 
 
 def _total(parts: Iterable[Moments]) -> Moments:
@@ -147,9 +156,8 @@ def design(terms: Sequence[Term], frame: Frame, centres: np.ndarray) -> list[np.
 
 
 def _solve(
-    terms: Sequence[Term], gram: np.ndarray, target: np.ndarray, ridge: float = RIDGES[0]
+    terms: Sequence[Term], gram: np.ndarray, target: np.ndarray, ridge: float = RIDGE
 ) -> np.ndarray:
     size = sum(term.size for term in terms)
     matrix = gram[:size, :size] + block_diag(*(term.penalty() for term in terms))
-    ridges = np.where(np.arange(size) < terms[0].size * (len(terms) > 1), RIDGES[0], ridge)
-    return np.linalg.solve(matrix + np.diag(ridges * matrix.diagonal() + 1), target[:size])
+    return np.linalg.solve(matrix + np.diag(ridge * matrix.diagonal() + 1), target[:size])

@@ -21,6 +21,7 @@ class Model:
         curvature: The mean of ∂²U/∂x² in the data.
         score: The fit's loss per particle on the validation split; lower is better.
         beta: If it was fitted to forces, 1/kT in their units; otherwise 0.
+        jackknife: θ without each quarter of the data in turn.
     """
 
     terms: Sequence[Term]
@@ -28,6 +29,7 @@ class Model:
     curvature: float
     score: float
     beta: float = 0.0
+    jackknife: Sequence[np.ndarray] | np.ndarray = ()
 
     @property
     def name(self) -> str:

@@ -117,14 +117,16 @@ class Search:
             self.workspace.progress("fitting the model")
             models = fit_models(self.data, chosen, self.settings.threads, forces)
             rows = (np.r_[m.weights, m.curvature, m.score, [m.beta] * forces] for m in models)
-            return [models[0].terms[0].core, *rows]
+            return [models[0].terms[0].core, *rows, *(np.array(m.jackknife) for m in models)]
 
         core, *rows = stored_arrays(self.workspace, "model" + suffix(chosen, forces), fit)
         nested = nested_terms(core, frames.dim, chosen, bool(frames.molecules))
         models = [
             Model(terms, row[: -2 - forces], *row[-2 - forces :].tolist())
-            for terms, row in zip(nested, rows, strict=True)
+            for terms, row in zip(nested, rows, strict=False)
         ]
+        for index, jackknife in enumerate(rows[len(nested) :]):  # Format 1 has none.
+            models[index] = replace(models[index], jackknife=jackknife)
         needed = max(k for k, term in enumerate(nested[-1]) if term.wanted is True)
         cost = (GAIN_WITH_FORCES if forces else GAIN) * (abs(models[0].score) + 1 / GAIN)
         return sorted(models[needed:], key=lambda model: model.score + cost * len(model.terms))

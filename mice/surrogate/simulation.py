@@ -64,8 +64,10 @@ class Simulation:
         )
         index, solid = frames.frames.index(first), lattice is not None
         first = replace(first, arrays={k: v for k, v in first.arrays.items() if k != "forces"})
-        wanted = max(CUT_BOX / frames.sites_per_particle, FEWEST)
-        self.cut = particle_count(first) > wanted * LARGEST_BOX / CUT_BOX and not solid
+        wanted = cut_size(frames.centres.shares, max(CUT_BOX / frames.sites_per_particle, FEWEST))
+        self.cut = not solid and particle_count(first) > max(
+            1.3 * wanted, LARGEST_BOX / frames.sites_per_particle
+        )
         if solid:
             first = strained(first, np.mean([frame.cell for frame in frames], axis=0))
         elif self.cut:
@@ -157,18 +159,35 @@ def at_unit_density(frame: Frame, dim: int) -> Frame:
     return strained(frame, frame.cell * np.where(np.arange(3) < dim, scale, 1))
 
 
+def cut_size(shares: np.ndarray, least: float) -> float:
+    """About the fewest particles from `least` on that have this composition, or infinity.
+
+    An ion's solvation is worth many kT, so one too few of them would shift ln Z / N.
+    """
+    counts = np.arange(round(least), 20 * round(least))[:, None]
+    errors = np.abs(np.round(counts * shares) / counts - shares)
+    (fitting,) = np.nonzero(np.all(errors <= np.minimum(1e-4, 0.03 * shares), axis=1))
+    return float(counts[fitting[0], 0]) if len(fitting) else math.inf
+
+
 def smaller_box(frame: Frame, shares: np.ndarray, dim: int, count: float = CUT_BOX) -> Frame:
     """A corner of a large frame as a periodic box of its own, with the whole's composition.
 
     Particles overlap across its faces, and must be eased apart.
     """
-    reach, centres = np.minimum(frame.widths, count ** (1 / dim)) / frame.widths, centres_of(frame)
-    reach[dim:] = 1
+    centres, reach = centres_of(frame), np.ones(3)
+    left, widths = count / len(centres), frame.widths[:dim]
+    for place, axis in enumerate(
+        order := np.argsort(widths)
+    ):  # As near a cube as there is room for.
+        side = (left * widths[order[place:]].prod()) ** (1 / (dim - place))
+        reach[axis] = min(1, side / widths[axis])
+        left /= reach[axis]
     fractions, kept = centres.fractions % 1, np.zeros(len(centres), bool)
     for kind, share in enumerate(shares):
         members = np.flatnonzero(centres.species == kind)
         order = np.argsort((fractions / reach)[members, :dim].max(axis=1))
-        kept[members[order[: round(share * len(centres) * reach.prod())]]] = True
+        kept[members[order[: round(share * count)]]] = True
     bodies = bodies_of(frame)
     positions = (fractions @ frame.cell)[bodies] + offsets_of(frame)[0]
     arrays = dict(frame.arrays)

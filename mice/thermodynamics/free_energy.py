@@ -12,11 +12,13 @@ from mice.estimate import Estimate
 from mice.findings import Findings
 from mice.thermodynamics.ideal import Gas, ideal_gas
 from mice.thermodynamics.quantum import quantum_terms
-from mice.thermodynamics.temperature import energy_scale
+from mice.thermodynamics.temperature import energy_scale, in_one_unit
 from mice.trajectory import Particles
 
 BOLTZMANN, GAS_CONSTANT = constants.k / constants.e, constants.R
 """In eV/K, and in J/(mol K)."""
+
+NO_ENERGIES = "the frames have no potential energies that can be used"
 
 NOTICEABLE = 0.1
 """A quantum term above this, in k_B, draws a warning."""
@@ -86,7 +88,9 @@ class FreeEnergy:
         G(T) = H₀ + c_p (T − T₀) − T [S₀ + c_p ln(T/T₀)].
         """
         if self.enthalpy is None or self.heat_capacity is None:
-            raise InputError("A free energy needs each frame's potential energy. Give energies.")
+            raise InputError(
+                "A phase has no free energy. Give energies, and see its notes for why."
+            )
         found, ratio, kt = self.estimate, temperature / self.temperature, BOLTZMANN * temperature
         entropy = self.entropy + found.bulk_entropy - found.entropy
         # A crystal's centre of mass has no potential energy, as the bulk's longest waves do.
@@ -153,12 +157,13 @@ def free_energy(
                 "quantum_term to compare with experiment, but not with a classical simulation.",
             )
     unit = energy_scale(found, temperature, data.energy_unit, findings)
-    if unit and "energies" in found.details:
+    if unit and "energies" in found.details and in_one_unit(found, findings):
         result = _with_energies(
             result, gas, unit, pressure * constants.bar * length**3 / constants.e
         )
     elif "energies" not in found.details:
-        findings.note("no_energies", "With no potential energies there is no free energy.")
+        why = "only the surrogate uses energies" if found.method == "chain" else NO_ENERGIES
+        findings.note("no_energies", f"There is no free energy, since {why}.")
     return replace(result, notes=tuple(findings.notes), warnings=tuple(findings.warnings))
 
 
@@ -183,7 +188,7 @@ def _with_energies(result: FreeEnergy, gas: Gas, unit: float, pressure: float) -
         gibbs_energy_error=error,
         heat_capacity=capacity + gas.heat_capacity,
         heat_capacity_error=capacity * math.sqrt(2 / (found.effective_snapshots or 1)),
-        excess_free_energy=unit * stored["mean"] / kt - found.entropy,
+        excess_free_energy=unit * stored["mean"] / kt - gas.vibrations / 2 - found.entropy,
         excess_free_energy_error=error / kt,
         energy_slope=slope,
         energy_noise=noise,

@@ -17,11 +17,12 @@ STIFFEST = 0.6 * constants.e
 
 class Gas(NamedTuple):
     """Per particle: the entropy in k_B; and in kT the energy and the heat capacity that are to be
-    added to those of a classical run's potential energy."""
+    added to those of a classical run's potential energy; and the number of vibrations."""
 
     entropy: float
     energy: float
     heat_capacity: float
+    vibrations: float
 
 
 def ideal_gas(found: Estimate, temperature: float, length_unit: float) -> Gas:
@@ -29,7 +30,9 @@ def ideal_gas(found: Estimate, temperature: float, length_unit: float) -> Gas:
     shares, kinds = found.details["composition"], found.details["constituents"]
     volume = (found.volume_per_particle or 0) * length_unit**3
     masses = [sum(kinds[name]["masses"]) for name in shares]
-    total = np.array([ideal_gas_entropy(temperature, volume, masses, [*shares.values()]), 1.5, 1.5])
+    total = np.array(
+        [ideal_gas_entropy(temperature, volume, masses, [*shares.values()]), 1.5, 1.5, 0]
+    )
     for name, share in shares.items():
         if "shape" in kinds[name]:
             total += share * _internal(kinds[name], constants.k * temperature, length_unit)
@@ -44,16 +47,18 @@ def _internal(molecule: Mapping[str, Any], kt: float, length_unit: float) -> np.
     moments = np.linalg.eigvalsh(second.trace() * np.eye(3) - second)
     moments = moments[moments > max(1e-6 * moments.max(), 1e-52)]
     if not len(moments):
-        return np.zeros(3)
+        return np.zeros(4)
     angles = (8 * np.pi**2 if len(moments) == 3 else 4 * np.pi) / molecule["symmetry"]
     rotation = math.log(angles) + np.log(2 * np.pi * np.e * moments * kt / constants.h**2).sum() / 2
-    found = np.array([rotation, len(moments) / 2, len(moments) / 2])
+    found = np.array([rotation, len(moments) / 2, len(moments) / 2, 0])
     if "covariance" in molecule:
         x = _quanta(masses, shape, length_unit**2 * np.array(molecule["covariance"]), kt) / kt
         energy = x / np.expm1(np.minimum(x, 500))
         # The run's own potential energy has ½ kT for each of these modes.
         capacity = energy * (energy + x)
-        found += np.sum([energy - np.log1p(-np.exp(-x)), energy - 0.5, capacity - 0.5], axis=1)
+        found += np.sum(
+            [energy - np.log1p(-np.exp(-x)), energy - 0.5, capacity - 0.5, x**0], axis=1
+        )
     return found
 
 

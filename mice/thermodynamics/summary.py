@@ -11,7 +11,7 @@ from mice.thermodynamics.free_energy import (
     missing_for_absolute,
     reduced_free_energy,
 )
-from mice.thermodynamics.temperature import agrees, implied_kt
+from mice.thermodynamics.temperature import agrees, implied_kt, in_one_unit
 from mice.trajectory import Particles
 
 NUMBERS = [
@@ -40,7 +40,8 @@ def summarise(
     unitless, implied = not (data.length_unit or data.energy_unit), implied_kt(found)
     if unitless and temperature > 0 and agrees(found, temperature):
         missing = "the units are reduced ones"
-        if "energies" in found.details:
+        flexes = any("covariance" in each for each in found.details["constituents"].values())
+        if "energies" in found.details and in_one_unit(found, findings) and not flexes:
             value, error = reduced_free_energy(found, temperature)
             summary |= {"excess_free_energy": value, "excess_free_energy_error": error}
     elif unitless and implied and 0.1 < temperature / implied[0] < 10:

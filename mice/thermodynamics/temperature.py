@@ -13,9 +13,9 @@ TOLERANCE = 0.06
 OTHER_UNITS = {"kcal/mol": 4184 / constants.N_A, "kJ/mol": 1000 / constants.N_A}
 
 
-def implied_kt(found: Estimate) -> tuple[float, float, str] | None:
-    """In the unit of the energies; its tolerance, as a logarithm; and what implies it."""
-    for source in ("forces", "energies"):
+def implied_kt(found: Estimate, *sources: str) -> tuple[float, float, str] | None:
+    """By the first source there is, in its unit; the tolerance, as a logarithm; and its name."""
+    for source in sources or ("forces", "energies"):
         if source in found.details:
             noise = 1.5 / math.sqrt(found.details["simulated"] * (found.effective_snapshots or 1))
             if source == "energies":  # A slope through so many frames.
@@ -24,9 +24,23 @@ def implied_kt(found: Estimate) -> tuple[float, float, str] | None:
     return None
 
 
-def agrees(found: Estimate, kt: float) -> bool:
-    implied = implied_kt(found)
+def agrees(found: Estimate, kt: float, *sources: str) -> bool:
+    implied = implied_kt(found, *sources)
     return implied is not None and abs(math.log(implied[0] / kt)) < implied[1]
+
+
+def in_one_unit(found: Estimate, findings: Findings) -> bool:
+    """Whether the energies imply the kT that any forces do. The entropy did not need that."""
+    forces, energies = (implied_kt(found, source) for source in ("forces", "energies"))
+    if forces and energies and not agrees(found, forces[0], "energies"):
+        findings.warn(
+            "units",
+            f"The energies are about {energies[0] / forces[0]:.3g} times what the forces' units "
+            "would make them, as if in another unit or per atom. There is no free energy until "
+            "they are each frame's total, in the unit of a force times a length.",
+        )
+        return False
+    return True
 
 
 def energy_scale(

@@ -112,6 +112,15 @@ def _require_comparable(first: FreeEnergy, second: FreeEnergy) -> None:
             f"The phases differ in composition: {' against '.join(shown)}. Only those of one "
             "composition can be compared."
         )
+    weights = [
+        [sum(kinds[name]["masses"]) for name in one]
+        for each in (first, second)
+        if (kinds := each.estimate.details.get("constituents"))
+    ]
+    if weights and not np.allclose(weights[0], weights[-1], rtol=1e-3):
+        raise InputError(
+            f"The phases differ in composition: their masses are {weights[0]} and {weights[1]}."
+        )
     if not math.isclose(first.pressure, second.pressure, rel_tol=1e-6):
         raise InputError(
             f"The phases differ in pressure: {first.pressure:g} and {second.pressure:g} bar. Run "

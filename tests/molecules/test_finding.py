@@ -55,8 +55,8 @@ def joined(*parts):
 
 
 def test_a_mixture_with_free_ions_and_mirror_images():
-    chiral = np.array([[0, 0, 0], *CORNERS[:3] * [[1], [1.3], [1.6]]])
-    hands = [gas(chiral * [1, 1, sign], [3, 4, 4, 5], 20, seed=2 + sign) for sign in (-1, 1)]
+    chiral = np.array([[0, 0, 0], *CORNERS])
+    hands = [gas(chiral * [1, 1, sign], [3, 4, 5, 6, 7], 20, seed=2 + sign) for sign in (-1, 1)]
     findings = Findings()
     frames = found(
         joined(gas(WATER, [0, 1, 1], 50), gas([[0, 0, 0]], [2], 10, seed=5), *hands), findings
@@ -71,6 +71,14 @@ def test_a_linear_molecule_that_bends_stays_linear():
     (molecule,) = found(replace(data, positions=list(noisy))).molecules
     assert molecule.flexes
     assert not molecule.shape[:, 1:].any()
+
+
+@pytest.mark.parametrize(("spread", "decimals", "flexes"), [(0, 2, False), (0.006, 4, True)])
+def test_a_stiff_bond_is_told_from_a_rounded_one(spread, decimals, flexes):
+    rng = np.random.default_rng(0)
+    bonds = turned([[0, 0, 0], [1.1, 0, 0]], (20, 80), rng) * rng.normal(1, spread, (20, 80, 1, 1))
+    positions = np.round(20 * rng.random((20, 80, 1, 3)) + bonds, decimals).reshape(20, -1, 3)
+    assert found(mice.Particles(list(positions), 20.0)).molecules[0].flexes == flexes
 
 
 def test_atoms_are_not_taken_for_molecules(liquid):

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import mice
-from mice.particles.equilibration import settling_time
+from mice.findings import Findings
+from mice.particles.checking import checked_particles
+from mice.particles.equilibration import settling_time, unsettled_share
+from mice.particles.frames import Frames
 from mice.systems import LennardJones
 
 BRIEF = mice.Settings(surrogate=mice.Surrogate(effort=0.05, audit_steps=0))
@@ -47,6 +50,14 @@ def test_the_perfect_lattice_of_step_zero_is_no_rounding():
     found = mice.estimate_excess_entropy([perfect, *data.positions], data.box, settings=BRIEF)
     assert codes(found) == ["unequilibrated"]
     assert abs(found.entropy - exact) < 3 * found.error < 0.1
+
+
+def test_the_perfect_lattice_is_left_out_of_a_short_run_too():
+    data = solvable.harmonic(7, 6, 1500, np.eye(3))[0]
+    perfect = solvable.lattice(6, (1 - np.eye(3)) / np.sqrt(2))[1]
+    for positions, share in (([perfect, *data.positions], 1 / 8), (data.positions, 0)):
+        checked = checked_particles(replace(data, positions=positions), Findings())
+        assert unsettled_share(Frames.of(checked)) == share
 
 
 def test_a_crystal_slab_in_vacuum_draws_a_warning():

@@ -73,6 +73,8 @@ def test_a_demixing_mixture_is_named_before_any_work(tmp_path, liquid):
     species = [frame[:, 0] > liquid.box[0] / 2 for frame in liquid.positions]
     np.savez(tmp_path / "two.npz", positions=liquid.positions, box=liquid.box, species=species)
     words = "system=particle_file", "system.path=two.npz"
-    stopped = command("mice.surrogate.search:Search.bound", 1, 9, *words, program=STOPPER, cwd=tmp_path)
+    stopped = command(
+        "mice.surrogate.search:Search.bound", 1, 9, *words, program=STOPPER, cwd=tmp_path
+    )
     assert stopped.returncode == -signal.SIGKILL
     assert "do not fill the box evenly" in stopped.stderr

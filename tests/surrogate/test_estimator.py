@@ -16,7 +16,7 @@ from mice.particles.splits import split_frames
 from mice.surrogate import search
 from mice.surrogate.audit import audit
 from mice.surrogate.fit import fit_models
-from mice.surrogate.simulation import Samples, at_unit_density, smaller_box
+from mice.surrogate.simulation import Samples, at_unit_density, cut_size, smaller_box
 from mice.systems import HardDisks, LennardJones
 from mice.training.workspace import Workspace
 
@@ -112,6 +112,11 @@ def test_the_audit_sees_a_wrong_model_and_passes_a_right_one(liquid):
             ).value
         )
     assert found[0] < 0.02 < 0.1 < found[1]
+
+
+def test_a_cut_keeps_dilute_ions_whole():
+    assert cut_size(np.array([1996, 2, 2]) / 2000, 333) == pytest.approx(1000, rel=0.03)
+    assert cut_size(np.array([0.8, 0.2]), 1000) == 1000
 
 
 def test_a_large_fluid_is_cut_to_a_box_of_the_same_composition():

@@ -8,11 +8,12 @@ import solvable
 import three_body
 
 import mice
+from mice.dynamics.forcefield import particle_energies
 from mice.findings import Findings
 from mice.particles.checking import checked_particles
 from mice.particles.frames import Frames
 from mice.particles.splits import split_frames
-from mice.surrogate.energies import compare_energies
+from mice.surrogate.energies import compare_energies, noise_gap
 from mice.surrogate.fit import fit_models
 from mice.surrogate.forces import fault_in_forces
 
@@ -42,7 +43,9 @@ def judged(liquid):
 
     def judge(**changes):
         changed = Frames.of(checked_particles(replace(liquid, **changes), Findings()))
-        return fault_in_forces(changed, model), compare_energies(changed, model, frames[0], 0.0)
+        return fault_in_forces(changed, model), compare_energies(
+            changed, model, frames[0], 0.0, 1.1
+        )
 
     return judge
 
@@ -76,6 +79,22 @@ def test_what_does_not_belong_is_found_out(change, of_forces, of_energies, judge
     fault, compared = judged(**stored)
     for found, expected in ((fault, of_forces), (compared.fault, of_energies)):
         assert any(each in found for each in expected.split("|")) if expected else found is None
+
+
+def test_the_jackknife_finds_the_gap_that_noisy_forces_leave(liquid):
+    """The true energies measure the same gap another way."""
+    frames, gaps = Frames.of(checked_particles(liquid, Findings())), []
+    for seed in range(4):
+        forces = np.random.default_rng(seed).normal(liquid.forces, 12 * np.std(liquid.forces))
+        noisy = Frames.of(checked_particles(replace(liquid, forces=forces), Findings()))
+        data = split_frames(noisy, mice.Split(), Findings())
+        (model,) = fit_models(data, mice.Surrogate(triplets=False), forces=True)
+        own = [particle_energies(model.potential, f, np.arange(256)).sum() for f in frames]
+        unexplained = np.var(own) * (1 - np.corrcoef(own, liquid.energies)[0, 1] ** 2)
+        gaps.append([noise_gap(model, list(frames)), unexplained / 2 / 256])
+    found, true = np.mean(gaps, axis=0)
+    assert true > 0.02
+    assert found == pytest.approx(true, rel=0.5)
 
 
 def test_what_is_dropped_draws_a_warning_and_changes_nothing(liquid):

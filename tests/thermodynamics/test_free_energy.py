@@ -121,6 +121,26 @@ def test_a_wrong_temperature_or_unit_is_named(crystal):
     assert (result["free_energy"]["gibbs_energy"], "energy_unit=kcal/mol" in text) == (None, True)
 
 
+def test_energies_in_another_unit_than_the_forces_give_no_free_energy(crystal):
+    data, _, found = crystal
+    details = found.estimate.details
+    energies = details["energies"] | {"beta": details["energies"]["beta"] / 23.06}
+    result, text = summary(
+        data, replace(found.estimate, details=details | {"energies": energies}), 300
+    )
+    assert (result["free_energy"]["gibbs_energy"], "in another unit" in text) == (None, True)
+
+
+def test_masses_follow_their_atoms_when_species_are_given():
+    data = gas([[0, 0, 0]], [0], 90, names=("Ca", "F"), masses=[40.0, 19.0], length_unit=1e-10)
+    data = replace(data, species=[np.arange(90) % 3 // 2] * 40)
+    labels = np.where(data.species[0], "anion", "cation")
+    found = mice.estimate_excess_entropy(data, species=labels, settings=BRIEF)
+    assert found.details["constituents"] == {"anion": {"masses": [19]}, "cation": {"masses": [40]}}
+    with pytest.raises(ValueError, match="by name"):
+        mice.estimate_free_energy(data, 300, species=labels, masses=[40, 19])
+
+
 @pytest.mark.parametrize(
     ("change", "missing"),
     [
@@ -161,9 +181,12 @@ def test_two_phases_cross_where_their_gibbs_energies_do(crystal):
     assert far.warnings[-1].code == "far_crossing"
 
     alloy = replace(solid.estimate, details=solid.estimate.details | {"composition": {"Ge": 1.0}})
+    kinds = {"constituents": {"all": {"masses": [72.6]}}}
+    heavier = replace(solid.estimate, details=solid.estimate.details | kinds)
     for change, message in (
         ({"pressure": 1e4}, "differ in pressure"),
         ({"estimate": alloy}, "differ in composition"),
+        ({"estimate": heavier}, "their masses"),
         ({"enthalpy": None}, "Give energies"),
         ({"enthalpy": solid.enthalpy - 1}, "do not cross"),
     ):

@@ -73,9 +73,9 @@ def force_plates(rows: list[Row]) -> Iterator[Plate]:
             each.axline((0, 0), slope=1, **EXACT, label="equal")
         if "forces" in details:
             caption += f" The forces have a correlation of {details['forces']['correlation']:.3f}."
-        if "gap" in details:
+        if details.get("gap"):
             caption += (
-                f" The energies' scatter gives a gap of {details['gap']:.3f}, which is taken off "
+                f" The measured gap, {details['gap']:.3f}, is taken off "
                 f"the bound of {details['bound']:.3f}."
             )
         yield Plate("forces", "forces and energies", caption, figure)
