@@ -62,11 +62,23 @@ def pair_entropy(frames: Frames) -> float:
 
 
 def has_hard_cores(frames: Frames) -> bool:
-    """Whether the closest pairs crowd against one distance. With any smooth force they thin out."""
-    found = [neighbours(frame, 1.3, centres).distances for frame, centres in some_particles(frames)]
-    r = np.sort(np.concatenate(found))
-    rank = min(2000, len(r) // 20)
-    return rank >= 100 and r[rank // 10] - r[rank // 100] < 0.2 * (r[rank] - r[rank // 10])
+    """Whether the closest pairs, of all species or of two, crowd against one distance. With any
+    smooth force they thin out."""
+    lengths, pairs = [], []
+    for frame, centres in some_particles(frames):
+        found = neighbours(frame, 1.3, centres)
+        lengths.append(found.distances)
+        pairs.append(
+            frame.species[centres][found.centre] * frames.kinds + frame.species[found.others]
+        )
+    r, pair = np.concatenate(lengths), np.concatenate(pairs)
+
+    def crowd(r: np.ndarray, fewest: int) -> bool:
+        r, rank = np.sort(r), min(2000, len(r) // 20)
+        return rank >= fewest and r[rank // 10] - r[rank // 100] < 0.2 * (r[rank] - r[rank // 10])
+
+    kinds = np.unique(pair) if frames.kinds > 1 and not frames.molecules else ()
+    return crowd(r, 100) or any(crowd(r[pair == each], 1000) for each in kinds)
 
 
 def check_rounding(particles: Particles, findings: Findings) -> None:

@@ -55,8 +55,8 @@ def joined(*parts):
 
 
 def test_a_mixture_with_free_ions_and_mirror_images():
-    chiral = np.array([[0, 0, 0], *CORNERS])
-    hands = [gas(chiral * [1, 1, sign], [3, 4, 5, 6, 7], 20, seed=2 + sign) for sign in (-1, 1)]
+    chiral = CORNERS
+    hands = [gas(chiral * [1, 1, sign], [3, 4, 5, 6], 20, seed=2 + sign) for sign in (-1, 1)]
     findings = Findings()
     frames = found(
         joined(gas(WATER, [0, 1, 1], 50), gas([[0, 0, 0]], [2], 10, seed=5), *hands), findings
