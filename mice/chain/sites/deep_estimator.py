@@ -35,7 +35,8 @@ SETTLED, MOST_EFFORT = 0.002, 1.1
 MOST_PASSES = 36
 """Over scarce data, before the stage shortens its training for that."""
 
-LOCAL_GAIN = 0.001
+LOCAL_GAIN = 0.002
+"""A smaller gain is left in the error bar."""
 
 DECIDING_SITES = 2**16
 """Boundaries and symmetries are judged on about so many sites of the validation split."""

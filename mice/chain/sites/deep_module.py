@@ -90,5 +90,6 @@ def local_gain(module: DeepModule, stream: GridDataModule) -> float:
         by_site = (each.view(len(part), volume, -1) for each in (slopes, design))
         sums += torch.einsum("nst,nsk->stk", *by_site)
         squares += slopes.square().T @ design.square()
-    signal = ((sums.var(0) * volume / (squares + 1e-12) - 1) / count).relu()
+    chance = 1 + 2.5 * math.sqrt(2 / volume)  # What the sites' scatter may reach by noise alone.
+    signal = ((sums.var(0) * volume / (squares + 1e-12) - chance) / count).relu()
     return float((signal / 2 / (1 + 1 / (len(members) * signal))).sum())

@@ -1,5 +1,6 @@
 """The deep chain, and what `auto` makes of it."""
 
+import copy
 import itertools
 import math
 from dataclasses import replace
@@ -14,10 +15,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mice
+from mice.api import estimate
 from mice.chain.sites.deep import DeepModel
 from mice.lattice.sites import discrete_sites
 from mice.lattice.sites.channels import Channels
 from mice.systems import Automaton, Dimers
+from mice.training.workspace import Workspace
 
 DEEP = mice.Settings(chain=mice.Chain(steps=60, audit_steps=0, noise=2e-3, layers=2))
 
@@ -79,6 +82,30 @@ def test_rings_with_an_order_of_their_own_are_in_the_error_bar():
         values, periodic=True, method="chain", settings=mice.Settings(chain=chain)
     )
     assert 0.03 < math.log(2) / 12 - found.entropy < 2 * found.error
+
+
+def test_an_interrupted_deep_chain_resumes_to_the_same_digits(monkeypatch):
+    class Interrupted(Workspace, dict):
+        keeps_checkpoints, calls = True, 0
+
+        def load(self, stage):
+            return copy.deepcopy(self.get(stage))
+
+        def save(self, stage, checkpoint):
+            self[stage], self.calls = copy.deepcopy(checkpoint), self.calls + (stage == "deep")
+            if self.calls == 3:
+                raise InterruptedError
+
+    data = mice.Snapshots(Automaton(size=8, steps=8, snapshots=100).sample(0).data.values)
+    settings, workspace = (
+        mice.Settings(chain=replace(DEEP.chain, steps=20, audit_steps=0)),
+        Interrupted(),
+    )
+    whole = estimate(data, "chain", 0, settings, Workspace())
+    monkeypatch.setattr("mice.training.fit.CHECKPOINT_SECONDS", -1)
+    with pytest.raises(InterruptedError):
+        estimate(data, "chain", 0, settings, workspace)
+    assert estimate(data, "chain", 0, settings, workspace) == whole
 
 
 def test_an_undecided_axis_is_in_the_ladders_error_bar():
