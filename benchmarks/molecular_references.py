@@ -27,7 +27,7 @@ LIQUIDS = {
                   (0.00845, 3.75, 15.03), (0.01032, 3.405, 39.95)],
     },
 }  # fmt: skip
-STEP, SETTLE, STEPS = 0.004, 1000, 7000
+STEP, SETTLE, STEPS = 0.004, 2000, 6000
 
 
 def data_file(liquid, side):
@@ -44,9 +44,9 @@ def data_file(liquid, side):
     return f"\n{len(atoms)} atoms\n{len(liquid['types'])} atom types\n{bounds}\n\nAtoms\n\n{rows}\n"
 
 
-def thermostat(liquid, heat, shrink=1.0):
+def thermostat(liquid, heat, shrink=1.0, damping=60):
     step, hot = STEP * shrink / math.sqrt(heat), liquid["temperature"] * heat
-    bath = f"langevin {hot} {hot} {60 * step} 7"
+    bath = f"langevin {hot} {hot} {damping * step} 7"
     return (
         f"timestep {step}\nfix 1 bound rigid/small molecule {bath}\nfix 2 free nve\n"
         f"fix 3 free {bath}"
@@ -75,7 +75,10 @@ def entropy(liquid, path, folder):
     ]
     x, weights = gauss_legendre()
     for node, each in enumerate(x):
-        lines += ["unfix 1", thermostat(liquid, each**-4, max(each, 0.05) ** 0.6), f"run {SETTLE}"]
+        # Hot molecules must fly far to fill the room that their shrunken cores leave.
+        for damping, steps in ((60, 400), (60 / max(each, 0.1), SETTLE)):
+            bath = thermostat(liquid, each**-4, max(each, 0.02) ** 0.45, damping)
+            lines += ["unfix 1", bath, f"run {steps}"]
         lines.append(averaged(f"node{node}", "c_thermo_pe", STEPS))
     own, *nodes = run(lines, "own", *(f"node{node}" for node in range(NODES)))
     beta = 1 / BOLTZMANN["metal"] / liquid["temperature"] / count

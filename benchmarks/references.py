@@ -139,7 +139,8 @@ MANY_BODY = {
         **small(64),
     ),
     "four_species_liquid_128": Case(
-        "bcc 0.8", 4, 1.0, "lj/cut 2.6", QUARTERS, mixed(*[1 / 4] * 3), 4, **small(128)
+        "bcc 0.8", 4, 1.0, "lj/cut 2.6", QUARTERS, mixed(*[1 / 4] * 3), 4,
+        **small(128) | {"effort": 18},
     ),
 }  # fmt: skip
 """Short runs of small boxes, as ab initio dynamics gives. Each has a reference of its own."""

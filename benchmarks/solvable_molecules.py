@@ -22,7 +22,9 @@ def gas(shape, species, count=150, frames=40, side=20.0, dim=3, seed=0, **declar
     rng = np.random.default_rng(seed)
     sites = side * rng.random((frames, count, 1, dim)) + turned(shape, (frames, count), rng, dim)
     positions = list(sites.reshape(frames, -1, dim) % side)
-    return mice.Particles(positions, side, [np.tile(species, count)] * frames, **declared)
+    return mice.Particles(
+        positions, np.full(dim, side), [np.tile(species, count)] * frames, **declared
+    )
 
 
 def with_idle_sites(liquid, length, seed=0):

@@ -67,7 +67,11 @@ class Particles:
     def cells(self) -> np.ndarray:
         """The cell of each frame, (frames, dim, dim), with a vector in each row."""
         box = np.asarray(self.box, float)
-        cell = np.diag(box) if box.ndim == 1 else box
+        cell = (
+            box
+            if box.ndim > 1
+            else box * np.eye(box.size if box.ndim else len(self.positions[0][0]))
+        )
         return np.broadcast_to(cell, (len(self), *cell.shape[-2:]))
 
 

@@ -57,7 +57,9 @@ class SurrogateEstimator(Search):
         gap = noise_gap(model, samples.frames) if energies.gap is None else energies.gap
         entropy = bound - rescaling - gap
         if energies.gap is None:
-            mismatch = max(0.0, difference - 2 * sampling - samples.error) / self.leeway(samples)
+            mismatch = max(0.0, difference - 2 * sampling - samples.error) / self.leeway(
+                model, samples
+            )
             doubts = [divergence, error_model.MISMATCH * mismatch, error_model.MODEL * entropy]
             doubts += [NOISE_DOUBT * gap, energies.error]
         else:

@@ -31,6 +31,8 @@ show a smaller gain."""
 MISMATCH = 0.1
 """The most by which ⟨U⟩/N of the model's own samples may differ from the data's, beyond noise."""
 
+TOLERATED = 0.015
+
 DILUTE = -0.7
 """A fluid whose pairs have a higher entropy is nearer the ideal gas than the soft core."""
 
@@ -89,9 +91,12 @@ class Search:
             )
         return self._first_sound(forces=False)
 
-    def leeway(self, samples: Samples) -> float:
-        """A mismatch costs less where the energy fluctuates more, as that of molecules does."""
-        return float(np.clip(samples.capacity / 1.5, 1, 4)) if self.data.frames.molecules else 1.0
+    def leeway(self, model: Model, samples: Samples) -> float:
+        """A factor on MISMATCH. Molecules and fits to forces do not match ⟨U⟩ as closely, and may
+        miss it by a Δ whose cost, Δ²/2c, is small."""
+        if not (model.beta or self.data.frames.molecules):
+            return 1.0
+        return max(1.0, math.sqrt(2 * TOLERATED * min(samples.capacity, 6)) / MISMATCH)
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -151,7 +156,7 @@ class Search:
             samples, name = self.simulation.samples(model), model.terms[-1].name
             energy, error = mean_energy(model, self.data, self.simulation.start)
             difference = abs(samples.energy - energy)
-            if not difference < MISMATCH * self.leeway(samples) + 3 * math.hypot(
+            if not difference < MISMATCH * self.leeway(model, samples) + 3 * math.hypot(
                 error, min(samples.error, 0.05)
             ):
                 near = f"had an energy {difference:.2g} kT from the data's"
