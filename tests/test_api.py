@@ -206,3 +206,9 @@ def test_the_chain_tells_a_small_open_box_from_its_bulk():
     found = mice.estimate_entropy(values[:, :12, :12], method="chain", settings=quick())
     assert found.entropy - bulk > 0.015
     assert found.bulk_entropy == pytest.approx(bulk, abs=0.01)
+
+
+def test_particles_are_sent_to_their_own_function():
+    gas = mice.Particles(list(np.random.default_rng(0).random((2, 40, 3))), [1, 1, 1])
+    with pytest.raises(ValueError, match="estimate_excess_entropy"):
+        mice.estimate_entropy(gas)

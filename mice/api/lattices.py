@@ -6,10 +6,12 @@ from typing import Any
 
 from mice.api.shared import estimate
 from mice.checks import is_auto
+from mice.errors import InputError
 from mice.estimate import Estimate
 from mice.settings import Settings
 from mice.snapshots import Snapshots
 from mice.training.workspace import Workspace
+from mice.trajectory import Particles
 
 
 def estimate_entropy(
@@ -62,6 +64,8 @@ def estimate_entropy(
         >>> round(mice.estimate_entropy(spins).entropy, 2)  # ln 2
         0.69
     """
+    if isinstance(snapshots, Particles):
+        raise InputError("These are particles. Give them to mice.estimate_excess_entropy.")
     data = snapshots if isinstance(snapshots, Snapshots) else Snapshots(snapshots)
     given: dict[str, Any] = {"kind": kind, "periodic": periodic, "angle_unit": angle_unit}
     given |= {"mask": mask, "homogeneous": homogeneous, "channels": channels}
