@@ -11,9 +11,12 @@ gas.parent.mkdir(parents=True, exist_ok=True)
 np.save(gas, 48 * np.random.default_rng(0).random((100, 1500, 2)))
 ideal, hard = f"system=particle_file system.path={gas} system.box=[48,48]", "system=hard_disks"
 CASES = {
-    "hard disks, φ = 0.5, ladder, R = 20": f"{hard} system.resolution=20",
-    "hard disks, φ = 0.5, ladder, R = 10": f"{hard} system.resolution=10",
-    "ideal gas, ladder, R = 10": ideal,
+    **{
+        f"hard disks, φ = {phi}": f"{hard} system.packing_fraction={phi}" for phi in (0.3, 0.4, 0.5)
+    },
+    "hard disks, φ = 0.5, ladder, R = 20": f"{hard} method=ladder system.resolution=20",
+    "hard disks, φ = 0.5, ladder, R = 10": f"{hard} method=ladder system.resolution=10",
+    "ideal gas, ladder, R = 10": f"{ideal} method=ladder system.resolution=10",
 }
 table(
     ["case", "excess entropy", "exact"],

@@ -7,7 +7,7 @@ import tempfile
 from harness import arguments, mice, table, timed
 
 GROUPS = {
-    "main": ["", "experiment=fast", "method=chain", "system=xy"],
+    "main": ["", "experiment=fast", "method=chain", "system=xy", "system=lennard_jones"],
     "temperatures": [f"system.temperature={t}" for t in (1.5, 2, 2.5, 4)],
     "scale": ["system.snapshots=50000", "system.size=202"],
     "disks": [
