@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mice.api.shared import estimate
-from mice.checks import is_auto
-from mice.errors import InputError
+from mice.api.shared import as_snapshots, estimate
 from mice.estimate import Estimate
 from mice.settings import Settings
-from mice.snapshots import Snapshots
 from mice.training.workspace import Workspace
-from mice.trajectory import Particles
 
 
 def estimate_entropy(
@@ -64,11 +60,7 @@ def estimate_entropy(
         >>> round(mice.estimate_entropy(spins).entropy, 2)  # ln 2
         0.69
     """
-    if isinstance(snapshots, Particles):
-        raise InputError("These are particles. Give them to mice.estimate_excess_entropy.")
-    data = snapshots if isinstance(snapshots, Snapshots) else Snapshots(snapshots)
     given: dict[str, Any] = {"kind": kind, "periodic": periodic, "angle_unit": angle_unit}
-    given |= {"mask": mask, "homogeneous": homogeneous, "channels": channels}
-    declared = {name: value for name, value in given.items() if not is_auto(value)}
-    data = replace(data, **declared, symmetries=symmetries or data.symmetries)
+    data = as_snapshots(snapshots, **given, mask=mask, homogeneous=homogeneous, channels=channels)
+    data = replace(data, symmetries=symmetries or data.symmetries)
     return estimate(data, method, seed, settings or Settings(), Workspace())

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mice.api.shared import begun
-from mice.checks import is_auto, require_choice
+from mice.api.shared import as_snapshots, begun
+from mice.checks import require_choice
 from mice.declarations import symmetry_names
 from mice.errors import InputError
 from mice.estimate import Information, LocalEntropy
@@ -55,8 +55,9 @@ def local_entropy(
         >>> found.map.mean(0)[[0, -1]].round(1), found.series.shape
         (array([0. , 0.7]), (200,))
     """
+    symmetry_names(symmetries)
     given = {"kind": kind, "angle_unit": angle_unit, "channels": channels}
-    data = _declared(snapshots, symmetries, periodic=periodic, mask=mask, **given)
+    data = as_snapshots(snapshots, periodic=periodic, mask=mask, **given)
     return local_entropy_in(data, method, seed, settings or Settings(), Workspace())[0]
 
 
@@ -100,20 +101,15 @@ def mutual_information(
         >>> round(mice.mutual_information(bits, regions=ends).value, 2)  # ln 2
         0.69
     """
+    symmetry_names(symmetries)
     own = {"kind": kind, "angle_unit": angle_unit, "channels": channels}
 
     def declared(field: Any, index: int) -> Snapshots:
         pairs = {k: v[index] for k, v in own.items() if isinstance(v, list | tuple) and len(v) == 2}
-        return _declared(field, symmetries, periodic=periodic, mask=mask, **own | pairs)
+        return as_snapshots(field, periodic=periodic, mask=mask, **own | pairs)
 
     fields = declared(a, 0), None if b is None else declared(b, 1)
     return information_in(*fields, regions, method, seed, settings or Settings(), Workspace())
-
-
-def _declared(snapshots: Any, symmetries: Sequence[str], **given: Any) -> Snapshots:
-    symmetry_names(symmetries)
-    data = snapshots if isinstance(snapshots, Snapshots) else Snapshots(snapshots)
-    return replace(data, **{name: value for name, value in given.items() if not is_auto(value)})
 
 
 def local_entropy_in(

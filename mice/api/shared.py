@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from mice.checks import require_seed
+from mice.checks import is_auto, require_seed
 from mice.errors import InputError, UnsuitedError
 from mice.estimate import Estimate
 from mice.findings import Findings
@@ -34,6 +35,14 @@ def estimate(
         first = first_choice(problem.particles.cells.shape[1], bool(problem.treatment.pixels))
         result = _solve(problem, chosen or first)
     return findings.attached(result)
+
+
+def as_snapshots(snapshots: Any, **given: Any) -> Snapshots:
+    """With what is `given` in place of their own declarations, which "auto" keeps."""
+    if isinstance(snapshots, Particles):
+        raise InputError("These are particles. Give them to mice.estimate_excess_entropy.")
+    data = snapshots if isinstance(snapshots, Snapshots) else Snapshots(snapshots)
+    return replace(data, **{name: value for name, value in given.items() if not is_auto(value)})
 
 
 def begun(
