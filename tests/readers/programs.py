@@ -58,18 +58,22 @@ def by_ase(name):
     return write
 
 
+def write_by_chemfiles(path, names, positions, cells, frames):
+    with chemfiles.Trajectory(str(path), "w") as trajectory:
+        for i in frames:
+            frame = chemfiles.Frame()
+            frame.cell, frame.step = chemfiles.UnitCell(cells[i].T), 100 * i
+            for index, (name, position) in enumerate(zip(names, positions[i], strict=True)):
+                frame.add_atom(chemfiles.Atom(name), position)
+                residue = chemfiles.Residue(name.upper(), index + 1)
+                residue.atoms.append(index)
+                frame.add_residue(residue)
+            trajectory.write(frame)
+
+
 def by_chemfiles(name):
     def write(folder):
-        with chemfiles.Trajectory(str(folder / name), "w") as trajectory:
-            for i in ALL:
-                frame = chemfiles.Frame()
-                frame.cell, frame.step = chemfiles.UnitCell(CELLS[i].T), 100 * i
-                for index, (symbol, position) in enumerate(zip(NAMES, POSITIONS[i], strict=True)):
-                    frame.add_atom(chemfiles.Atom(symbol), position)
-                    residue = chemfiles.Residue(symbol.upper(), index + 1)
-                    residue.atoms.append(index)
-                    frame.add_residue(residue)
-                trajectory.write(frame)
+        write_by_chemfiles(folder / name, NAMES, POSITIONS, CELLS, ALL)
         return folder / name
 
     return write

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from readers.programs import write_by_chemfiles
 
 from mice.errors import InputError
 from mice.readers import ParticleFile, load_particles
@@ -52,16 +53,7 @@ def images():
 
 
 def by_chemfiles(path, frames=ALL):
-    with chemfiles.Trajectory(str(path), "w") as trajectory:
-        for i in frames:
-            frame = chemfiles.Frame()
-            frame.cell, frame.step = chemfiles.UnitCell(CELLS[i].T), 100 * i
-            for index, (name, position) in enumerate(zip(NAMES, POSITIONS[i], strict=True)):
-                frame.add_atom(chemfiles.Atom(name), position)
-                residue = chemfiles.Residue(name.upper(), index + 1)
-                residue.atoms.append(index)
-                frame.add_residue(residue)
-            trajectory.write(frame)
+    write_by_chemfiles(path, NAMES, POSITIONS, CELLS, frames)
 
 
 def hoomd_box(cell):
