@@ -4,13 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mice.api import (
-        estimate_entropy,
-        estimate_excess_entropy,
-        estimate_free_energy,
-        local_entropy,
-        mutual_information,
-    )
+    from mice.api.lattices import estimate_entropy, local_entropy, mutual_information
+    from mice.api.particles import estimate_excess_entropy, estimate_free_energy
     from mice.errors import InputError
     from mice.estimate import Estimate, Information, LocalEntropy
     from mice.findings import Finding
@@ -53,10 +48,8 @@ __all__ = [
     "transition_temperature",
 ]
 
-_HOMES = (
-    "errors estimate findings settings methods.table snapshots readers api "
-    "thermodynamics.transition ladder.module"
-)
+_HOMES = "errors estimate findings settings methods.table snapshots api readers"
+_HOMES += " thermodynamics.transition ladder.module"
 
 
 def __getattr__(name: str) -> Any:

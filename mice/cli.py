@@ -66,7 +66,7 @@ def main() -> None:
     # Idle OpenMP threads spin for milliseconds, which slows a shared machine tenfold.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
     # The collector would otherwise spend a second on torch's modules as they load, and one at exit.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_500_000)
     atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -10,26 +10,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class LevelEstimate:
-    """One row of the ladder: two neighbouring blocks and the information between them.
+    """One row of the ladder: two neighbouring blocks and the information between them."""
 
-    Attributes:
-        shape: The shape of each block.
-        axis: The axis along which they are joined.
-        information: Their mutual information M, in nats.
-        error: The standard error of M from sampling.
-        status: "counted", "trained", "extrapolated", or "unresolved" for a level that was
-            trained but is left out of the entropy.
-        entropy: The running entropy: that of the joined pair, in the units of the estimate.
-        other: The shape of the second block, where it is thinner than the first.
-    """
-
-    shape: tuple[int, ...]
-    axis: int
-    information: float
-    error: float
-    status: str
-    entropy: float
-    other: tuple[int, ...] | None = None
+    shape: tuple[int, ...]  # Of each block.
+    axis: int  # Along which they are joined.
+    information: float  # M, in nats.
+    error: float  # Of M, from sampling.
+    status: str  # "counted", "trained", "extrapolated", or "unresolved": trained, but left out.
+    entropy: float  # The running entropy: that of the joined pair, in the units of the estimate.
+    other: tuple[int, ...] | None = None  # The second block's shape, where it is thinner.
 
 
 @dataclass(frozen=True)
@@ -82,7 +71,7 @@ class Estimate:
 
     def __str__(self) -> str:
         headline = f"{self.entropy:.5f} ± {self.error:.5f} nats (bulk {self.bulk_entropy:.5f})"
-        return _with_findings(headline, self)
+        return with_findings(headline, self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,8 +132,9 @@ class Information:
         return "nats per site" if self.between == "fields" else "nats"
 
     def __str__(self) -> str:
-        return _with_findings(f"{self.value:.5f} ± {self.error:.5f} {self.unit}", self)
+        return with_findings(f"{self.value:.5f} ± {self.error:.5f} {self.unit}", self)
 
 
-def _with_findings(headline: str, found: Estimate | Information) -> str:
-    return "\n".join([headline, *found.notes, *(f"warning: {text}" for text in found.warnings)])
+def with_findings(headline: str, found: Any) -> str:
+    notes = getattr(found, "notes", ())
+    return "\n".join([headline, *notes, *(f"warning: {text}" for text in found.warnings)])

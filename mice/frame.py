@@ -25,8 +25,7 @@ PER_ATOM: dict[str, Transform] = {
 }
 """The arrays that are carried from a source to an estimator. A new one needs only a line here."""
 
-PER_FRAME = ("energies",)
-"""The numbers that are carried likewise."""
+PER_FRAME = ("energies",)  # The numbers that are carried likewise.
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +83,11 @@ class Frame:
                 return array @ np.linalg.pinv(reduce(np.matmul, matrices)).T
             return reduce(np.matmul, matrices, array) if kind is Transform.POSITION else array
 
-        return replace(
-            self,
-            positions=image(self.positions),
-            cell=image(self.cell) if cell is None and self.cell is not None else cell,
-            origin=None if self.origin is None else image(self.origin),
-            arrays={k: image(v, PER_ATOM.get(k, Transform.SCALAR)) for k, v in self.arrays.items()},
-        )
+        cell = image(self.cell) if cell is None and self.cell is not None else cell
+        origin = None if self.origin is None else image(self.origin)
+        positions = image(self.positions)
+        arrays = {k: image(v, PER_ATOM.get(k, Transform.SCALAR)) for k, v in self.arrays.items()}
+        return replace(self, positions=positions, cell=cell, origin=origin, arrays=arrays)
 
     def in_cell(self, cell: np.ndarray) -> Self:
         """Strained to fill another cell."""

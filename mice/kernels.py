@@ -7,6 +7,7 @@ other kernels call, delete the package's `__pycache__`.
 import logging
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -16,7 +17,7 @@ from numba.extending import overload_method
 
 # Fused multiply-adds and reciprocals are safe; reassociation and "no infinities" are not.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
-
+_OPTIONS["no_cfunc_wrapper"] = True  # It takes long to compile, and no kernel is an argument.
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
 
@@ -41,20 +42,18 @@ event.register("numba:compile", _Compiling())
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a serial function that releases the GIL, cached on disk where that is possible."""
+    options = {**_OPTIONS, "_nrt": True, **options}  # Or it would take after its first caller.
     try:
-        return numba.njit(cache=True, **_OPTIONS | options)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache folder is writable.
-        return numba.njit(**_OPTIONS | options)(function)
+        return numba.njit(**options)(function)
 
 
-def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel whose sums may be reordered, so that they can use vector instructions."""
-    return kernel(function, fastmath={"contract", "reassoc"})
+summing_kernel = partial(kernel, fastmath={"contract", "reassoc"})
+"""A kernel whose sums may be reordered, so that they can use vector instructions."""
 
-
-def leaf(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A summing kernel that allocates nothing, and so counts no references to its arrays."""
-    return kernel(function, fastmath={"contract", "reassoc", "arcp", "nnan", "nsz"}, _nrt=False)
+leaf = partial(kernel, fastmath={"contract", "reassoc", "arcp", "nnan", "nsz"}, _nrt=False)
+"""A summing kernel that allocates nothing, and so counts no references to its arrays."""
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,17 +61,14 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
-def methods(*names: str) -> None:
-    """Let a kernel call `value.name(...)` on any NamedTuple whose class has such a kernel."""
+def method(name: str) -> None:
+    """Let a kernel call `value.name(a, b, c)` on any NamedTuple whose class has such a kernel."""
+    options: Any = {"jit_options": {"_nrt": False, **_OPTIONS}}
 
-    def allow(name: str) -> None:
-        @overload_method(numba.types.BaseNamedTuple, name, strict=False)  # type: ignore[call-arg]
-        def _(value: Any, *arguments: Any) -> Any:
-            compiled = getattr(value.instance_class, name)
-            return lambda value, *arguments: compiled(value, *arguments)
-
-    for name in names:
-        allow(name)
+    @overload_method(numba.types.BaseNamedTuple, name, **options)
+    def _(value, a, b, c):  # type: ignore[no-untyped-def]
+        compiled = getattr(value.instance_class, name)
+        return lambda value, a, b, c: compiled(value, a, b, c)
 
 
 def stream(generator: np.random.Generator) -> np.ndarray:

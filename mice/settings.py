@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mice.checks import require_choice, require_integer, require_number
-from mice.errors import InputError
+from mice.errors import InputError, require_choice, require_integer, require_number
 
 _REMEDIES = {
     "Set ladder.steps or chain.steps, or add an EarlyStopping callback.": (

@@ -1,16 +1,17 @@
 """What a source hands to an estimator: snapshots, and what is declared about them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from mice.errors import InputError
+from mice.errors import InputError, is_auto, require_choice, require_number
+from mice.findings import Findings
 from mice.trajectory import Particles
 
-MAX_SITES = 2**31
-"""The most sites (or pixels) of one data set, summed over its snapshots."""
+MAX_SITES = 2**31  # The most sites (or pixels) of one data set, summed over its snapshots.
+SYMMETRIES = ("flip", "rotation", "mirror", "half_turn", "transpose")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,13 @@ class Sample:
     warnings: Sequence[str] = ()
 
 
+def sample_of(data: Any, symmetries: Sequence[str], observables: dict[str, float]) -> Sample:
+    """With the symmetries declared, and the doubts among the notes as warnings."""
+    symmetries = (symmetries,) if isinstance(symmetries, str) else tuple(symmetries or ())
+    data = replace(data, symmetries=symmetries)
+    return Sample(data, observables, tuple(Findings().add(data.notes).warnings))
+
+
 class Source(Protocol):
     """A simulation or a file. Its constructor takes the keys of its `system` config.
 
@@ -115,7 +123,55 @@ def parts(values: np.ndarray) -> list[slice]:
     return [slice(start, start + size) for start in range(0, len(values), size)]
 
 
+def spread_sample(values: np.ndarray, sites: int = 2**20) -> np.ndarray:
+    """About `sites` sites, as snapshots (or corners of them) spread evenly through the run."""
+    side = round(sites ** (1 / (values.ndim - 1)))
+    if values[0].size > sites:
+        values = values[(slice(None), *[slice(side)] * (values.ndim - 1))]
+    count = min(len(values), max(1, sites // values[0].size))
+    return values[np.linspace(0, len(values) - 1, count).astype(int)]
+
+
 def require_finite(values: np.ndarray, where: str = "") -> None:
     if values.dtype.kind == "f" and not np.isfinite([values.min(), values.max()]).all():
         first = next(index for index, each in enumerate(values) if not np.isfinite(each).all())
         raise InputError(f"Snapshot {first}{where} holds NaN or infinity. Repair or remove it.")
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """How particles are to be seen."""
+
+    resolution: float | str = "auto"
+    species: bool | str = "auto"
+    phase: str = "auto"
+    molecules: bool | str = "auto"
+
+    def __post_init__(self) -> None:
+        require_choice("species", self.species, ("auto", True, False))
+        require_choice("molecules", self.molecules, ("auto", True, False))
+        require_choice("phase", self.phase, ("auto", "fluid", "solid"))
+
+    @property
+    def pixels(self) -> float | None:
+        name = "resolution (auto, or pixels per unit length)"
+        return None if is_auto(self.resolution) else require_number(name, self.resolution, 1e-30)
+
+
+def declared_boundaries(periodic: object, axes: int) -> tuple[bool, ...]:
+    flags = list(periodic) if isinstance(periodic, list | tuple | np.ndarray) else [periodic] * axes
+    if len(flags) != axes or any(flag not in (True, False) for flag in flags):
+        remedy = f"give true, false, or one flag for each of the {axes} axes"
+        raise InputError(f"periodic is {periodic!r}; {remedy}.")
+    return tuple(map(bool, flags))
+
+
+def symmetry_names(declared: Iterable[str] | str | None) -> set[str]:
+    try:
+        names = {declared} if isinstance(declared, str) else set(declared or ())
+    except TypeError:
+        names = {repr(declared)}
+    if unknown := names - set(SYMMETRIES):
+        known = ", ".join(SYMMETRIES)
+        raise InputError(f"Unknown symmetry {unknown.pop()!r}; choose from {known}.")
+    return names

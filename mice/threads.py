@@ -1,19 +1,28 @@
-"""Seeded work on several threads, which Ctrl-C can stop."""
+"""Seeds, and seeded work on several threads, which Ctrl-C can stop."""
 
+import hashlib
 import threading
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 from joblib import cpu_count
 
-from mice.checks import require_seed
+from mice.errors import require_seed
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _worker = threading.local()
+
+
+def derive_seed(*parts: object) -> int:
+    """A seed that is a function of these names and numbers alone."""
+    digest = hashlib.blake2b(repr(parts).encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 2
 
 
 def generators(seed: int, count: int) -> list[np.random.Generator]:
@@ -52,3 +61,19 @@ def in_threads(
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
+
+
+def prefetched(
+    task: Callable[[Item], Result], items: Iterable[Item], threads: int | str = "auto"
+) -> Iterator[Result]:
+    """As `map`, with up to four threads that work a few items ahead of the caller."""
+    if threads == 1:
+        yield from map(task, items)
+        return
+    count = min(4, cpu_count()) if threads == "auto" else int(threads)
+    with ThreadPoolExecutor(count) as pool:
+        futures = (pool.submit(task, item) for item in items)
+        waiting = deque(islice(futures, 2 * count))
+        while waiting:
+            waiting.extend(islice(futures, 1))
+            yield waiting.popleft().result()

@@ -8,8 +8,7 @@ import numpy as np
 
 from mice.frame import PER_ATOM, PER_FRAME, Frame
 
-MAX_PARTICLES = 10**8
-"""The most particles of one data set, summed over its frames."""
+MAX_PARTICLES = 10**8  # The most particles of one data set, summed over its frames.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +66,9 @@ class Particles:
     def cells(self) -> np.ndarray:
         """The cell of each frame, (frames, dim, dim), with a vector in each row."""
         box = np.asarray(self.box, float)
-        cell = (
-            box
-            if box.ndim > 1
-            else box * np.eye(box.size if box.ndim else len(self.positions[0][0]))
-        )
-        return np.broadcast_to(cell, (len(self), *cell.shape[-2:]))
+        if box.ndim < 2:
+            box = box * np.eye(box.size if box.ndim else len(self.positions[0][0]))
+        return np.broadcast_to(box, (len(self), *box.shape[-2:]))
 
 
 def carried(particles: Particles) -> dict[str, Sequence[Any]]:
@@ -89,17 +85,13 @@ def carrying(particles: Particles, stored: Mapping[str, Sequence[Any] | None]) -
 
 
 def frames_of(particles: Particles, indices: Sequence[int]) -> list[Frame]:
-    cells, stored = particles.cells, carried(particles)
-    return [
-        Frame(
-            particles.positions[index],
-            cells[index],
-            periodic=particles.periodic,
-            arrays={name: each[index] for name, each in stored.items() if name in PER_ATOM},
-            values={name: each[index] for name, each in stored.items() if name in PER_FRAME},
-        )
-        for index in indices
-    ]
+    cells, stored, frames = particles.cells, carried(particles), []
+    for index in indices:
+        arrays = {name: each[index] for name, each in stored.items() if name in PER_ATOM}
+        values = {name: each[index] for name, each in stored.items() if name in PER_FRAME}
+        positions = particles.positions[index]
+        frames.append(Frame(positions, cells[index], None, particles.periodic, arrays, values))
+    return frames
 
 
 def keeping(particles: Particles, indices: Sequence[int]) -> Particles:

@@ -22,7 +22,8 @@ from mice.runs.identity import normalised
 BIN = Path(sys.executable).parent
 STOPPER = Path(__file__).with_name("stopper.py")
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["mice.runs.launch", "mice.runs.job", "mice.ladder.estimator"])
+LOADED = "runs.launch runs.job ladder.climber methods.for_particles readers systems"
+FORKS.set_forkserver_preload([f"mice.{name}" for name in LOADED.split()])
 TINY = [
     "system.size=8",
     "system.snapshots=2000",

@@ -1,6 +1,5 @@
 """The functions for particles."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,15 +7,11 @@ from typing import Any
 import numpy as np
 
 from mice.api.shared import estimate
-from mice.checks import is_auto, require_number, require_positive
-from mice.errors import InputError
+from mice.errors import InputError, is_auto
 from mice.estimate import Estimate
-from mice.methods.for_particles import Treatment
-from mice.readers.objects import as_particles
-from mice.readers.units import declared
 from mice.settings import Settings
-from mice.thermodynamics.free_energy import FreeEnergy, free_energy, missing_for_absolute
-from mice.training.workspace import Workspace
+from mice.snapshots import Treatment
+from mice.thermodynamics.free_energy import FreeEnergy, checked_state, free_energy
 from mice.trajectory import Particles
 
 
@@ -69,9 +64,6 @@ def estimate_excess_entropy(
     Returns:
         An `Estimate`, whose `entropy` is that excess per particle.
 
-    Raises:
-        ValueError: If the data or a setting cannot be used.
-
     Example:
         >>> gas = numpy.random.default_rng(0).random((50, 200, 3))
         >>> brief = mice.Settings(surrogate=mice.Surrogate(effort=0.02, audit_steps=0))
@@ -81,11 +73,8 @@ def estimate_excess_entropy(
     """
     stored = {"species": species, "forces": forces, "energies": energies, "molecules": molecules}
     data = _particles(positions, box, periodic, symmetries, stored)
-    told_apart = "auto" if species is None else True
-    treatment = Treatment(
-        resolution, told_apart, phase, "auto" if molecules is not False else False
-    )
-    return estimate(data, method, seed, settings or Settings(), Workspace(), treatment)
+    apart, bonded = "auto" if species is None else True, molecules is not False and "auto"
+    return estimate(data, method, seed, settings, None, Treatment(resolution, apart, phase, bonded))
 
 
 def estimate_free_energy(
@@ -128,36 +117,28 @@ def estimate_free_energy(
         >>> round(mice.estimate_free_energy(gas, 298.15, pressure=1, **given).molar_entropy)
         155
     """
-    require_positive("temperature", temperature)
-    require_number("pressure", pressure, -math.inf)
+    from mice.readers.units import declared
+
     stored = {name: keywords.pop(name, None) for name in ("species", "forces", "energies")}
-    if (
-        np.ndim(masses)
-        and stored["species"] is not None
-        and np.asarray(stored["species"][0]).dtype.kind in "US"
-    ):
-        raise InputError(
-            'The species have names, so give masses by name, as in {"O": 16.0, "H": 1.0}.'
-        )
+    labels = stored["species"]
+    if np.ndim(masses) and labels is not None and np.asarray(labels[0]).dtype.kind in "US":
+        raise InputError('The species have names, so give masses by name: {"O": 16.0, "H": 1.0}.')
     data = declared(_particles(positions, box, None, (), stored), masses, length_unit, energy_unit)
-    if missing := missing_for_absolute(data):
-        raise InputError(f"There is no absolute entropy, since {missing}.")
+    checked_state(data, None, temperature, pressure)  # Before the long estimate.
     return free_energy(data, estimate_excess_entropy(data, **keywords), temperature, pressure)
 
 
-def _particles(
-    positions: Any, box: Any, periodic: Any, symmetries: Sequence[str], stored: dict[str, Any]
-) -> Particles:
+def _particles(positions: Any, box: Any, periodic: Any, symmetries: Any, stored: dict) -> Particles:
     """With what is `stored` in place of their own, which None and "auto" keep, and False drops."""
+    from mice.readers.objects import as_particles
+
     data = positions if isinstance(positions, Particles) else as_particles(positions, box)
     if data is None and box is None:
         raise InputError("Give box: the side lengths, or a cell with a vector in each row.")
     if data is None or (data is positions and box is not None):
         data = replace(data, box=box) if data else Particles(positions, box)
-    kept = [name for name, each in stored.items() if each is None or each is True or is_auto(each)]
-    given = {
-        name: None if each is False else each for name, each in stored.items() if name not in kept
-    }
+    given = {k: v for k, v in stored.items() if not (v is None or v is True or is_auto(v))}
+    given |= {name: None for name, each in given.items() if each is False}
     if "species" in given:  # The old species' names and masses are not theirs.
         given |= {"names": (), "masses": _masses_of(given["species"], data)}
     given |= {} if periodic is None else {"periodic": periodic}

@@ -8,20 +8,18 @@ import numpy as np
 
 from mice.dynamics.pairs import Listed, force_table, pair_energies, pair_forces
 from mice.dynamics.potential import STEPS, Potential
-from mice.dynamics.triplets import triplet_forces
+from mice.dynamics.triplets import triplet_forces, triplet_room
 from mice.frame import Frame
-from mice.kernels import inline, kernel
+from mice.kernels import inline, leaf
 from mice.particles.bodies import INERTIA, bodies_of, is_molecular
-from mice.particles.neighbours import Grid, build_grid, grid_of, neighbour_list
+from mice.particles.neighbours import build_grid, grid_of, neighbour_list
 
 SKIN, TRAVEL = 0.3, 0.45
 """Lists reach the first beyond the cut-off, and last until the fastest particle has moved by the
 second. The rare pair that slips in meanwhile is at the cut-off, where energy and force vanish.
 Triplets change faster there, so with them a list lasts for the first distance alone."""
 
-MARGIN = SKIN + 2 * TRAVEL
-"""No listed pair is further beyond the cut-off."""
-
+MARGIN = SKIN + 2 * TRAVEL  # No listed pair is further beyond the cut-off.
 LONGEST_STEP = 0.025
 
 
@@ -44,18 +42,17 @@ NO_TETHERS = Tethers()
 
 
 class Lists(NamedTuple):
-    """Neighbour lists, which hold until some particle has moved by `travel`; 0 after a collapse.
+    """Neighbour lists, which hold until some particle has moved by `travel`; 0 after a collapse."""
 
-    Attributes:
-        pairs, bonds: A half list, and a full one for the triplets.
-        forces: Room for those on the grid's points.
-    """
-
-    grid: Grid
-    pairs: Listed
-    bonds: Listed
+    positions: np.ndarray  # The particles' own, which follow them.
+    origins: np.ndarray  # Where each of the lists' points was,
+    owner: np.ndarray  # and the particle behind it.
+    pairs: Listed  # A half list,
+    bonds: Listed  # and a full one for the triplets.
     travel: float
-    forces: np.ndarray
+    forces: np.ndarray  # Room for those of the points,
+    energies: np.ndarray  # for those of the particles,
+    room: tuple  # and for the triplets.
 
 
 class ForceField(NamedTuple):
@@ -72,47 +69,37 @@ class ForceField(NamedTuple):
     bodies: np.ndarray
     tethers: Tethers
 
-    @kernel
     def listed(self, positions: np.ndarray) -> Lists:
-        potential, count, dim = self.potential, len(positions), self.box[2].sum()
-        reach, triplets, everyone = (
-            potential.cutoff + SKIN,
-            potential.weights.size > 0,
-            np.arange(count),
-        )
-        half, full = np.bool_(True), np.bool_(False)  # Literals would each be compiled anew.
-        grid = build_grid(positions, *self.box, self.bodies, reach)
-        pairs = neighbour_list(grid, everyone, reach, half)
-        centres = everyone[: count * triplets]
-        bonds = neighbour_list(grid, centres, potential.bond_cutoff + SKIN, full)
-        kinds, points = self.species[grid.owner], np.empty((len(grid.owner), 4), np.float32)
-        for n in range(len(points)):
-            points[n, 3] = math.sqrt(kinds[n]) * (potential.cutoff + MARGIN)
-        travel = (SKIN if triplets else TRAVEL) * (
-            len(pairs[1]) <= 12 * count**2 / (self.bodies[-1] + 1) * reach**dim
-        )
-        both = Listed(points, kinds, grid.home, *pairs), Listed(points, kinds, grid.home, *bonds)
-        return Lists(grid, *both, travel, np.empty_like(points))
+        potential, everyone = self.potential, np.arange(len(positions))
+        reach, triplets = potential.cutoff + SKIN, potential.weights.size > 0
+        grid = build_grid(positions, self.box, self.bodies, reach)
+        pairs = neighbour_list(grid, everyone, reach, True)
+        centres = everyone if triplets else everyone[:0]
+        bonds = neighbour_list(grid, centres, potential.bond_cutoff + SKIN, False)
+        kinds, points = self.species.take(grid.owner), np.empty((len(grid.owner), 4), np.float32)
+        points[:, 3] = np.sqrt(kinds, dtype=np.float32) * (potential.cutoff + MARGIN)
+        most = 12 * len(positions) ** 2 / (self.bodies[-1] + 1) * reach ** self.box[2].sum()
+        travel = 0.0 if len(pairs[1]) > most else SKIN if triplets else TRAVEL
+        half, full = (Listed(points, kinds, grid.home, *each) for each in (pairs, bonds))
+        room = np.empty_like(points), np.empty(len(positions)), triplet_room(potential)
+        return Lists(positions, grid.points, grid.owner, half, full, travel, *room)
 
-    @kernel
-    def push(self, lists: Lists, positions: np.ndarray, moved: np.ndarray, out: np.ndarray) -> None:
+    @leaf
+    def push(self, lists: Lists, moved: np.ndarray, out: np.ndarray) -> None:
         """Fills in the forces, once the particles have `moved` so far since they were listed."""
-        forces, owner, (sites, stiffness) = lists.forces, lists.grid.owner, self.springs
+        forces, owner, positions = lists.forces, lists.owner, lists.positions
+        sites, stiffness = self.springs
         _place(lists, moved)
-        forces.fill(0)
         pair_forces(self.table, self.potential.cutoff + MARGIN, lists.pairs, forces)
         if self.potential.weights.size:
-            triplet_forces(self.potential, lists.bonds, forces)
+            triplet_forces(self.potential, lists.bonds, lists.room, forces, lists.energies)
         for i in range(len(out)):
             for a in range(3):
                 out[i, a] = self.strength * stiffness[i] * (sites[i, a] - positions[i, a])
         sites, stiffness, slack = self.tethers
         for i in range(len(slack)):
-            x, y, z = (
-                sites[i, 0] - positions[i, 0],
-                sites[i, 1] - positions[i, 1],
-                sites[i, 2] - positions[i, 2],
-            )
+            x, y = sites[i, 0] - positions[i, 0], sites[i, 1] - positions[i, 1]
+            z = sites[i, 2] - positions[i, 2]
             if x * x + y * y + z * z > slack[i] ** 2:
                 size = stiffness[i] * (1 - slack[i] / math.sqrt(x * x + y * y + z * z))
                 for a, part in enumerate((x, y, z)):
@@ -121,14 +108,16 @@ class ForceField(NamedTuple):
             for a in range(3):
                 out[np.uint32(owner[n]), a] += forces[n, a]
 
-    @kernel
+    @leaf
     def observe(self, lists: Lists, positions: np.ndarray, moved: np.ndarray) -> float:
         sites, stiffness = self.springs
         _place(lists, moved)
-        energy = pair_energies(self.measured, lists.pairs).sum()
+        pair_energies(self.measured, lists.pairs, lists.energies)
         if self.potential.weights.size:
-            energy += triplet_forces(self.measured, lists.bonds, lists.forces).sum()
+            triplet_forces(self.measured, lists.bonds, lists.room, lists.forces, lists.energies)
+        energy = 0.0
         for i in range(len(positions)):
+            energy += lists.energies[i]
             for a in range(3):
                 energy -= stiffness[i] * (positions[i, a] - sites[i, a]) ** 2 / 2
         return energy / (self.bodies[-1] + 1)
@@ -136,10 +125,13 @@ class ForceField(NamedTuple):
 
 @inline
 def _place(lists: Lists, moved: np.ndarray) -> None:
-    points, listed, owner = lists.pairs.points, lists.grid.points, lists.grid.owner
+    """Moves the points, and clears their forces."""
+    points, listed, owner = lists.pairs.points, lists.origins, lists.owner
     for n in range(len(points)):
         for a in range(3):
             points[n, a] = listed[n, a] + moved[np.uint32(owner[n]), a]
+        for a in range(4):
+            lists.forces[n, a] = 0
 
 
 def force_field(
@@ -152,17 +144,11 @@ def force_field(
     table: np.ndarray | None = None,
 ) -> ForceField:
     """For the particles and the cell of this frame. `table` is that of an earlier one."""
-    return ForceField(
-        potential,
-        force_table(potential, potential.cutoff + MARGIN) if table is None else table,
-        measured or potential,
-        springs or Springs(frame.positions.copy(), np.zeros(len(frame))),
-        strength,
-        frame.species.astype(np.uint8),
-        (frame.cell, np.linalg.inv(frame.cell), frame.periodic),
-        bodies_of(frame),
-        tethers,
-    )
+    table = force_table(potential, potential.cutoff + MARGIN) if table is None else table
+    springs = springs or Springs(frame.positions.copy(), np.zeros(len(frame)))
+    box, species = (frame.cell, np.linalg.inv(frame.cell), frame.periodic), frame.species
+    energies = potential, table, measured or potential, springs, strength
+    return ForceField(*energies, species.astype(np.uint8), box, bodies_of(frame), tethers)
 
 
 def forces_on(potential: Potential, frames: Iterable[Frame]) -> Iterator[np.ndarray]:
@@ -171,7 +157,7 @@ def forces_on(potential: Potential, frames: Iterable[Frame]) -> Iterator[np.ndar
     for frame in frames:
         field, forces = force_field(frame, potential, table=table), np.empty((len(frame), 3))
         still, table = np.zeros(forces.shape, np.float32), field.table
-        field.push(field.listed(frame.positions), frame.positions, still, forces)
+        field.push(field.listed(frame.positions), still, forces)
         yield forces
 
 
@@ -193,8 +179,9 @@ def particle_energies(potential: Potential, frame: Frame, centres: np.ndarray) -
     grid = grid_of(frame, potential.cutoff)
     points = (grid.points, frame.species.astype(np.uint8)[grid.owner], grid.home[centres])
     pairs = Listed(*points, *neighbour_list(grid, centres, potential.cutoff, False))
-    energies = pair_energies(potential, pairs) / 2
+    pair_energies(potential, pairs, energies := np.empty(len(centres)))
+    energies /= 2
     if potential.weights.size:
         bonds = Listed(*points, *neighbour_list(grid, centres, potential.bond_cutoff, False))
-        energies += triplet_forces(potential, bonds, np.zeros_like(grid.points))
+        triplet_forces(potential, bonds, triplet_room(potential), 0 * grid.points, energies)
     return energies

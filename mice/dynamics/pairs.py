@@ -6,10 +6,9 @@ import numpy as np
 
 from mice.dynamics.potential import STEPS, Potential
 from mice.dynamics.simd import push_apart
-from mice.kernels import kernel, leaf
+from mice.kernels import leaf
 
-SQUARES = 16384
-"""Steps of the table in r²."""
+SQUARES = 16384  # Steps of the table in r².
 
 
 class Listed(NamedTuple):
@@ -47,12 +46,11 @@ def pair_forces(table: np.ndarray, reach: float, listed: Listed, forces: np.ndar
         push_apart(points, forces, row, scale, own, others)  # type: ignore[call-arg]
 
 
-@kernel
-def pair_energies(potential: Potential, listed: Listed) -> np.ndarray:
-    """The sum over each centre's run of the list."""
+@leaf
+def pair_energies(potential: Potential, listed: Listed, energies: np.ndarray) -> None:
+    """Fills in the sum over each centre's run of the list."""
     points, kinds, home, starts, found = listed
     scale, last = np.float32(STEPS / potential.cutoff), np.float32(STEPS)
-    energies = np.zeros(len(home))
     for i in range(len(home)):
         own, total = np.uint32(home[i]), np.float32(0)
         x, y, z = points[own, 0], points[own, 1], points[own, 2]
@@ -62,8 +60,6 @@ def pair_energies(potential: Potential, listed: Listed) -> np.ndarray:
             dx, dy, dz = x - points[n, 0], y - points[n, 1], z - points[n, 2]
             place = min(np.sqrt(dx * dx + dy * dy + dz * dz) * scale, last)
             step = np.uint32(place)
-            total += table[kinds[n], step, 0] + table[kinds[n], step, 1] * (
-                place - np.float32(step)
-            )
+            rest = place - np.float32(step)
+            total += table[kinds[n], step, 0] + table[kinds[n], step, 1] * rest
         energies[i] = total
-    return energies

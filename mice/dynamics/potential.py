@@ -1,18 +1,16 @@
 """Tabulated pair and triplet interactions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-STEPS = 1024
-"""Of each table in r."""
+STEPS = 1024  # Of each table in r.
 
 RADIAL, POWERS = 5, 6
 """A triplet's energy is Σ w B_n(r₁) B_m(r₂) cos^l θ, over so many radial functions and powers l."""
 
-PADDED = 32
-"""RADIAL × POWERS, padded to fill whole vectors."""
+PADDED = 32  # RADIAL × POWERS, padded to fill whole vectors.
 
 
 class Potential(NamedTuple):
@@ -33,9 +31,7 @@ class Potential(NamedTuple):
     bond_cutoff: float = 1.0
 
 
-def tabulate(
-    pairs: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], cutoff: float
-) -> Potential:
+def tabulate(pairs: Callable[[np.ndarray], Sequence[np.ndarray]], cutoff: float) -> Potential:
     """From a function that gives u and u' at distances (n,), each as (species, species, n)."""
     r = np.maximum(np.linspace(0, cutoff, STEPS + 1), cutoff / STEPS / 2)
     energy, slope = pairs(r)
@@ -54,8 +50,6 @@ def scaled(potential: Potential, factor: float) -> Potential:
 def blend(first: Potential, weight: float, second: Potential, other: float) -> Potential:
     """weight × first + other × second. Only the second may have triplets."""
     a, b = np.float32(weight), np.float32(other)
-    return second._replace(
-        energies=a * first.energies + b * second.energies,
-        forces=a * first.forces + b * second.forces,
-        weights=b * second.weights,
-    )
+    energies = a * first.energies + b * second.energies
+    forces = a * first.forces + b * second.forces
+    return second._replace(energies=energies, forces=forces, weights=b * second.weights)

@@ -1,7 +1,7 @@
-"""The innermost loop of the dynamics, with a point's four coordinates in one vector register.
+"""The innermost loops, with a point's four coordinates, or a row of numbers, in a vector register.
 
-numba does not vectorise across coordinates, so the loop is given to it as LLVM instructions. They
-suit any processor, and take under half the time.
+numba does not vectorise loops so short, so they are given to it as LLVM instructions. They suit any
+processor, and take under half the time.
 """
 
 from typing import Any
@@ -11,22 +11,23 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+WIDE = 16
 INDEX, POINT = ir.IntType(32), ir.VectorType(ir.FloatType(), 4)
 
 
 @intrinsic
 def push_apart(
-    _: Any, points: Any, forces: Any, table: Any, scale: Any, own: Any, others: Any
+    _: Any, points: Any, forces: Any, table: Any, scale: Any, own: Any, near: Any
 ) -> Any:
     """Does this, with no check of any index:
 
-    for n in others:
+    for n in near:
         d = points[own] * (1, 1, 1, 0) - points[n]
         push = d * table[min(int(scale * d @ d), len(table) - 1)]
         forces[own] += push
         forces[n] -= push
 
-    The arrays are contiguous; `points` and `forces` are float32 (n, 4), and `others` is uint32.
+    The arrays are contiguous; `points` and `forces` are float32 (n, 4), and `near` is uint32.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -53,9 +54,8 @@ def push_apart(
             square = builder.fmul(d, d)
             square = builder.fadd(square, shuffled(square, 2, 3, 0, 1))
             square = builder.fadd(square, shuffled(square, 1, 0, 3, 2))
-            step = builder.fptosi(
-                builder.fmul(builder.extract_element(square, INDEX(0)), scale), INDEX
-            )
+            place = builder.fmul(builder.extract_element(square, INDEX(0)), scale)
+            step = builder.fptosi(place, INDEX)
             step = builder.select(builder.icmp_unsigned("<", step, last), step, last)
             size = builder.load(builder.gep(table.data, [builder.zext(step, own.type)]))
             size = shuffled(builder.insert_element(POINT(ir.Undefined), size, INDEX(0)), 0, 0, 0, 0)
@@ -65,4 +65,23 @@ def push_apart(
         mine = row(forces, own)
         builder.store(builder.fadd(builder.load(mine, align=4), builder.load(total)), mine, 4)
 
-    return types.void(points, forces, table, types.float32, types.intp, others), emit
+    return types.void(points, forces, table, types.float32, types.intp, near), emit
+
+
+@intrinsic
+def add_row(_: Any, sums: Any, row: Any, factor: Any, terms: Any, term: Any) -> Any:
+    """sums[row] += factor * terms[term], for contiguous float32 arrays of WIDE columns."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.VectorType(ir.FloatType(), WIDE)
+        target, source = (
+            builder.gep(builder.bitcast(array.data, kind.as_pointer()), [values[k + 1]])
+            for k in (0, 3)
+            for array in [context.make_array(signature.args[k])(context, builder, values[k])]
+        )
+        first = builder.insert_element(kind(ir.Undefined), values[2], INDEX(0))
+        factor = builder.shuffle_vector(first, first, ir.VectorType(INDEX, WIDE)([0] * WIDE))
+        product = builder.fmul(factor, builder.load(source, align=4))
+        builder.store(builder.fadd(builder.load(target, align=4), product), target, 4)
+
+    return types.void(sums, types.intp, types.float32, terms, types.intp), emit

@@ -1,19 +1,18 @@
 """The energies and forces of tabulated triplets: a centre, and its bonds to two neighbours."""
 
 import numpy as np
+from numpy import ndarray
 
 from mice.dynamics.pairs import Listed
 from mice.dynamics.potential import PADDED, POWERS, RADIAL, STEPS, Potential
-from mice.kernels import kernel, leaf
+from mice.kernels import leaf
 
 SIMD, MOST_BONDS = 16, 64
 ONE = np.float32(1)
 
 
 @leaf
-def _bond_sums(
-    mixed: np.ndarray, bonds: np.ndarray, basis: np.ndarray, j: int, first: int
-) -> tuple[np.float32, ...]:
+def _bond_sums(mixed: ndarray, bonds: ndarray, basis: ndarray, j: int, first: int) -> tuple:
     """Over SIMD other bonds k: F, ∂F/∂r_j, c ∂F/∂c, and ∂F/∂c times the direction of k.
 
     Every loop has a fixed length, so that they become vector instructions.
@@ -36,32 +35,25 @@ def _bond_sums(
     return energy, radial, along, x, y, z
 
 
-@kernel
-def triplet_forces(potential: Potential, listed: Listed, forces: np.ndarray) -> np.ndarray:
-    """Adds the forces of a full list, and returns the energy of the triplets about each centre."""
-    work = (
+def triplet_room(potential: Potential) -> tuple[ndarray, ...]:
+    """For the bonds of one centre."""
+    return (
         np.zeros((4, MOST_BONDS), np.float32),
         np.empty(MOST_BONDS, np.uint32),
         np.zeros((potential.weights.shape[1], RADIAL * MOST_BONDS), np.float32),
         np.empty((MOST_BONDS, 2, RADIAL), np.float32),
         np.empty(2 * PADDED, np.float32),
     )
-    energies = np.zeros(len(listed.home))
-    _triplets(potential, listed, forces, work, energies)
-    return energies
 
 
 @leaf
-def _triplets(
-    potential: Potential,
-    listed: Listed,
-    forces: np.ndarray,
-    work: tuple[np.ndarray, ...],
-    energies: np.ndarray,
+def triplet_forces(
+    potential: Potential, listed: Listed, room: tuple, forces: ndarray, energies: ndarray
 ) -> None:
+    """Adds the forces of a full list, and the energy of the triplets about each centre."""
     points, kinds, home, starts, found = listed
     weights, table, channels = potential.weights, potential.radial, potential.weights.shape[1]
-    bonds, index, basis, own_basis, mixed = work
+    bonds, index, basis, own_basis, mixed = room
     scale, limit = np.float32(STEPS / potential.bond_cutoff), np.float32(potential.bond_cutoff**2)
     for i in range(len(home)):
         own, count = np.uint32(home[i]), np.uint32(0)
@@ -92,9 +84,8 @@ def _triplets(
             for channel in range(channels):
                 _mix(weights[kinds[own], min(kinds[n], channels - 1), channel], own_basis[j], mixed)
                 for first in range(0, count, SIMD):
-                    energy, radial, along, x, y, z = _bond_sums(
-                        mixed, bonds, basis[channel], j, first
-                    )
+                    sums = _bond_sums(mixed, bonds, basis[channel], j, first)
+                    energy, radial, along, x, y, z = sums
                     energies[i] += energy / 2
                     for a, across in enumerate((x, y, z)):
                         push = radial * bonds[a, j] + (across - along * bonds[a, j]) * bonds[3, j]
@@ -103,12 +94,11 @@ def _triplets(
 
 
 @leaf
-def _mix(weights: np.ndarray, basis: np.ndarray, mixed: np.ndarray) -> None:
+def _mix(weights: ndarray, basis: ndarray, mixed: ndarray) -> None:
     """Σ_n w B_n, and then Σ_n w B'_n, for one bond."""
     for order in range(2):
         b0, b1, b2, b3, b4 = basis[order]
         for k in range(PADDED):
             total = b0 * weights[k] + b1 * weights[PADDED + k] + b2 * weights[2 * PADDED + k]
-            mixed[order * PADDED + k] = (
-                total + b3 * weights[3 * PADDED + k] + b4 * weights[4 * PADDED + k]
-            )
+            total = total + b3 * weights[3 * PADDED + k] + b4 * weights[4 * PADDED + k]
+            mixed[order * PADDED + k] = total

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +15,19 @@ from mice.ladder.bounds import infonce, pair_scores
 from mice.lattice.device import as_tensor
 from mice.lattice.ensemble import Ensemble
 from mice.local.field import as_features
-from mice.seeds import derive_seed
-from mice.statistics.measurement import Measurement, group_mean
+from mice.statistics.measurement import Measurement, difference, group_mean
+from mice.training.device import choose_device, torch_state
 from mice.training.module import BoundModule
-from mice.training.stream import Batch, Stream, random_integers
+from mice.training.stage import Stage, run_stage
+from mice.training.stream import Batch, Stream
+from mice.training.workspace import Context
+
+Masks = list[np.ndarray]
 
 MODES, SPARE, WIDTH = 48, 16, 64
 """The critic's canonical modes, its other outputs, and its hidden units."""
 
-MOST_INPUTS = 600
-"""Of one region. Beyond this, its sites furthest from the other are left out."""
+MOST_INPUTS = 600  # Of one region. Beyond this, its sites furthest from the other are left out.
 
 
 class RegionDataModule(Stream):
@@ -36,27 +41,23 @@ class RegionDataModule(Stream):
     ) -> None:
         super().__init__(ensemble.splits, seed, device)
         self.ensemble, self.moved, sides = ensemble, moved, regions[0].shape
-        values = as_tensor(ensemble.values, device)
-        self.values = values.flatten(0, len(sides))
+        self.values = as_tensor(ensemble.values, device).flatten(0, len(sides))
         most = MOST_INPUTS // as_features(ensemble.sites, self.values[:1]).shape[-1]
-        self.complete = all(region.sum() <= most for region in regions)
         self.places, self.distances = [], []
         for own, other in (regions, regions[::-1]):
             distance = _distance(other, ensemble.wraps)[own]
             nearest = np.argsort(distance, kind="stable")[:most]
-            self.places.append(torch.as_tensor(np.argwhere(own)[nearest], device=device))
+            self.places.append(self.tensor(np.argwhere(own)[nearest]))
             self.distances.append(distance[nearest] - distance.min() + 1)
         both = np.argwhere(regions[0] | regions[1])
         room = np.where(ensemble.wraps, sides, sides - np.ptp(both, axis=0))
         strides = [math.prod(sides[axis + 1 :]) for axis in range(len(sides))]
         self.volume, self.shifts = math.prod(sides), int(room.prod())
-        self.room, self.corner, self.sides, self.strides = (
-            torch.tensor(each, device=device) for each in (room, both.min(0), sides, strides)
-        )
+        axes = self.tensor(np.array([room, both.min(0), sides, strides]))
+        self.room, self.corner, self.sides, self.strides = axes
 
     def draw(self, split: str, size: int, index: int) -> Batch:
-        key = derive_seed(self.seed, split, index)
-        random = random_integers(key, 1 + len(self.room), size, self.device)
+        random = self.integers(split, index, 1 + len(self.room), size)
         shift = random[1:].T % self.room - self.corner if self.moved else None
         return self.at(self.choose(split, size, index, random[0]), shift)
 
@@ -119,14 +120,9 @@ def canonical_modes(stream: RegionDataModule) -> tuple[list[Tensor], list[Tensor
 
 
 class _Side(nn.Module):
-    mean: Tensor
-    modes: Tensor
-    rho: Tensor
-
     def __init__(self, mean: Tensor, modes: Tensor, rho: Tensor) -> None:
         super().__init__()
-        for name, value in (("mean", mean), ("modes", modes), ("rho", rho)):
-            self.register_buffer(name, value)
+        self.mean, self.modes, self.rho = nn.Buffer(mean), nn.Buffer(modes), nn.Buffer(rho)
         last = nn.Linear(WIDTH, len(rho) + SPARE + 1)
         with torch.no_grad():
             last.weight[: len(rho) + 1] = last.bias[:] = 0
@@ -179,3 +175,45 @@ def measure_regions(critic: nn.Module, batches: Iterable[Batch], groups: int) ->
     influence = influence - 2 * of_pairs / normaliser  # A snapshot is on either side of a pair.
     status = "trained" if value < ceiling else "unresolved"
     return Measurement(min(value, ceiling), influence.tolist(), status)
+
+
+def bound_regions(ensemble: Ensemble, masks: Masks, context: Context) -> tuple[Measurement, int]:
+    """The bound, and the most sites of a region that it sees.
+
+    One critic learns from the regions where they lie, and one from all their shifts. Validation,
+    in place, chooses between them.
+    """
+    settings, seed, _, _ = context
+
+    def train(stream: RegionDataModule) -> Measurement:
+        def build() -> RegionModule:
+            return RegionModule(RegionCritic(*canonical_modes(stream)), ladder, ladder.steps)
+
+        copies = max(1, stream.shifts / 4) if stream.moved else 1
+        reuse = ladder.steps * ladder.batch_size / len(ensemble.splits.train) / copies
+        name = "regions_shifted" if stream.moved else "regions"
+        stage = Stage(name, build, stream, partial(_measure, stream), reuse)
+        return run_stage(stage, context)[0]
+
+    device, ladder = choose_device(settings.device), settings.ladder
+    with torch_state(settings.threads, heavy=True):
+        streams = [RegionDataModule(ensemble, masks, each, seed, device) for each in (False, True)]
+        shifts = streams[1].shifts > 1 and ensemble.masks is None
+        best = max(map(train, streams[: 1 + shifts]), key=lambda each: each.details["in_place"])
+    return best, max(map(len, streams[0].places))
+
+
+def _measure(
+    stream: RegionDataModule, module: BoundModule, split: str, effort: float
+) -> Measurement:
+    """The shifts serve too, unless the regions score otherwise in place, as they do where the
+    lattice is not uniform."""
+    bound = partial(measure_regions, module.network, groups=stream.splits.groups)
+    found = bound(stream.sample(split, math.ceil(16 * effort)))
+    if effort < 1:
+        return found
+    there = bound(stream.in_place(split)) if stream.moved else found
+    change, noise = difference(there, found)
+    found = found if abs(change) < 3 * stream.splits.inflation * noise else there
+    score = module.pooled([*map(module.score, stream.in_place("validation", 2**13))])
+    return replace(found, details={"in_place": score})

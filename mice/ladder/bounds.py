@@ -7,8 +7,7 @@ from torch import Tensor
 
 from mice.training.stream import Batch
 
-ABSENT = -1e4
-"""The score of a pairing that is not a marginal crop. Its exponential is zero."""
+ABSENT = -1e4  # The score of a pairing that is not a marginal crop. Its exponential is zero.
 
 
 def pair_scores(critic: Any, batch: Batch, shuffles: int) -> tuple[Tensor, Tensor, Tensor]:

@@ -10,18 +10,11 @@ import numpy as np
 from mice.estimate import Estimate, LevelEstimate
 from mice.findings import warning
 from mice.ladder.climb import Climb, Rule
-from mice.ladder.extrapolation import (
-    area_law_weights,
-    block_weights,
-    bulk_weights,
-    measured_weights,
-    top_level,
-)
-from mice.ladder.levels import Level, doublings
-from mice.ladder.uncertainty import box_doubt, extrapolation_error, training_shortfall
+from mice.ladder.extrapolation import area_weights, block_weights, bulk_weights, constant_weights
+from mice.ladder.levels import Level, doublings, top_level
 from mice.lattice.ensemble import Box
-from mice.statistics.error_model import Shortfall, noticeable
-from mice.statistics.measurement import Measurement
+from mice.statistics.error_model import CORNERS, FALL, SHORT, Shortfall, noticeable
+from mice.statistics.measurement import Measurement, paired_gain
 from mice.statistics.splits import sampling_error
 
 
@@ -37,10 +30,8 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
         climb = replace(climb, box=unlimited, site=ideal, whole=None)
     box, resolved = climb.box, climb.resolved
     fitted: Rule = partial(box_weights, box=box)
-    whole: Rule = fitted
-    bulk: Rule = partial(bulk_weights, axes=len(box.shape))
-    if extrapolation == "area":
-        whole = bulk = area_law_weights
+    whole = area_weights if extrapolation == "area" else fitted
+    bulk = area_weights if extrapolation == "area" else partial(bulk_weights, axes=len(box.shape))
 
     weights = whole(resolved.levels)
     entropy, sampling = resolved.value(weights), resolved.error(weights)
@@ -58,31 +49,22 @@ def compose(climb: Climb, extrapolation: str = "fit", smallest_block: bool = Tru
         beyond = math.hypot(extrapolation_error(climb, whole), box_doubt(resolved))
 
     independent = climb.site.value if smallest_block and not climb.whole else math.inf
-    parts = {
-        "sampling": sampling * box.scale,
-        "training": shortfall.total,
-        "extrapolation": beyond * box.scale,
-    }
-    weights = bulk(resolved.levels)
+    sampling, beyond = sampling * box.scale, beyond * box.scale
+    parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": beyond}
+    error, weights = math.hypot(*parts.values()), bulk(resolved.levels)
     bulk_error = box.scale * math.hypot(resolved.error(weights), extrapolation_error(climb, bulk))
-    return Estimate(
-        entropy=box.report(min(entropy, independent)),
-        error=math.hypot(*parts.values()),
-        bulk_entropy=box.report(min(resolved.value(weights), independent)),
-        levels=tuple(_rows(climb)),
-        warnings=tuple(_warnings(climb, shortfall, parts)),
-        error_parts=parts,
-        bulk_error=math.hypot(bulk_error, training_shortfall(resolved, weights).total),
-    )
+    bulk_error = math.hypot(bulk_error, training_shortfall(resolved, weights).total)
+    entropy, in_bulk = (box.report(min(s, independent)) for s in (entropy, resolved.value(weights)))
+    rows, warnings = tuple(_rows(climb)), tuple(_warnings(climb, shortfall, parts))
+    return Estimate(entropy, error, in_bulk, rows, warnings, parts, bulk_error)
 
 
 def probe(level: Level, measured: Measurement, inflation: float) -> Estimate:
     """The result of one level run alone: M, and no entropy."""
     error = sampling_error(measured.influence, inflation)
     row = LevelEstimate(level.block, level.axis, measured.value, error, measured.status, math.nan)
-    warnings = []
-    if measured.status == "unresolved":
-        warnings.append(_unresolved(level, "Choose a smaller ladder.only."))
+    unresolved = measured.status == "unresolved"
+    warnings = [_unresolved(level, "Choose a smaller ladder.only.")] if unresolved else []
     if measured.unfinished > max(0.03 * measured.value, 2 * error):
         text = "M was still improving when training ended. Raise ladder.steps."
         warnings.append(warning("still_improving", text))
@@ -102,12 +84,9 @@ def _warnings(climb: Climb, shortfall: Shortfall, parts: dict[str, float]) -> It
         left_out = "It is left out, and the entropy is extrapolated from the levels below."
         yield _unresolved(level, f"{left_out} Use method=chain, or raise ladder.batch_size.")
     if noticeable(parts["extrapolation"], parts["sampling"], particles):
-        yield warning(
-            "area_law",
-            "Area law not reached: extrapolating to the box is uncertain by "
-            f"{parts['extrapolation']:.2g}. Raise ladder.largest if the box has room, or compare "
-            "with method=chain.",
-        )
+        cause = f"extrapolating to the box is uncertain by {parts['extrapolation']:.2g}"
+        remedy = "Raise ladder.largest if the box has room, or compare with method=chain."
+        yield warning("area_law", f"Area law not reached: {cause}. {remedy}")
 
 
 def _rows(climb: Climb) -> Iterator[LevelEstimate]:
@@ -118,23 +97,68 @@ def _rows(climb: Climb) -> Iterator[LevelEstimate]:
         error = sampling_error(measured.influence, climb.inflation)
         running = box.report(resolved.value(pair) / math.prod(level.pair))
         other = level.other if level.uneven else None
-        return LevelEstimate(
-            level.block, level.axis, measured.value, error, measured.status, running, other
-        )
+        found = measured.value, error, measured.status
+        return LevelEstimate(level.block, level.axis, *found, running, other)
 
-    for level, measured in resolved.rungs:
-        if not level.aside:
-            yield row(level, measured_weights(levels, level.pair), measured)
-    for level, measured in climb.rungs[len(levels) :]:
-        pair = block_weights(levels, level.pair, level.wraps)
-        yield row(level, pair, replace(measured, status="unresolved"))
+    for index, (level, measured) in enumerate(climb.rungs):
+        measured = measured if index < len(levels) else replace(measured, status="unresolved")
+        if not level.aside or index >= len(levels):
+            yield row(level, block_weights(levels, level.pair, level.wraps), measured)
     if not (top := top_level(levels)) or len(levels) < len(climb.rungs):
         return
     # The fit says little of a single level that wraps round the box, so none is shown.
     reach = [side - wrap for side, wrap in zip(box.shape, box.periodic, strict=True)]
-    block = measured_weights(levels, top.pair)
+    block = block_weights(levels, top.pair, top.wraps)
     for level in doublings(top.pair, reach, box.shape, box.periodic):
         pair = block_weights(levels, level.pair, level.wraps)
         weights, block = 2 * block - pair, pair
         influence = (weights @ [each.influence for each in resolved.measurements]).tolist()
         yield row(level, pair, Measurement(resolved.value(weights), influence, "extrapolated"))
+
+
+def extrapolation_error(climb: Climb, rule: Rule) -> float:
+    """Per site: what is left to change, judged by the last doubling of each unspanned side.
+
+    An unresolved level is still a lower bound on its M, so what it would subtract counts in full.
+    """
+    resolved, box = climb.resolved, climb.box
+    levels, value = resolved.levels, resolved.apply(rule)
+    top = highest.pair if (highest := top_level(levels)) else (1,) * len(box.shape)
+    growing = [a for a, side in enumerate(top) if side < box.shape[a]] or range(len(top))
+    last = {level.axis: index for index, level in enumerate(levels) if not level.aside}
+    change = abs(value - resolved.first(min(last.get(a, 0) for a in growing)).apply(rule))
+    tight = any(box.periodic[a] and top[a] < box.shape[a] < SHORT for a in growing)
+    fall = 1 if tight else np.clip(min(top[a] for a in growing), 2, FALL)
+    left_out = max(0.0, value - climb.first(len(levels) + 1).apply(rule))
+    return math.hypot(change / fall, left_out)
+
+
+def box_doubt(climb: Climb) -> float:
+    """Per site: what blocks cannot tell of a box that the ladder does not span."""
+    box = climb.box
+    constant = climb.value(constant_weights(climb.levels, len(box.shape))) * any(box.periodic)
+    weights = partial(block_weights, climb.levels, box.shape)
+    # The faces of an undecided axis may not be there.
+    faces = climb.value(weights(box.periodic) - weights(box.maybe_periodic))
+    return math.hypot(math.hypot(CORNERS * constant, faces) / math.prod(box.shape), box.conserved)
+
+
+def training_shortfall(climb: Climb, weights: np.ndarray) -> Shortfall:
+    """What the entropy would lose if each M were as much too low as the checks suggest."""
+    levels, measured = climb.levels, climb.measurements
+    trained = np.array([each.status == "trained" for each in measured])
+    weak = np.zeros(len(measured))
+    if climb.audit and climb.audit[0] in levels:
+        index = levels.index(climb.audit[0]) + 1
+        seams = np.array([0, *(level.seam for level in levels)])
+        weak = paired_gain(climb.audit[1], measured[index]) * trained * seams / seams[index]
+    for index, level in enumerate(levels, start=1):
+        # Larger blocks share at least the information of the smaller ones inside them.
+        below = [k + 1 for k in range(index - 1) if level.contains(levels[k])]
+        if below and trained[index]:
+            weak[index] = max(weak[index], paired_gain(measured[below[-1]], measured[index]))
+    size, sites = np.abs(weights) * climb.box.scale, [1, *(math.prod(e.pair) for e in levels)]
+    last = max(np.flatnonzero(~trained), key=lambda index: sites[index])
+    unfinished, overfit = (size @ [(each.unfinished, each.overfit) for each in measured]).tolist()
+    counting = measured[last].residual / sites[last] * climb.box.scale
+    return Shortfall(unfinished, overfit, float(size @ weak), counting)

@@ -10,10 +10,10 @@ from mice.findings import Findings
 from mice.ladder.levels import Level, single_level
 from mice.lattice.device import DeviceLattice, take
 from mice.lattice.preparation import prepare_lattice
-from mice.seeds import derive_seed
 from mice.settings import Split
 from mice.snapshots import Snapshots
-from mice.training.fit import choose_device
+from mice.threads import derive_seed
+from mice.training.device import choose_device
 from mice.training.stream import Batch, Stream, random_integers
 
 TOGETHER = 2**16
@@ -66,7 +66,6 @@ class CropDataModule(Stream):
         super().__init__(lattice.ensemble.splits, seed, lattice.device)
         self.lattice, self.level, self.sites = lattice, level, lattice.ensemble.sites
         self.batch_size = batch_size
-        self.family = torch.as_tensor(self.splits.family, device=self.device).int()
         self.steps_along = [torch.arange(side, device=self.device) for side in level.pair]
         self.steps_along[level.axis] = torch.tensor(level.layers, device=self.device).flatten()
 
@@ -95,10 +94,6 @@ class CropDataModule(Stream):
             offsets = take(lattice.offsets[axis], move * (2 * side) + along)
             sites = (sites[:, :, None] + offsets[:, None, :]).flatten(1)
         pairs = lattice.read(sites, random[2]).unflatten(1, (2, *level.crop))
-        family = self.family[tiles].view(pools, -1, 1)
-        return {
-            "left": pairs[:, 0],
-            "right": pairs[:, 1],
-            "marginal": (family - family.mT).abs() > self.splits.gap,
-            "group": self.group[tiles],
-        }
+        family = self.family[tiles].int().view(pools, -1, 1)
+        marginal, (left, right) = (family - family.mT).abs() > self.splits.gap, pairs.unbind(1)
+        return {"left": left, "right": right, "marginal": marginal, "group": self.group[tiles]}

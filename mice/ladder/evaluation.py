@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Hashable
 
 import numpy as np
 import torch
@@ -11,22 +10,25 @@ from torch.nn.functional import one_hot
 
 from mice.ladder.bounds import pair_scores
 from mice.ladder.crops import CropDataModule
-from mice.ladder.effort import Effort, plan_effort
-from mice.lattice.controls import Controls
+from mice.lattice.controls import Classes, Controls
 from mice.statistics.measurement import Measurement, group_mean
 from mice.threads import in_threads
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
-Plans = dict[tuple[str, float], Effort]
-
 FEWEST_CROPS = 4096
-
-FEWEST_CARRIERS = 30
-"""A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩."""
+FEWEST_CARRIERS = 30  # A level is unresolved if fewer marginal pairs than this carry ⟨e^f⟩.
 
 CLOSEST = 0.9997
 """Continuous neighbours that correlate more than this are beyond a critic in float32."""
+
+MOST_WORK = 500
+"""Crops × tolerance × √cost stays below this, or the first levels could take tens of millions."""
+
+Effort = tuple[int, int, int]
+"""So many batches, of so many pools, of so many crops. Crops are paired within a pool."""
+
+Plans = dict[tuple[str, float], Effort]
 
 
 def measure_level(
@@ -90,8 +92,7 @@ def measure_level(
     beyond = float((torch.cat(joints) > math.log(weight.sum() / 2)).float().mean())
     # Far above ln N every batch is easy, so training stalls below M and nothing else shows it.
     stalled = information > math.log(module.settings.batch_size) + 2
-    sites = crops.lattice.ensemble.sites
-    stalled |= sites.continuous and abs(sites.correlations[crops.level.axis]) > CLOSEST
+    stalled |= crops.sites.continuous and abs(crops.sites.correlations[crops.level.axis]) > CLOSEST
     resolved = carriers >= FEWEST_CARRIERS and beyond < 0.02 and not stalled
     status = "trained" if resolved else "unresolved"
     details = {"crops": int(samples.sum()), "carriers": carriers}
@@ -106,12 +107,9 @@ def _is_rebalanced(module: BoundModule, crops: CropDataModule, pool: int) -> boo
     in the entropy. The gain, ½ ln(⟨Z_A²⟩ / ⟨Z_A⟩²) with Z_A = ⟨e^f(A,B)⟩_B, cancels it. It matters
     in the small levels alone, and needs pools that resolve each Z_A.
     """
-    return (
-        hasattr(module.network, "embed")
-        and not crops.lattice.ensemble.sites.invariant
-        and crops.level.volume <= 16
-        and math.log(pool) > module.bound + 1.5
-    )
+    separable, sites = hasattr(module.network, "embed"), crops.sites
+    resolves = crops.level.volume <= 16 and math.log(pool) > module.bound + 1.5
+    return separable and not sites.invariant and resolves
 
 
 def _triples(weights: Tensor, member: Tensor) -> Tensor:
@@ -135,11 +133,43 @@ def _seam_controls(crops: CropDataModule) -> Controls:
     level = crops.level
     face = list(np.ndindex(*level.crop[1:]))
     sites = [(layer, *along) for block in level.layers for layer in block[:2] for along in face]
-    classes: dict[Hashable, list[tuple[int, int]]] = {}
+    classes: Classes = {}
     usable = range(len(sites) if len(sites) <= 64 else 0)
-    squares_vary = crops.lattice.ensemble.sites.squares_vary
     for i, j in itertools.combinations_with_replacement(usable, 2):
         step = tuple(b - a for a, b in zip(sites[i], sites[j], strict=True))
-        if sum(s * s for s in step) <= 4 and (i != j or squares_vary):
+        if sum(s * s for s in step) <= 4 and (i != j or crops.sites.squares_vary):
             classes.setdefault((sites[i][0], step), []).append((i, j))
     return Controls(crops.lattice, np.array(sites)[:, np.argsort(level.order)], classes)
+
+
+def plan_effort(
+    module: BoundModule,
+    crops: CropDataModule,
+    split: str,
+    tolerance: float,
+    residual: float,
+    spread: float,
+    least: int,
+) -> Effort:
+    """Enough crops, and at `least` so many, to know each term of the bound to about `tolerance`.
+    The joint scores have the standard deviation `spread`, or `residual` less their controls."""
+    level, lattice = crops.level, crops.lattice
+    separable = hasattr(module.network, "embed")
+    cost = level.seam if separable else 4 * level.volume
+
+    # The variance of e^f over marginal pairs, if f is about normal over joint ones.
+    information = max(module.bound, 0.0)
+    pairs = 2 * math.expm1(min(information + spread**2 / 2, 30)) / tolerance**2
+    # A separable critic pairs each crop with its whole pool, and any other with three crops.
+    for_marginal = min(pairs / 1024, 8 / tolerance**1.5) if separable else pairs / 3
+    for_joint = (residual / tolerance) ** 2
+    available = 4 * len(crops.members[split]) * lattice.volume * lattice.moves
+    affordable = MOST_WORK / tolerance / math.sqrt(cost)
+    count = max(least, min(max(for_joint, for_marginal), available, affordable))
+
+    pool = 64
+    if separable:
+        largest = 2048 if information > 5 else 1024
+        pool = int(np.clip(2 ** round(math.log2(pairs / count + 1)), 32, largest))
+    pools = max(1, min(int(4096 / cost / pool), 2**19 // pool**2))
+    return math.ceil(count / pool / pools), pools, pool

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mice.ladder.levels import Level
+from mice.ladder.levels import Level, top_level
+from mice.lattice.ensemble import Shape
 
 
 def measured_weights(levels: Sequence[Level], shape: Sequence[int]) -> np.ndarray:
@@ -23,29 +24,18 @@ def measured_weights(levels: Sequence[Level], shape: Sequence[int]) -> np.ndarra
     return known[tuple(shape)]
 
 
-def top_level(levels: Sequence[Level]) -> Level | None:
-    """The one with the largest pair."""
-    return next((level for level in reversed(levels) if not level.aside), None)
-
-
-def area_law_weights(levels: Sequence[Level]) -> np.ndarray:
+def area_weights(levels: Sequence[Level]) -> np.ndarray:
     """The paper's Eq. 10, per site: s = s(X) − d M(X) / V, for the last square X in d axes."""
-    squares = [
-        k
-        for k, level in enumerate(levels)
-        if len(set(level.block)) == 1 and not any(level.wraps) and not level.aside
-    ]
-    if not squares:
+    plain = [k for k, level in enumerate(levels) if not (any(level.wraps) or level.aside)]
+    last = max((k for k in plain if len(set(levels[k].block)) == 1), default=None)
+    if last is None:
         return np.eye(len(levels) + 1)[0]
-    last = squares[-1]
     weights = measured_weights(levels, levels[last].block)
     weights[last + 1] = -len(levels[last].block)
     return weights / levels[last].volume
 
 
-def block_weights(
-    levels: Sequence[Level], shape: Sequence[int], wraps: Sequence[bool]
-) -> np.ndarray:
+def block_weights(levels: Sequence[Level], shape: Shape, wraps: Sequence[bool]) -> np.ndarray:
     """The entropy of a pair that was measured, or of a larger block."""
     if any(level.pair == tuple(shape) for level in levels):
         return measured_weights(levels, shape)
@@ -86,10 +76,7 @@ def _boundary_terms(shape: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
     """
     axes = range(len(shape))
     cuts = [cut for n in range(1, len(shape)) for cut in itertools.combinations(axes, n)]
-    sizes = [
-        0 if any(wraps[a] for a in cut) else math.prod(shape[a] for a in axes if a not in cut)
-        for cut in cuts
-    ]
+    sizes = [math.prod(not wraps[a] if a in cut else shape[a] for a in axes) for cut in cuts]
     return np.array([*sizes, len(shape) > 1 or not wraps[0]], float)
 
 
@@ -102,24 +89,20 @@ def _fit(levels: Sequence[Level], count: int, axes: int) -> tuple[np.ndarray, np
     first = levels[0].block if levels else (1,) * axes
     last = top_level(levels[:count])
     top, wraps = (last.pair, last.wraps) if last else (first, (False,) * axes)
-    rows: list[np.ndarray] = []
-    used = []
-    for index in reversed(range(count)):
-        level = levels[index]
-        if level.aside:
-            continue
+    rows: dict[int, np.ndarray] = {}
+    for index, level in reversed([each for each in enumerate(levels[:count]) if not each[1].aside]):
         if level.wraps != wraps or level.two_seams:
             break
         halves = _boundary_terms(level.block, wraps) + _boundary_terms(level.other, wraps)
         row = halves - _boundary_terms(level.pair, wraps)
-        if np.linalg.matrix_rank(np.array([*rows, row])) > len(rows):
-            rows.append(row)
-            used.append(index + 1)
+        if np.linalg.matrix_rank(np.array([*rows.values(), row])) > len(rows):
+            rows[index + 1] = row
     terms = _boundary_terms(top, wraps)
     coefficients = np.zeros((len(terms), len(levels) + 1))
     if rows:
         # Where the levels leave a choice, prefer faces and edges to the constant.
         preference = np.array([1.0] * (len(terms) - 1) + [1e-3])
-        coefficients[:, used] = preference[:, None] * np.linalg.pinv(np.array(rows) * preference)
+        inverse = np.linalg.pinv(np.array([*rows.values()]) * preference)
+        coefficients[:, list(rows)] = preference[:, None] * inverse
     per_site = (measured_weights(levels, top) - terms @ coefficients) / math.prod(top)
     return per_site, coefficients

@@ -5,11 +5,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mice.errors import InputError
 from mice.lattice.ensemble import Ensemble
 
-LARGEST = {1: 32, 2: 128, 3: 128}
-"""Sites in the largest block by default, for each number of axes."""
+LARGEST = {1: 32, 2: 128, 3: 128}  # Sites in the largest block by default, for each number of axes.
 
 CLOSED = {1: 64, 2: 16, 3: 4}
 """A periodic side up to this long is spanned, which leaves nothing to extrapolate."""
@@ -32,12 +33,16 @@ class Level:
 
     block: tuple[int, ...]
     axis: int
-    wraps: tuple[bool, ...]
+    wraps: tuple[bool, ...] = ()
     uneven: bool = False
     aside: bool = False
 
     def _with_depth(self, depth: int) -> tuple[int, ...]:
         return tuple(depth if a == self.axis else side for a, side in enumerate(self.block))
+
+    def contains(self, small: "Level") -> bool:
+        fits = np.less_equal([small.block, small.other], [self.block, self.other])
+        return small.axis == self.axis and bool(fits.all())
 
     @property
     def other(self) -> tuple[int, ...]:
@@ -83,14 +88,8 @@ class Level:
         return "level_" + "_of_".join("x".join(map(str, shape)) for shape in shapes)
 
 
-def _level(
-    block: Sequence[int],
-    axis: int,
-    sides: Sequence[int],
-    periodic: Sequence[bool],
-    uneven: bool = False,
-) -> Level:
-    level = Level(tuple(block), axis, (), uneven)
+def _placed(level: Level, sides: Sequence[int], periodic: Sequence[bool]) -> Level:
+    """With the axes along which its pair wraps round this box."""
     wraps = (flag and 1 < a == b for flag, a, b in zip(periodic, level.pair, sides, strict=True))
     return replace(level, wraps=tuple(wraps))
 
@@ -102,11 +101,11 @@ def halvings(sides: Sequence[int], periodic: Sequence[bool]) -> list[Level]:
     def halve(shape: tuple[int, ...], aside: bool) -> None:
         if shape not in levels and max(shape) > 1:
             axis = max(range(len(shape)), key=lambda a: (shape[a], a))
-            block = [(side + 1) // 2 if a == axis else side for a, side in enumerate(shape)]
-            level = _level(block, axis, sides, periodic, uneven=shape[axis] % 2 == 1)
+            block = tuple((side + 1) // 2 if a == axis else side for a, side in enumerate(shape))
+            level = Level(block, axis, uneven=shape[axis] % 2 == 1, aside=aside)
             halve(level.block, aside)
             halve(level.other, True)
-            levels[shape] = replace(level, aside=aside)
+            levels[shape] = _placed(level, sides, periodic)
 
     halve(tuple(sides), False)
     return list(levels.values())
@@ -118,16 +117,14 @@ def doublings(
     """From `block`, double the shortest side again and again, for as long as it stays in reach."""
     levels = []
     while axes := [a for a, side in enumerate(block) if 2 * side <= reach[a]]:
-        levels.append(_level(block, min(axes, key=lambda a: block[a]), sides, periodic))
+        level = Level(tuple(block), min(axes, key=lambda a: block[a]))
+        levels.append(_placed(level, sides, periodic))
         block = levels[-1].pair
     return levels
 
 
 def first_block(ensemble: Ensemble) -> tuple[int, ...]:
-    """The odd parts of the short sides, whose doublings span them exactly, if that can be counted.
-
-    Otherwise it is one site.
-    """
+    """One site or, if they can be counted, the short sides' odd parts, which double up to them."""
     sides, sites = ensemble.sides, ensemble.sites
     short = CLOSED[sum(side > 1 for side in sides)] + 2
     block = tuple(side // (side & -side) if side <= short else 1 for side in sides)
@@ -136,19 +133,15 @@ def first_block(ensemble: Ensemble) -> tuple[int, ...]:
 
 
 def plan_levels(ensemble: Ensemble, largest: int | str, first: Sequence[int] = ()) -> list[Level]:
-    first = first or (1,) * len(ensemble.sides)
-    sides, wraps = ensemble.sides, ensemble.wraps
-    axes = sum(side > 1 for side in sides)
+    sides, wraps, spacing = ensemble.sides, ensemble.wraps, ensemble.sites.spacing
+    fits = first and (isinstance(largest, str) or math.prod(first) <= largest)
+    first, axes = first if fits else (1,) * len(sides), sum(side > 1 for side in sides)
     reach: Sequence[float] = sides
     if automatic := largest == "auto":
         # A pair that nearly spans a periodic axis feels itself round the back.
-        reach = [
-            side
-            if not wrap or odd > 1 or (side <= CLOSED[axes] and side.bit_count() == 1)
-            else 0.7 * side
-            for side, wrap, odd in zip(sides, wraps, first, strict=True)
-        ]
-        spacing = ensemble.sites.spacing
+        closed = [side <= CLOSED[axes] and side.bit_count() == 1 for side in sides]
+        spanned = np.logical_not(wraps) | np.greater(first, 1) | closed
+        reach = (np.where(spanned, 1, 0.7) * sides).tolist()
         largest = 4 ** max(2, round(math.log2(2.7 * spacing))) if spacing else LARGEST[axes]
     limit = math.inf if largest == "box" else int(largest)
     levels = doublings(first, reach, sides, wraps)
@@ -180,13 +173,17 @@ def single_level(ensemble: Ensemble, block: Sequence[int]) -> Level:
     """Two blocks of this shape, joined across their longest face that leaves room."""
     sides = ensemble.sides
     fits = len(block) == len(sides) and all(a <= b for a, b in zip(block, sides, strict=True))
-    axes = [a for a, side in enumerate(block) if fits and 2 * side <= sides[a]]
-    if not axes:
+    if not (fits and (levels := doublings(block, sides, sides, ensemble.wraps))):
         raise InputError(f"Two blocks of ladder.only={list(block)} do not fit in {list(sides)}.")
-    return _sized(_level(block, min(axes, key=lambda a: block[a]), sides, ensemble.wraps))
+    return _sized(levels[0])
 
 
 def _sized(level: Level) -> Level:
     if level.volume > MAX_BLOCK:
         raise InputError(f"A block may have {MAX_BLOCK:,} sites at most. Lower ladder.largest.")
     return level
+
+
+def top_level(levels: Sequence[Level]) -> Level | None:
+    """The one with the largest pair."""
+    return next((level for level in reversed(levels) if not level.aside), None)

@@ -14,12 +14,12 @@ from torch import Tensor, nn
 from mice.errors import InputError
 from mice.ladder.bounds import donsker_varadhan, infonce, pair_scores
 from mice.ladder.critics import SeamCritic
-from mice.ladder.critics.ties import Ties
+from mice.ladder.critics.seam import Ties
 from mice.ladder.crops import CropDataModule
 from mice.ladder.evaluation import measure_level
 from mice.ladder.levels import Level
+from mice.lattice.ensemble import Symmetries
 from mice.lattice.sites import Sites, describe_sites, stored_sites
-from mice.lattice.symmetry import Symmetries
 from mice.settings import Ladder
 from mice.targets import Target, describe
 from mice.training.module import BoundModule
@@ -96,13 +96,10 @@ class LevelModule(BoundModule):
         return self.network(left, right)
 
     def description(self) -> dict[str, Any]:
-        return {
-            "level": asdict(self.level),
-            "sites": describe_sites(self.sites),
-            "critic": describe(self.critic),
-            # Through JSON, so that no NumPy number is stored.
-            "settings": json.loads(json.dumps(asdict(self.settings), default=lambda n: n.item())),
-        }
+        # Through JSON, so that no NumPy number is stored.
+        settings = json.loads(json.dumps(asdict(self.settings), default=lambda n: n.item()))
+        level, sites, critic = asdict(self.level), describe_sites(self.sites), describe(self.critic)
+        return {"level": level, "sites": sites, "critic": critic, "settings": settings}
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -122,23 +119,17 @@ class LevelModule(BoundModule):
         if "weights" not in stored and "state_dict" not in stored:
             raise InputError(f"{checkpoint_path} holds no network: its level was counted.")
         about = {"level": stored.get("level"), **stored.get("hyper_parameters", {"critic": _SEAM})}
-        makers: dict[str, Any] = {
-            "level": Level,
-            "sites": stored_sites,
-            "critic": _critic_class,
-            "settings": Ladder,
-        }
+        makers: dict[str, Callable[..., Any]]
+        makers = {"level": Level, "sites": stored_sites, "critic": _critic, "settings": Ladder}
         found = {k: makers[k](**v) for k, v in about.items() if v and k not in given} | given
         if missing := {"level", "sites", "critic"} - set(found):
             wanted = ", ".join(f"{name}=..." for name in sorted(missing))
             raise InputError(f"{checkpoint_path} does not describe its level. Give {wanted}.")
         module = cls(**found)
-        if "weights" in stored:
-            module.network.load_state_dict(stored["weights"], strict is not False)
-            module.curve = stored["measurement"]["details"]["curve"]
-        else:
-            module.load_state_dict(stored["state_dict"], strict is not False)
-            module.curve = stored["curve"]
+        finished = "weights" in stored
+        target, key = (module.network, "weights") if finished else (module, "state_dict")
+        target.load_state_dict(stored[key], strict is not False)
+        module.curve = (stored["measurement"]["details"] if finished else stored)["curve"]
         return module.to(map_location or "cpu")
 
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
@@ -149,9 +140,8 @@ class LevelModule(BoundModule):
         joint, log_mean = donsker_varadhan(*scores)
         # Dividing by a moving average of ⟨e^f⟩, and not by this batch's, unbiases the gradient.
         rate = max(DENOMINATOR_RATE, 1 / (self.done + 1) * (1 - 1e-6))
-        self.log_denominator = torch.logaddexp(
-            self.log_denominator + math.log1p(-rate), log_mean.detach() + math.log(rate)
-        )
+        old, new = self.log_denominator + math.log1p(-rate), log_mean.detach() + math.log(rate)
+        self.log_denominator = torch.logaddexp(old, new)
         return (log_mean - self.log_denominator).exp() - joint, joint - log_mean
 
     def score(self, batch: Batch) -> Tensor:
@@ -176,7 +166,7 @@ class LevelModule(BoundModule):
         return found.value, crops.splits.error(found.influence)
 
 
-def _critic_class(**config: Any) -> Target:
+def _critic(**config: Any) -> Target:
     """A checkpoint may name a network, and nothing else to be called."""
     target = Target("critic", config)
     if not (inspect.isclass(found := target.resolve()) and issubclass(found, nn.Module)):

@@ -4,8 +4,7 @@ A network's score follows the bonds of its sample closely. Subtracting that part
 its exact mean, leaves the mean score as it is and takes out most of the noise of drawing samples.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import torch
@@ -13,18 +12,14 @@ from torch import Tensor
 
 from mice.lattice.device import DeviceLattice
 
-Classes = Mapping[Any, Sequence[tuple[int, int]]]
+Classes = dict[Hashable, list[tuple[int, int]]]
 
 
 class Controls:
-    """Sums of `Sites.product` over classes of pairs of a sample's sites.
+    """Sums of `Sites.product` over `classes` of pairs of indices into `positions` (K, axes).
 
     The exact means need every position to be equally likely, so a box with an open axis or a
     mask has no controls, and its evaluation takes more samples.
-
-    Args:
-        positions: Of the sample's sites, shape (K, axes).
-        classes: For each control, pairs of indices into `positions`.
     """
 
     def __init__(self, lattice: DeviceLattice, positions: np.ndarray, classes: Classes) -> None:
@@ -60,7 +55,6 @@ class Controls:
 
     def expected(self, split: str) -> np.ndarray:
         """The mean of `predict` over all positions, in each group of a split."""
-        total = np.zeros(self.lattice.ensemble.splits.groups)
-        for slope, offset in zip(self.slopes.tolist(), self.offsets, strict=True):
-            total += slope * self.lattice.mean_product(split, offset)
-        return total
+        means = (self.lattice.mean_product(split, offset) for offset in self.offsets)
+        terms = (slope * mean for slope, mean in zip(self.slopes.tolist(), means, strict=True))
+        return sum(terms, np.zeros(self.lattice.ensemble.splits.groups))

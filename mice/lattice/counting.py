@@ -1,4 +1,4 @@
-"""The entropy of small blocks, by counting their states."""
+"""Entropies by counting states: of small blocks, and of independent sites, which bound all."""
 
 import itertools
 import math
@@ -8,15 +8,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import xlogy
 
-from mice.lattice.ensemble import Ensemble
+from mice.lattice.ensemble import Ensemble, apply_move
 from mice.lattice.sites import Discrete
-from mice.lattice.symmetry import apply_move
 from mice.statistics.error_model import COUNT_BIAS
 from mice.statistics.measurement import Measurement
 
 CHUNK = 2**19
-BUDGET = 2**23
-"""Small data is counted under more of its symmetries, up to about this many sites."""
+BUDGET = 2**23  # Small data is counted under more of its symmetries, up to about this many sites.
 
 
 def count_block(
@@ -28,20 +26,19 @@ def count_block(
     a state that no other group of snapshots shows.
     """
     groups = ensemble.splits.group[tiles]
-    found: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
-    for group in np.unique(groups):
-        for values in _images(ensemble, tiles[groups == group], len(tiles), int(group)):
-            keys, counts = _tally(values, shape, ensemble.wraps, ensemble.sites.states)
+    present, found = np.unique(groups), []
+    for row, group in enumerate(present.tolist()):
+        for values in _images(ensemble, tiles[groups == group], len(tiles), group):
+            keys, counts = _tally(values, shape, ensemble)
             if np.count_nonzero(counts == 1) > max(20 * unseen * counts.sum(), 4096):
                 return None
-            found.setdefault(int(group), []).append((keys, counts))
-    states = np.unique(np.concatenate([keys for parts in found.values() for keys, _ in parts]))
+            found.append((row, keys, counts))
+    states = np.unique(np.concatenate([keys for _, keys, _ in found]))
     if len(states) > 2**19:
         return None
-    table = np.zeros((len(found), len(states)))
-    for row, parts in zip(table, found.values(), strict=True):
-        for keys, counts in parts:
-            row[np.searchsorted(states, keys)] += counts
+    table = np.zeros((len(present), len(states)))
+    for row, keys, counts in found:
+        table[row, np.searchsorted(states, keys)] += counts
     witnesses = np.count_nonzero(table, axis=0)
     lonely, paired = (table[:, witnesses == n].sum() / table.sum() for n in (1, 2))
     if lonely > unseen:
@@ -50,22 +47,19 @@ def count_block(
     # The jackknife credits a state that was seen once with one nat more than its count gives.
     # It deserves more if its expected count, λ ≈ paired / lonely by Good and Turing, is below 1.
     entropy += float(lonely * np.log1p(lonely / (math.e * paired + 0.01 * lonely + 1e-300)))
-    influence = np.zeros(ensemble.splits.groups)
-    influence[list(found)] = of_groups
+    influence = np.bincount(present, of_groups, ensemble.splits.groups)
     return Measurement(entropy, influence.tolist(), "counted", residual=float(lonely) * COUNT_BIAS)
 
 
 def site_entropy(ensemble: Ensemble, tiles: np.ndarray) -> Measurement:
     """The entropy of one site: differential, from a fine histogram, for angles and reals."""
-    if (known := ensemble.sites.uniform_entropy) is not None:
+    if ensemble.sites.invariant and (known := ensemble.sites.uniform_entropy):
         return Measurement(known, [0.0] * ensemble.splits.groups, "counted")
     bins = int(np.clip(math.sqrt(len(tiles) * ensemble.values[0].size), 32, 4096))
     binned, log_width = ensemble.binned(bins, tails=True)
     counted = count_block(binned, [1] * len(ensemble.sides), tiles, unseen=math.inf)
     assert counted is not None
-    jacobian, of_coding = binned.coding(tiles)
-    value = counted.value + log_width + jacobian
-    return replace(counted, value=value, influence=(of_coding + counted.influence).tolist())
+    return counted.plus(log_width, 0.0).plus(*binned.coding(tiles))
 
 
 def jackknife(table: np.ndarray) -> tuple[float, np.ndarray]:
@@ -109,15 +103,13 @@ def _images(ensemble: Ensemble, tiles: np.ndarray, total: int, seed: int) -> Ite
         yield np.concatenate(waiting)
 
 
-def _tally(
-    values: np.ndarray, shape: Sequence[int], wraps: Sequence[bool], states: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _tally(values: np.ndarray, shape: Sequence[int], ensemble: Ensemble) -> tuple[np.ndarray, ...]:
     """A key for each state that the block takes at some position, and how often it does.
 
     Keys are built by joining shorter blocks. They are the states' own numbers while those fit in 16
     bits, which is fast, and 64-bit hashes otherwise.
     """
-    volume = math.prod(shape)
+    volume, wraps, states = math.prod(shape), ensemble.wraps, ensemble.sites.states
     exact = volume.bit_count() == 1 and volume * math.log2(max(states, 2)) <= 16
     keys: np.ndarray = values.astype(np.uint16 if exact else np.uint64)
     joins = 0
@@ -142,3 +134,22 @@ def _mixed(keys: np.ndarray, salt: int) -> np.ndarray:
     mixed ^= mixed >> np.uint64(29)
     mixed *= np.uint64(0xBF58476D1CE4E5B9 + 2 * salt)
     return mixed
+
+
+def independent_entropy(ensemble: Ensemble) -> float:
+    """Of the held-out tiles. Where sites differ, each discrete one has its own frequencies."""
+    ensemble = ensemble.unfolded()
+    masks, test = ensemble.masks, ensemble.splits.test
+    if masks is not None:
+        if len(masks) > 1:
+            return np.inf
+        line = replace(ensemble, values=ensemble.values[:, masks[0]], wraps=(False,), masks=None)
+        ensemble = line.with_moves([((0,), (False,))])
+    if ensemble.homogeneous or ensemble.sites.continuous:
+        return ensemble.box.report(site_entropy(ensemble, test).value)
+    held_out = ensemble.values[test]
+    counts = np.array([(held_out == state).sum(axis=0) for state in range(ensemble.sites.states)])
+    # Miller and Madow's term makes up for the frequencies' being those of the same snapshots.
+    missed = (np.count_nonzero(counts, axis=0) - 1) / 2
+    entropies = (missed - xlogy(counts, counts / len(test)).sum(axis=0)) / len(test)
+    return ensemble.box.report(entropies.mean())

@@ -1,12 +1,13 @@
-"""A lattice ensemble on the device, read through its symmetries."""
+"""Coded sites in torch: read on the device through their symmetries, and made network inputs."""
 
 import math
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from mice.lattice.ensemble import Ensemble
+from mice.lattice.sites import Sites
 from mice.lattice.sites.channels import from_records
 
 
@@ -27,8 +28,7 @@ class DeviceLattice:
     def __init__(self, ensemble: Ensemble, device: torch.device) -> None:
         self.ensemble, self.device = ensemble, device
         self.values = as_tensor(ensemble.values, device).flatten(0, len(ensemble.sides))
-        self.volume = math.prod(ensemble.sides)
-        self.moves = len(ensemble.symmetries.moves)
+        self.volume, self.moves = math.prod(ensemble.sides), len(ensemble.symmetries.moves)
         self.training_sites = ensemble.training_sites
         self.offsets = [self._offsets(axis) for axis in range(len(ensemble.sides))]
         self._plain: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
@@ -76,3 +76,33 @@ class DeviceLattice:
             sums = np.bincount(group, torch.cat(means).cpu().numpy(), splits.groups)
             self._plain[split, step] = sums / np.bincount(group, minlength=splits.groups).clip(1)
         return self._plain[split, step]
+
+
+def constant(table: Tensor) -> Tensor:
+    """As a module's attribute, it follows the module to its device and is in no checkpoint."""
+    return nn.Buffer(table, persistent=False)
+
+
+class Encoding(nn.Module):
+    """Sites relative to a reference site, so that symmetry is built in. It holds whatever tables
+    their kind needs, among one network's weights."""
+
+    def __init__(self, sites: Sites) -> None:
+        super().__init__()
+        self.sites, (waves, change) = sites, sites.tables()
+        self.waves = None if waves is None else constant(waves)
+        self.change = None if change is None else nn.Parameter(change)
+
+    @property
+    def table(self) -> Tensor | None:
+        return self.waves if self.change is None or self.waves is None else self.waves + self.change
+
+    def vector(self, values: Tensor) -> Tensor:
+        return self.sites.vector(values, self.table)
+
+    def inputs(self, window: Tensor, reference: Tensor, mask: Tensor | None) -> list[Tensor]:
+        """Of windows (..., K), zeroed where `mask` is, and of their references (..., 1)."""
+        inputs = self.sites.relative(window, reference, self.waves)
+        if mask is not None:
+            inputs = [each * mask.tile(each.shape[-1] // mask.shape[-1]) for each in inputs]
+        return [*inputs, self.sites.own_inputs(reference, self.table)] if self.sites.own else inputs

@@ -1,16 +1,55 @@
-"""Lattice snapshots, made ready for an estimator."""
+"""Lattice snapshots, made ready for an estimator, and the moves that leave them unchanged."""
 
+import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from mice.errors import InputError
 from mice.lattice.sites import Sites
 from mice.lattice.sites.channels import Channels, interleaved
-from mice.lattice.symmetry import Symmetries
 from mice.statistics.measurement import group_mean
 from mice.statistics.splits import FEW, Splits
+
+Shape = tuple[int, ...]
+Flags = tuple[bool, ...]
+Move = tuple[tuple[int, ...], Flags]
+"""A spatial operation: the old axis behind each new one, and whether it is then reversed."""
+
+
+@dataclass(frozen=True)
+class Symmetries:
+    """The group that the declared operations generate: a site's `flip` and `rotation`, and the
+    spatial `moves` that map the box onto itself, the identity first."""
+
+    flip: bool
+    rotation: bool
+    moves: tuple[Move, ...]
+
+    @classmethod
+    def generate(
+        cls, names: set[str], sides: Shape, periodic: Flags, masks: np.ndarray | None = None
+    ) -> Self:
+        """Given `masks` (n, *lattice), only with the moves that map each onto itself."""
+        axes, kinds = tuple(range(len(sides))), list(zip(sides, periodic, strict=True))
+        orders = itertools.permutations(axes) if "transpose" in names else [axes]
+        fitting = [order for order in orders if [kinds[axis] for axis in order] == kinds]
+        reversals = list(itertools.product((False, True), repeat=len(axes)))
+        if "mirror" not in names:
+            reversals = [reversals[0], reversals[-1]] if "half_turn" in names else reversals[:1]
+        moves = itertools.product(fitting, reversals)
+        kept = (m for m in moves if masks is None or np.array_equal(apply_move(masks, m), masks))
+        return cls("flip" in names, "rotation" in names, tuple(kept))
+
+
+def apply_move(values: np.ndarray, move: Move) -> np.ndarray:
+    """A view of snapshots (n, *lattice) after a spatial operation."""
+    order, reversals = move
+    turned = values.transpose(0, *(axis + 1 for axis in order))
+    return np.flip(turned, tuple(axis + 1 for axis, reverse in enumerate(reversals) if reverse))
 
 
 @dataclass(frozen=True)
@@ -22,16 +61,16 @@ class Box:
     `undecided` axis is taken as open, but may be periodic.
     """
 
-    shape: tuple[int, ...]
-    periodic: tuple[bool, ...]
+    shape: Shape
+    periodic: Flags
     offset: float = 0.0
     scale: float = 1.0
     limits: tuple[float, float] = (-math.inf, math.inf)
     conserved: float = 0.0
-    undecided: tuple[bool, ...] = ()
+    undecided: Flags = ()
 
     @property
-    def maybe_periodic(self) -> tuple[bool, ...]:
+    def maybe_periodic(self) -> Flags:
         return tuple(np.logical_or(self.periodic, self.undecided or False).tolist())
 
     def report(self, entropy: float) -> float:
@@ -42,29 +81,23 @@ class Box:
 class Ensemble:
     """Coded tiles. A tile is a whole snapshot or, if those are few, a part of one.
 
-    Attributes:
-        values: Shape (tiles, *sides).
-        wraps: Whether a tile is periodic along each axis.
-        log_jacobian: Per tile, the entropy per site that the coding took out.
-        masks: Where the sites are, if not everywhere: (1, *sides), or one for each family of tiles.
-        homogeneous: Whether the sites are taken to be alike.
-        alike: If not, or in a region: the same tiles as the deep chain takes them, with no site
-            changed and no boundary assumed.
+    In a region, or where sites differ, `alike` has the same tiles as the deep chain takes them,
+    with no site changed and no boundary assumed.
     """
 
-    values: np.ndarray
-    wraps: tuple[bool, ...]
-    log_jacobian: np.ndarray
+    values: np.ndarray  # Shape (tiles, *sides).
+    wraps: Flags  # Whether a tile is periodic along each axis.
+    log_jacobian: np.ndarray  # Per tile, the entropy per site that the coding took out.
     sites: Sites
     symmetries: Symmetries
     splits: Splits
     box: Box
-    masks: np.ndarray | None = None
-    homogeneous: bool = True
+    masks: np.ndarray | None = None  # Of the sites: (1, *sides), or one for each family of tiles.
+    homogeneous: bool = True  # Whether the sites are taken to be alike.
     alike: "Ensemble | None" = None
 
     @property
-    def sides(self) -> tuple[int, ...]:
+    def sides(self) -> Shape:
         return self.values.shape[1:]
 
     @property
@@ -79,6 +112,9 @@ class Ensemble:
         filled = 1.0 if self.masks is None else float(self.masks.mean())
         return tiles * math.prod(self.sides) * filled * len(self.symmetries.moves)
 
+    def with_moves(self, moves: Iterable[Move]) -> "Ensemble":
+        return replace(self, symmetries=replace(self.symmetries, moves=tuple(moves)))
+
     def binned(self, bins: int, tails: bool = False) -> tuple["Ensemble", float]:
         """With states for sites, and ln(bin size), which restores a differential entropy."""
         coded = self.sites.binned(self.values, bins, tails)
@@ -90,16 +126,11 @@ class Ensemble:
         """With each channel as a site of its own. Its box still reports per whole site."""
         if not isinstance(self.sites, Channels):
             return self
-        count, symmetries = self.sites.channels, self.symmetries
-        return replace(
-            self,
-            values=interleaved(self.values),
-            log_jacobian=self.log_jacobian / count,
-            sites=self.sites.parts[0],
-            symmetries=replace(symmetries, moves=symmetries.moves[:1]),
-            box=replace(self.box, scale=count),
-            masks=None if self.masks is None else self.masks.repeat(count, -1),
-        )
+        count, plain = self.sites.channels, self.with_moves(self.symmetries.moves[:1])
+        masks = None if self.masks is None else self.masks.repeat(count, -1)
+        plain = replace(plain, values=interleaved(self.values), sites=self.sites.parts[0])
+        box = replace(self.box, scale=count)
+        return replace(plain, log_jacobian=self.log_jacobian / count, box=box, masks=masks)
 
     def coding(self, tiles: np.ndarray) -> tuple[float, np.ndarray]:
         """The mean of `log_jacobian` over some tiles, and each group's influence on it."""
@@ -109,13 +140,10 @@ class Ensemble:
 
 
 def cut_tiles(
-    values: np.ndarray, periodic: tuple[bool, ...], smallest: int, fewest: int = FEW
-) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...]]:
-    """The tiles, their families, and their boundaries.
-
-    A few snapshots are cut into tiles. One tile at all times is a family, since the snapshots may
-    well be correlated.
-    """
+    values: np.ndarray, periodic: Flags, smallest: int, fewest: int = FEW
+) -> tuple[np.ndarray, np.ndarray, Flags]:
+    """The tiles, their families, and their boundaries. One tile at all times is a family, since
+    snapshots that are so few as to be cut may well be correlated."""
     count, shape = len(values), np.array(values.shape[1:])
     if count >= FEW:
         return np.ascontiguousarray(values), np.arange(count), periodic
@@ -124,10 +152,8 @@ def cut_tiles(
         cuts[np.argmax(shape / cuts)] *= 2
     sides = shape // cuts
     if np.any(sides[cuts > 1] < smallest):
-        raise InputError(
-            f"Too little data: {count} snapshot(s) of shape {tuple(shape.tolist())}. Give at least "
-            f"{FEW}, or larger ones. The first axis of the array must count the snapshots."
-        )
+        cause = f"Too little data: {count} snapshot(s) of shape {tuple(shape.tolist())}."
+        raise InputError(f"{cause} Give at least {FEW}, or larger ones, along the first axis.")
     corners = (np.array(index) * sides for index in np.ndindex(*cuts))
     cut = [values[(slice(None), *map(slice, corner, corner + sides))] for corner in corners]
     wraps = tuple(bool(flag and each == 1) for flag, each in zip(periodic, cuts, strict=True))
@@ -135,14 +161,14 @@ def cut_tiles(
 
 
 def cut_region(
-    values: np.ndarray, mask: np.ndarray, periodic: tuple[bool, ...]
-) -> tuple[np.ndarray, np.ndarray, tuple[bool, ...], np.ndarray, tuple[int, ...]]:
-    """As `cut_tiles`, then the masks of the tiles, and the shape of the box that they are from.
+    values: np.ndarray, mask: np.ndarray, periodic: Flags
+) -> tuple[np.ndarray, np.ndarray, Flags, np.ndarray | None, Shape]:
+    """As `cut_tiles`, then any masks of the tiles, and the shape of the box that they are from.
 
     Tiles are cut from the box about the region, and those that are nearly empty are left out.
     """
-    if len(values) >= FEW:
-        return *cut_tiles(values, periodic, 4), mask[None], mask.shape
+    if len(values) >= FEW or mask.all():
+        return *cut_tiles(values, periodic, 4), None if mask.all() else mask[None], mask.shape
     box = tuple(slice(each.min(), each.max() + 1) for each in mask.nonzero())
     values, mask, fewest = values[(slice(None), *box)], mask[box], FEW
     while True:

@@ -6,27 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from mice.checks import is_auto, require_choice
-from mice.declarations import symmetry_names
-from mice.errors import InputError
+from mice.errors import InputError, is_auto, require_choice
 from mice.findings import Findings
-from mice.lattice.boundaries import possible_boundaries, resolve_boundaries
-from mice.lattice.diagnostics import (
-    check_image,
-    check_symmetries,
-    conservation_deficit,
-    without_duplicates,
-)
-from mice.lattice.disorder import aligned, check_order, unevenness
-from mice.lattice.ensemble import Box, Ensemble, cut_region, cut_tiles
-from mice.lattice.region import find_mask, neighbours, on_grid
-from mice.lattice.sites import Coded, Sites, channels_last, code_sites, lattice_shape
-from mice.lattice.sites.base import spread_sample
+from mice.lattice import diagnostics, region
+from mice.lattice.ensemble import Box, Ensemble, Symmetries, cut_region
+from mice.lattice.sites import Coded, Declared, Sites, channels_last, code_sites, lattice_shape
 from mice.lattice.sites.channels import from_records
-from mice.lattice.symmetry import Symmetries
 from mice.settings import Split
-from mice.snapshots import MAX_SITES, Snapshots, as_array, parts, require_finite
-from mice.statistics.correlation import TimeCorrelation, drifts, time_correlation
+from mice.snapshots import (
+    MAX_SITES,
+    Snapshots,
+    as_array,
+    parts,
+    require_finite,
+    spread_sample,
+    symmetry_names,
+)
+from mice.statistics.series import TimeCorrelation, drifts, time_correlation
 from mice.statistics.splits import FEW, make_splits
 
 MIN_SITES = 500
@@ -44,42 +40,45 @@ def prepare_lattice(
     """Only for the chain and for auto are sites told apart, and for the ladder none is left out."""
     values, mask, channels = checked_values(snapshots, method, findings)
     names, whole = symmetry_names(snapshots.symmetries), bool(mask.all())
-    unit = snapshots.angle_unit
-    coded = code_sites(values, snapshots.kind, unit, names, seed, findings, channels)
-    listed = without_duplicates(values, coded, findings)
-    coded = listed if whole else replace(listed, values=on_grid(listed.values, mask))
+    declared = Declared(snapshots.kind, snapshots.angle_unit, names, seed, findings)
+    coded = code_sites(values, declared, channels)
+    listed = diagnostics.without_duplicates(values, coded, findings)
+    coded = listed if whole else replace(listed, values=region.on_grid(listed.values, mask))
     correlation, count = _time_correlation(listed), len(coded.values)
 
-    uneven = unevenness(coded, mask)
-    local = _is_local(snapshots.homogeneous, method, uneven, count, correlation, int(mask.sum()))
+    uneven, enough = (
+        diagnostics.unevenness(coded, mask),
+        count >= LOCAL_SNAPSHOTS * correlation.inefficiency,
+    )
+    local = _is_local(snapshots.homogeneous, method, enough and uneven > 0, count, int(mask.sum()))
     if whole and not local:
-        periodic, undecided = resolve_boundaries(coded, snapshots.periodic, findings)
+        periodic, undecided = region.resolve_boundaries(coded, snapshots.periodic, findings)
     else:
-        periodic = possible_boundaries(mask, snapshots.periodic, count >= FEW, findings)
+        periodic = region.possible_boundaries(mask, snapshots.periodic, count >= FEW, findings)
         undecided = ()
     if uneven and not local:
-        _warn_of_unevenness(uneven, findings)
+        cause = f"where a site lies explains {uneven:.1%} of the variance of sites and bonds"
+        effect = "Positions are averaged over, which overestimates the entropy"
+        need = f"{LOCAL_SNAPSHOTS} independent snapshots of up to {LOCAL_SITES:,} sites"
+        remedy = f"Crop to a uniform region, or let method=chain tell the sites apart, with {need}"
+        text = f"The data is not translation-invariant: {cause}. {effect}. {remedy}."
+        findings.warn("not_invariant", text)
     if whole:
-        check_image(coded, findings)
+        diagnostics.check_image(coded, findings)
     if local or (not whole and count < FEW):
         names &= {"flip", "rotation"}
-    check_symmetries(coded, mask, names, findings)
+    diagnostics.check_symmetries(coded, mask, names, findings)
 
-    if whole:
-        masks, shape = None, mask.shape
-        tiles, family, wraps = cut_tiles(coded.values, periodic, smallest=4)
-    else:
-        tiles, family, wraps, masks, shape = cut_region(coded.values, mask, periodic)
+    tiles, family, wraps, masks, shape = cut_region(coded.values, mask, periodic)
     if local:
         split = replace(split, **{k: v for k, v in LOCAL_SPLIT.items() if is_auto(vars(split)[k])})
     size = tiles.size if whole else listed.values.size
     splits = make_splits(family, correlation, count, size, split, findings)
-    box = Box(shape, periodic, limits=coded.sites.limits, undecided=undecided)
-    box = replace(box, conserved=conservation_deficit(listed, findings))
+    conserved = diagnostics.conservation_deficit(listed, findings)
+    box = Box(shape, periodic, limits=coded.sites.limits, conserved=conserved, undecided=undecided)
 
     def ensemble(coded: Coded, tiles: np.ndarray, wraps: tuple[bool, ...], box: Box) -> Ensemble:
-        symmetries = Symmetries.generate(names, tiles.shape[1:], wraps)
-        symmetries = symmetries if masks is None else symmetries.keeping(masks)
+        symmetries = Symmetries.generate(names, tiles.shape[1:], wraps, masks)
         log_jacobian = np.tile(coded.log_jacobian, len(tiles) // count)
         sites = _with_correlations(coded, tiles[splits.train[:4096]], mask)
         return Ensemble(tiles, wraps, log_jacobian, sites, symmetries, splits, box, masks)
@@ -91,8 +90,8 @@ def prepare_lattice(
         cut = (False,) * mask.ndim
         alike = replace(plain, wraps=cut, box=replace(box, periodic=cut, undecided=periodic))
     if local:
-        check_order(listed, mask, findings)
-        coded = aligned(coded, mask, splits.train)
+        diagnostics.check_order(listed, mask, findings)
+        coded = diagnostics.aligned(coded, mask, splits.train)
         plain = ensemble(coded, coded.values, wraps, box)
     return replace(plain, homogeneous=not local, alike=alike)
 
@@ -107,32 +106,27 @@ def checked_values(
         raise InputError(f"Too much data: {values.size:,} sites in all. Give up to {MAX_SITES:,}.")
     lattice = lattice_shape(values, snapshots.kind, -1 if channels else None) if values.size else ()
     if not 1 <= len(lattice) <= 3 or math.prod(lattice) < 2:
-        raise InputError(
-            f"The snapshots have shape {values.shape}; give (snapshots, *lattice), with 1 to 3 "
-            "lattice axes and at least two sites. Name a further axis with channels."
-        )
+        wanted = "give (snapshots, *lattice), with 1 to 3 lattice axes and at least two sites"
+        hint = "Name a further axis with channels."
+        raise InputError(f"The snapshots have shape {values.shape}; {wanted}. {hint}")
     if values.dtype.kind not in "biufUS":
         raise InputError(f"The snapshots hold {values.dtype}; give real numbers or text labels.")
     for name, labels in snapshots.labels.items():
         if len(distinct := np.unique(labels)) > 1:
-            raise InputError(
-                f"The snapshots have {len(distinct)} different values of the label {name!r}, from "
-                f"{distinct[0]} to {distinct[-1]}. Load one with select={{{name!r}: ...}}."
-            )
+            found = f"{len(distinct)} different values of the label {name!r}"
+            remedy = f"Load one with select={{{name!r}: ...}}."
+            raise InputError(f"There are {found}, from {distinct[0]} to {distinct[-1]}. {remedy}")
     each = f", each with {values.shape[-1]} channels" if channels else ""
     sides = " x ".join(map(str, lattice))
     findings.note("shape", f"{len(values)} snapshot(s) of {sides} sites{each}.")
-    short = [axis + 1 for axis, side in enumerate(lattice) if 2 <= side <= 4 < max(lattice)]
-    if short and is_auto(snapshots.channels) and values.ndim == len(lattice) + 1:
-        findings.warn(
-            "maybe_channels",
-            f"Axis {short[-1]} has length {lattice[short[-1] - 1]}, and is read as an axis of the "
-            f"lattice. If it holds a site's several values, give channels={short[-1]}; if not, "
-            "channels=None (null in a config).",
-        )
+    axis = max((a for a, side in enumerate(lattice, 1) if 2 <= side <= 4 < max(lattice)), default=0)
+    if axis and is_auto(snapshots.channels) and values.ndim == len(lattice) + 1:
+        cause = f"Axis {axis} has length {lattice[axis - 1]}, and is read as an axis of the lattice"
+        remedy = f"If it holds a site's several values, give channels={axis}; if not, channels=None"
+        findings.warn("maybe_channels", f"{cause}. {remedy} (null in a config).")
     if channels and values.dtype.kind in "US":
         values = np.unique(values, return_inverse=True)[1].reshape(values.shape)
-    mask = find_mask(values, lattice, snapshots.mask)
+    mask = region.find_mask(values, lattice, snapshots.mask)
     if not mask.all() and method == "ladder":
         empty = f"{np.mean(~mask):.0%} of the places are empty, and the ladder needs a full grid"
         void = values.ndim > mask.ndim + 1 + channels or np.any(values[0] != values[0])
@@ -143,51 +137,27 @@ def checked_values(
     if not mask.all():
         values = values[:, mask]
         why = "are empty in every snapshot" if is_auto(snapshots.mask) else "lie outside the mask"
-        findings.note(
-            "mask",
-            f"The entropy is per site of {mask.sum():,}: the other {np.sum(~mask):,} places {why}.",
-        )
+        others = f"the other {np.sum(~mask):,} places {why}"
+        findings.note("mask", f"The entropy is per site of {mask.sum():,}: {others}.")
     if not MIN_SITES <= (size := len(values) * int(mask.sum())) <= MAX_SITES:
-        amount = "Too little" if size < MIN_SITES else "Too much"
-        raise InputError(
-            f"{amount} data: {size:,} sites in all. Give {MIN_SITES} to {MAX_SITES:,}."
-        )
+        amount, limits = "little" if size < MIN_SITES else "much", f"{MIN_SITES} to {MAX_SITES:,}"
+        raise InputError(f"Too {amount} data: {size:,} sites in all. Give {limits}.")
     require_finite(values)
     return values, mask, channels
 
 
-def _is_local(
-    homogeneous: bool | str,
-    method: str,
-    uneven: float,
-    count: int,
-    correlation: TimeCorrelation,
-    sites: int,
-) -> bool:
-    """Whether each site is to have weights of its own."""
+def _is_local(homogeneous: bool | str, method: str, shown: bool, count: int, sites: int) -> bool:
+    """Whether each site is to have weights of its own, as declared or as `shown` by the data."""
     require_choice("homogeneous", homogeneous, ("auto", True, False))
     able = method in ("auto", "chain")
     if is_auto(homogeneous):
-        enough = count >= LOCAL_SNAPSHOTS * correlation.inefficiency and sites <= LOCAL_SITES
-        return able and enough and uneven > 0
+        return able and shown and sites <= LOCAL_SITES
     if not homogeneous and not able:
         raise InputError("Only the chain tells sites apart. Give method=auto or method=chain.")
     if not homogeneous and (count < FEW or sites > LOCAL_SITES):
-        raise InputError(
-            f"homogeneous=false needs at least {FEW} snapshots, of up to {LOCAL_SITES:,} sites. "
-            "Give more snapshots, or a part of the lattice."
-        )
+        need = f"at least {FEW} snapshots, of up to {LOCAL_SITES:,} sites"
+        raise InputError(f"homogeneous=false needs {need}. Give more, or a part of the lattice.")
     return not homogeneous
-
-
-def _warn_of_unevenness(uneven: float, findings: Findings) -> None:
-    findings.warn(
-        "not_invariant",
-        f"The data is not translation-invariant: where a site lies explains {uneven:.1%} of the "
-        "variance of sites and bonds. Positions are averaged over, which overestimates the "
-        "entropy. Crop to a uniform region, or let method=chain tell the sites apart, with "
-        f"{LOCAL_SNAPSHOTS} independent snapshots of up to {LOCAL_SITES:,} sites.",
-    )
 
 
 def _time_correlation(coded: Coded) -> TimeCorrelation:
@@ -219,7 +189,7 @@ def _with_correlations(coded: Coded, tiles: np.ndarray, mask: np.ndarray) -> Sit
             return tuple(sites.correlation(sample, a) if side > 1 else 0.0 for a, side in sides)
         sample = from_records(coded.values[:: max(1, coded.values.size >> 20)])[..., channel]
         sample = sample.reshape(-1, mask.size)
-        pairs = [sample[:, np.transpose(each)].reshape(-1, 2) for each in neighbours(mask)]
+        pairs = [sample[:, np.transpose(each)].reshape(-1, 2) for each in region.neighbours(mask)]
         return (max((sites.correlation(each, 0) for each in pairs), default=0.0),) * mask.ndim
 
     return coded.sites.correlated(measure)

@@ -5,16 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
-from mice.declarations import declared_boundaries, symmetry_names
 from mice.errors import InputError
 from mice.findings import Findings
-from mice.lattice.ensemble import Box, Ensemble, cut_tiles
+from mice.lattice.ensemble import Box, Ensemble, Symmetries, cut_tiles
 from mice.lattice.sites.discrete import MAX_STATES, discrete_sites
-from mice.lattice.symmetry import Symmetries
 from mice.particles.checking import SITES_PER_PARTICLE, number_density
 from mice.settings import Split
-from mice.snapshots import MAX_SITES
-from mice.statistics.correlation import TimeCorrelation, time_correlation
+from mice.snapshots import MAX_SITES, declared_boundaries, symmetry_names
+from mice.statistics.series import TimeCorrelation, time_correlation
 from mice.statistics.splits import make_splits
 from mice.trajectory import Particles
 
@@ -42,9 +40,8 @@ def blurred(particles: Particles, resolution: float, seed: int) -> Particles:
     rng, frames = np.random.default_rng(seed), []
     for frame, cell in zip(particles.positions, particles.cells, strict=True):
         pixel = cell / np.ceil(np.linalg.norm(cell, axis=1) * resolution - 1e-9)[:, None]
-        frames.append(
-            (frame @ np.linalg.inv(pixel) // 1 + rng.random(frame.shape) * 0.999999) @ pixel
-        )
+        within = rng.random(frame.shape) * 0.999999
+        frames.append((frame @ np.linalg.inv(pixel) // 1 + within) @ pixel)
     return replace(particles, positions=frames)
 
 
@@ -59,10 +56,8 @@ def rasterise(particles: Particles, resolution: float) -> tuple[np.ndarray, list
     """One byte a pixel, and the number of each species that each byte value stands for."""
     sides = np.maximum(1, np.round(particles.box * resolution))
     if len(particles) * sides.prod() > MAX_SITES:
-        raise InputError(
-            f"At resolution {resolution:g} the frames have more than {MAX_SITES:,} pixels. "
-            "Lower resolution, give fewer frames, or use method=chain."
-        )
+        cause = f"At resolution {resolution:g} the frames have more than {MAX_SITES:,} pixels."
+        raise InputError(f"{cause} Lower resolution, give fewer frames, or use method=chain.")
     shape = tuple(sides.astype(int))
     species = particles.species or [np.zeros(len(frame), int) for frame in particles.positions]
     kinds = 1 + max(int(labels.max(initial=0)) for labels in species)
@@ -86,10 +81,8 @@ def prepare_raster(
 ) -> Ensemble:
     """Images whose entropy is reported per particle, less that of an ideal gas on the same grid."""
     if len(particles.names) > MAX_SPECIES:
-        raise InputError(
-            f"There are {len(particles.names)} species, and pixels tell at most {MAX_SPECIES} "
-            "apart. Use method=surrogate or method=chain."
-        )
+        cause = f"There are {len(particles.names)} species, and pixels tell at most {MAX_SPECIES}"
+        raise InputError(f"{cause} apart. Use method=surrogate or method=chain.")
     images, occupancy = rasterise(particles, resolution)
     if min(images.shape[1:]) < 8:
         raise InputError(f"At resolution {resolution:g} the box is under 8 pixels wide. Raise it.")
@@ -99,45 +92,30 @@ def prepare_raster(
     size = SITES_PER_PARTICLE * sum(map(len, particles.positions))
     splits = make_splits(family, _time_correlation(particles), len(images), size, split, findings)
 
-    tally = sum(np.bincount(tiles[i].ravel(), minlength=len(occupancy)) for i in splits.test)
+    tallies = np.array([np.bincount(each.ravel(), minlength=len(occupancy)) for each in tiles])
+    tally = tallies[splits.test].sum(0)
     per_pixel = tally @ np.array(occupancy) / np.sum(tally)
     if not per_pixel.any():
         raise InputError("The frames that are held out have no particles. Give more data.")
     centres = np.sum(occupancy, axis=1)
     shared = float((tally * centres)[centres > 1].sum() / (tally @ centres))
     if centres.max() > 1:
-        findings.warn(
-            "shared_pixels",
-            f"Some centres ({shared:.2%}) share a pixel at resolution {resolution:g}, and "
-            "structure below a pixel is lost. Raise resolution, or use method=chain.",
-        )
-    findings.note(
-        "resolution",
-        f"Resolution: {resolution:g} pixels per unit length. The result is that of the pixels; "
-        "they hide order, which method=surrogate and method=chain, with no pixels, can see.",
-    )
+        cause = f"Some centres ({shared:.2%}) share a pixel at resolution {resolution:g}"
+        remedy = "Raise resolution, or use method=chain."
+        findings.warn("shared_pixels", f"{cause}, and structure below a pixel is lost. {remedy}")
+    caveat = "The result is theirs; they hide order that method=surrogate or method=chain sees."
+    findings.note("resolution", f"Resolution: {resolution:g} pixels per unit length. {caveat}")
     image = {"occupancy": tuple(occupancy), "spacing": float(spacing)}
-    ideal = sum(poisson_entropy(mean) for mean in per_pixel if mean > 0)
-    return Ensemble(
-        tiles,
-        wraps,
-        _ideal_gas_scatter(tiles, np.array(occupancy), per_pixel),
-        discrete_sites(len(occupancy), correlations=(0.0, 0.0), **image),
-        Symmetries.generate(symmetry_names(particles.symmetries), tiles.shape[1:], wraps),
-        splits,
-        Box(images.shape[1:], periodic, offset=ideal, scale=float(1 / per_pixel.sum())),
-    )
-
-
-def _ideal_gas_scatter(tiles: np.ndarray, occupancy: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """Per tile, minus the change in the ideal gas's entropy that its own density makes.
-
-    It averages to zero. In the error bar it cancels the like change of a pixel's entropy.
-    """
-    present = mean > 0
-    slope = [(poisson_entropy(m * 1.001) - poisson_entropy(m)) / (m * 0.001) for m in mean[present]]
-    tallies = np.array([np.bincount(each.ravel(), minlength=len(occupancy)) for each in tiles])
-    return -(tallies @ occupancy / tiles[0].size - mean)[:, present] @ slope
+    sites = discrete_sites(len(occupancy), correlations=(0.0, 0.0), **image)
+    symmetries = Symmetries.generate(symmetry_names(particles.symmetries), tiles.shape[1:], wraps)
+    means = per_pixel[per_pixel > 0]
+    ideal, denser = (np.array([*map(poisson_entropy, means * factor)]) for factor in (1, 1.001))
+    # The change in the ideal gas's entropy that a tile's own density makes averages to zero. In
+    # the error bar it cancels the like change of a pixel's entropy.
+    changes = (tallies @ np.array(occupancy) / tiles[0].size)[:, per_pixel > 0] - means
+    scatter = changes @ ((denser - ideal) / (means * 0.001))
+    box = Box(images.shape[1:], periodic, offset=float(ideal.sum()), scale=float(1 / means.sum()))
+    return Ensemble(tiles, wraps, -scatter, sites, symmetries, splits, box)
 
 
 def _time_correlation(particles: Particles) -> TimeCorrelation:

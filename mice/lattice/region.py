@@ -1,19 +1,18 @@
-"""Which places of the grid are sites, and which of those are neighbours."""
+"""A lattice's geometry: which places are sites, which are neighbours, and which axes wrap."""
 
 import itertools
 from typing import Any
 
 import numpy as np
 
-from mice.checks import is_auto
-from mice.errors import InputError
-from mice.snapshots import as_array, parts
+from mice.errors import InputError, is_auto
+from mice.findings import Findings
+from mice.lattice.ensemble import Flags
+from mice.lattice.sites import Coded
+from mice.snapshots import as_array, declared_boundaries, parts
 
-MOST_UNITS = 256
-"""A line of up to so many sites may be a list of units, in any order."""
-
-FEWEST_TO_SEE = 8
-"""In fewer snapshots a place may keep its value by chance."""
+MOST_UNITS = 256  # A line of up to so many sites may be a list of units, in any order.
+FEWEST_TO_SEE = 8  # In fewer snapshots a place may keep its value by chance.
 
 
 def find_mask(values: np.ndarray, lattice: tuple[int, ...], declared: Any) -> np.ndarray:
@@ -23,10 +22,8 @@ def find_mask(values: np.ndarray, lattice: tuple[int, ...], declared: Any) -> np
     else:
         mask = np.ones(lattice, bool) if declared is None else as_array(declared, "mask's rows")
     if mask.shape != lattice or mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
-        raise InputError(
-            f"The mask has shape {mask.shape} and holds {mask.dtype}. Give auto, or a boolean "
-            f"array of shape {lattice} that is true at the sites."
-        )
+        remedy = f"Give auto, or a boolean array of shape {lattice} that is true at the sites."
+        raise InputError(f"The mask has shape {mask.shape} and holds {mask.dtype}. {remedy}")
     if np.count_nonzero(mask) < 2:
         raise InputError("Fewer than two places are sites. The mask must be true at the sites.")
     return mask.astype(bool)
@@ -85,12 +82,71 @@ def neighbours(mask: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         if not listed and np.linalg.matrix_rank(np.array(taken)) >= np.count_nonzero(reach):
             break
         for step in shell:
-            here, there = (
-                index[tuple(slice(max(-s, 0), -s if s > 0 else None) for s in each)]
-                for each in (step, np.negative(step))
-            )
+            here, there = bond_ends(index, step)
             both = (here >= 0) & (there >= 0)
             if both.sum() >= max(1, mask.sum() / 16):
                 found.append((here[both], there[both]))
                 taken.append(step)
     return found
+
+
+def bond_ends(values: np.ndarray, step: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Both ends of each bond that makes this step along the last axes, and crosses no edge."""
+    here = [slice(max(-s, 0), -s if s > 0 else None) for s in step]
+    there = [slice(max(s, 0), s if s < 0 else None) for s in step]
+    return values[..., *here], values[..., *there]
+
+
+def resolve_boundaries(coded: Coded, periodic: object, findings: Findings) -> tuple[Flags, Flags]:
+    """Which axes are periodic, as declared or as pairs of sites show, and which are undecided."""
+    seen = [_edges(coded, axis) for axis in range(coded.values.ndim - 1)]
+    if not is_auto(periodic):
+        flags = declared_boundaries(periodic, len(seen))
+        if wrong := [axis for axis, flag in enumerate(flags) if flag and seen[axis] == "open"]:
+            cause = f"Axis {wrong[0]} is declared periodic, but its opposite edges are less alike"
+            findings.warn("not_periodic", f"{cause} than neighbours. Check the setting periodic.")
+        return flags, ()
+    note = "Boundaries detected: " + ", ".join(seen) + "."
+    if "undecided" in seen:
+        note += " The result allows for an undecided axis to be either. Give periodic if known."
+    findings.note("boundaries", note)
+    return tuple(each == "periodic" for each in seen), tuple(each == "undecided" for each in seen)
+
+
+def possible_boundaries(
+    mask: np.ndarray, periodic: object, whole: bool, findings: Findings
+) -> Flags:
+    """For a region or for sites that differ, whose bonds across an edge may average to nothing.
+
+    The chain's bound holds for any boundaries, and it learns to ignore what lies across an open
+    one. So in `whole` snapshots, each axis counts as periodic if sites lie by both its ends.
+    """
+    if not is_auto(periodic):
+        return declared_boundaries(periodic, mask.ndim)
+    layers = (np.moveaxis(mask, axis, 0) for axis in range(mask.ndim))
+    flags = tuple(bool(whole and len(e) > 2 and e[:2].any() and e[-2:].any()) for e in layers)
+    if any(flags):
+        findings.note("boundaries", "Boundaries: the chain allows for both open and periodic ones.")
+    return flags
+
+
+def _edges(coded: Coded, axis: int) -> str:
+    """Compare opposite edges with neighbouring layers, and with layers half the box apart."""
+    values, side = coded.values, coded.values.shape[axis + 1]
+    lines = np.moveaxis(values[:: max(1, values.size // 2**23)], axis + 1, -1).reshape(-1, side)
+    if side < 4 or len(lines) < 16:
+        return "undecided"
+
+    def similarity(lag: int) -> np.ndarray:
+        pairs = ((lines[part, lag:], lines[part, :-lag]) for part in parts(lines))
+        return np.concatenate([coded.sites.similarity(*pair).mean(1) for pair in pairs])
+
+    # Odd, as the lags 1 and side − 1 are in a checkerboard.
+    edge, near, far = similarity(side - 1), similarity(1), similarity(min(side // 2 | 1, side - 1))
+    runs = [run.mean(dtype=np.float64) for run in np.array_split(edge - near, min(32, len(lines)))]
+    error = max(np.std(runs, ddof=1) / np.sqrt(len(runs)), 1 / len(lines))
+    from_near = abs(np.mean(runs)) / error
+    from_far = abs((edge - far).mean(dtype=np.float64)) / error
+    if from_near > 5 or from_near**2 - from_far**2 > 12:
+        return "open"
+    return "periodic" if from_far**2 - from_near**2 > 9 else "undecided"

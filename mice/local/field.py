@@ -9,7 +9,7 @@ from mice.findings import Findings, codes
 from mice.lattice.ensemble import Ensemble
 from mice.lattice.preparation import checked_values, prepare_lattice
 from mice.lattice.region import on_grid
-from mice.lattice.sites import Sites, code_sites
+from mice.lattice.sites import Declared, Sites, code_sites
 from mice.settings import Split
 from mice.snapshots import Snapshots
 from mice.statistics.splits import FEW
@@ -20,12 +20,10 @@ OF_ONE_ENTROPY = ("not_invariant", "conserved_count")
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Coded `values` (snapshots, *lattice).
+    """Coded `values` (snapshots, *lattice), and whether a site may see round each edge.
 
-    Attributes:
-        wraps: Whether a site may see round the edge of each axis.
-        log_jacobian: What the coding took out of the entropy of each site, or of each snapshot's.
-        inefficiency: Snapshots for each independent one, but for any drift.
+    `log_jacobian` is what the coding took out of the entropy of each site, or of each snapshot's.
+    `inefficiency` is the snapshots for each independent one, but for any drift.
     """
 
     values: np.ndarray
@@ -36,11 +34,11 @@ class Field:
     inefficiency: float
 
 
-def ensemble_of(snapshots: Snapshots, split: Split, seed: int) -> tuple[Ensemble, list[Any]]:
+def ensemble_of(snapshots: Snapshots, split: Split, seed: int) -> tuple[Ensemble, list[str]]:
     """Checked as for any estimate, with what was found."""
     found, snapshots = Findings(), replace(snapshots, homogeneous="auto", symmetries=())
     ensemble = prepare_lattice(snapshots, split, seed, found, "baseline")
-    told: list[Any] = [*found.notes, *found.warnings]
+    told = found.notes + found.warnings
     return ensemble, [each for each in told if codes([each])[0] not in OF_ONE_ENTROPY]
 
 
@@ -52,14 +50,12 @@ def field_of(snapshots: Snapshots, seed: int, findings: Findings) -> Field:
         ignored |= {"correlated", "few_snapshots"}  # A drift looks like a long correlation.
     findings.add(each for each, code in zip(told, found, strict=True) if code not in ignored)
     if "duplicates" in found:
-        findings.warn(
-            "duplicates",
-            "Some snapshots repeat earlier ones. They are kept, so that each has its place in "
-            "time, and the result may be too sure of itself. Check how the data was saved.",
-        )
+        cause = "Some snapshots repeat earlier ones. They are kept, each at its place in time"
+        effect = "the result may be too sure of itself"
+        findings.warn("duplicates", f"{cause}, and {effect}. Check how the data was saved.")
     values, mask, channels = checked_values(snapshots, "baseline", Findings())
-    kind, unit = snapshots.kind, snapshots.angle_unit
-    coded = code_sites(values, kind, unit, set(), seed, Findings(), channels, local=True)
+    declared = Declared(snapshots.kind, snapshots.angle_unit, set(), seed, Findings(), local=True)
+    coded = code_sites(values, declared, channels)
     grid, slopes = coded.values, coded.log_slopes
     if not mask.all():
         grid, slopes = on_grid(grid, mask), None if slopes is None else on_grid(slopes, mask)
@@ -70,6 +66,6 @@ def field_of(snapshots: Snapshots, seed: int, findings: Findings) -> Field:
 
 def as_features(sites: Sites, values: Any) -> Any:
     """A tensor of coded sites as floats, along a new last axis."""
-    from mice.lattice.encoding import Encoding
+    from mice.lattice.device import Encoding
 
     return Encoding(sites).to(values.device).vector(sites.lift(values)).detach()

@@ -6,22 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mice.baselines import along_curve, estimate_compression, estimate_naive
-from mice.checks import is_auto
-from mice.errors import UnsuitedError
+from mice.errors import UnsuitedError, is_auto
 from mice.estimate import Estimate
-from mice.findings import Finding, Findings
+from mice.findings import Finding
+from mice.lattice.counting import independent_entropy
 from mice.lattice.ensemble import Ensemble
-from mice.lattice.independent import independent_entropy
 from mice.lattice.preparation import prepare_lattice
 from mice.lattice.region import MOST_UNITS
-from mice.settings import Settings
 from mice.snapshots import Snapshots
 from mice.statistics.error_model import FITTED
-from mice.training.workspace import Workspace
+from mice.training.workspace import Context
 
-SETTLED = 0.001
-"""The precision that is aimed at, in nats a site."""
-
+SETTLED = 0.001  # The precision that is aimed at, in nats a site.
 FEWEST_AUDIT_STEPS = 50
 
 
@@ -33,16 +29,13 @@ class LatticeProblem:
     """
 
     snapshots: Snapshots | None
-    settings: Settings
-    seed: int
-    workspace: Workspace
-    findings: Findings
+    context: Context
     automatic: bool
     ensemble: Ensemble | None = None
-    deep: Any = None
-    """The deep chain, if its audit has beaten the ladder."""
+    deep: Any = None  # The deep chain, if its audit has beaten the ladder.
 
     def __post_init__(self) -> None:
+        self.settings, self.seed, self.workspace, self.findings = self.context
         self.automatic &= self.settings.ladder.only is None
 
     def ladder(self) -> Estimate:
@@ -52,12 +45,14 @@ class LatticeProblem:
             raise UnsuitedError(f"To cut its blocks, the ladder needs {need}.")
         if self.automatic and _has_vectors(ensemble) and not self.workspace.load("site"):
             raise UnsuitedError("The ladder is slow to learn sites of several numbers.")
-        from mice.chain.sites.estimator import entropy_of_channels
         from mice.ladder.critics import is_light
         from mice.ladder.estimator import estimate_ladder
 
-        several = ensemble.sites.channels > 1 and ladder.only is None
-        site = self._trained(entropy_of_channels) if several else None
+        site = None
+        if ensemble.sites.channels > 1 and ladder.only is None:
+            from mice.chain.sites.estimator import entropy_of_channels
+
+            site = self._trained(entropy_of_channels)
         heavy = not is_light(self.settings.critic, ensemble.sites)
         result = self._trained(estimate_ladder, site, heavy=heavy)
         # A critic of the user's own, or the paper's, is there to be tried, and is not overruled.
@@ -65,10 +60,8 @@ class LatticeProblem:
             deep = self._audited(ladder.audit_steps)
             if _is_promising(deep.audit, result):
                 self.deep = deep
-                raise UnsuitedError(
-                    f"The ladder gave {result.entropy:.4f} ± {result.error:.4f}, and a short run "
-                    "of the deep chain did better."
-                )
+                gave = f"The ladder gave {result.entropy:.4f} ± {result.error:.4f}"
+                raise UnsuitedError(f"{gave}, and a short run of the deep chain did better.")
         return result
 
     def chain(self) -> Estimate:
@@ -98,11 +91,10 @@ class LatticeProblem:
                 found.append(self._finish(deep))
         return _bounded(min(found, key=lambda each: each.entropy + each.error), ensemble)
 
-    def compression(self) -> Estimate:
-        return self._baseline(estimate_compression)
-
-    def naive(self) -> Estimate:
-        return self._baseline(estimate_naive)
+    def baseline(self, name: str) -> Estimate:
+        estimator = {"compression": estimate_compression, "naive": estimate_naive}[name]
+        ensemble = self._prepared("baseline").unfolded()
+        return estimator(ensemble if ensemble.masks is None else along_curve(ensemble), self.seed)
 
     def finished(self, result: Estimate) -> Estimate:
         effective = self.ensemble.splits.effective if self.ensemble else None
@@ -115,15 +107,11 @@ class LatticeProblem:
             self.ensemble = prepare_lattice(*given, "auto" if self.automatic else view)
         return self.ensemble
 
-    def _baseline(self, estimator: Callable[[Ensemble, int], Estimate]) -> Estimate:
-        ensemble = self._prepared("baseline").unfolded()
-        return estimator(ensemble if ensemble.masks is None else along_curve(ensemble), self.seed)
-
     def _trained(self, estimator: Callable[..., Any], *more: Any, heavy: bool = False) -> Any:
-        from mice.training.fit import torch_state
+        from mice.training.device import torch_state
 
         with torch_state(self.settings.threads, heavy):
-            return estimator(self.ensemble, self.settings, self.seed, self.workspace, *more)
+            return estimator(self.ensemble, self.context, *more)
 
     def _window(self) -> Estimate:
         from mice.chain.sites.estimator import estimate_window_chain
@@ -172,13 +160,8 @@ def _bounded(result: Estimate, ensemble: Ensemble) -> Estimate:
     unseen = FITTED / 2 / ensemble.training_sites
     left = result.error_parts["training"] - (result.entropy - bound)
     parts = {**result.error_parts, "training": max(left, unseen)}
-    return replace(
-        result,
-        entropy=bound,
-        error=math.hypot(*parts.values()),
-        bulk_entropy=min(bound, result.bulk_entropy),
-        bulk_error=math.hypot(*parts.values()),
-        error_parts=parts,
-        notes=(Finding("No network did better than independent sites.", "independent_sites"),),
-        warnings=result.warnings if left > unseen else (),
-    )
+    error, bulk = math.hypot(*parts.values()), min(bound, result.bulk_entropy)
+    note = Finding("No network did better than independent sites.", "independent_sites")
+    result = replace(result, entropy=bound, error=error, bulk_entropy=bulk, bulk_error=error)
+    warnings = result.warnings if left > unseen else ()
+    return replace(result, error_parts=parts, notes=(note,), warnings=warnings)

@@ -6,8 +6,7 @@ from operator import methodcaller as call
 from pkgutil import resolve_name
 from typing import Any
 
-from mice.checks import require_choice
-from mice.errors import InputError
+from mice.errors import InputError, require_choice
 from mice.estimate import Estimate
 
 
@@ -54,33 +53,19 @@ class Method:
     then: str | None = None
 
 
-_TRAINED = ("split", "transfer", "precision", "trainer", "callbacks")
-LADDER = Method(
-    "ladder",
-    lattice=call("ladder"),
-    reads=("ladder", *_TRAINED, "critic"),
-    revisions=(1, 2),
-    particle_revisions=(1,),
-    pixels=True,
-    then="chain",
+def _trained(name: str, *reads: str, **more: Any) -> Method:
+    """A built-in one that trains, and reads the settings of its own name."""
+    training = ("split", "transfer", "precision", "trainer", "callbacks")
+    return Method(name, reads=(name, *training, *reads), revisions=(1, 2), **more)
+
+
+LADDER = _trained(
+    "ladder", "critic", lattice=call("ladder"), particle_revisions=(1,), pixels=True, then="chain"
 )
-SURROGATE = Method(
-    "surrogate",
-    particles=call("surrogate"),
-    reads=("surrogate", *_TRAINED),
-    revisions=(1, 2),
-    then="chain",
-)
-CHAIN = Method(
-    "chain",
-    lattice=call("chain"),
-    particles=call("chain"),
-    reads=("chain", *_TRAINED),
-    revisions=(1, 2),
-    particle_revisions=(2,),
-)
-COMPRESSION = Method("compression", call("compression"), pixels=True, baseline=True)
-NAIVE = Method("naive", call("naive"), pixels=True, baseline=True)
+SURROGATE = _trained("surrogate", particles=call("surrogate"), then="chain")
+CHAIN = _trained("chain", lattice=call("chain"), particles=call("chain"), particle_revisions=(2,))
+COMPRESSION = Method("compression", call("baseline", "compression"), pixels=True, baseline=True)
+NAIVE = Method("naive", call("baseline", "naive"), pixels=True, baseline=True)
 
 METHODS = {each.name: each for each in (LADDER, SURROGATE, CHAIN, COMPRESSION, NAIVE)}
 
@@ -96,9 +81,8 @@ def find_method(method: Any) -> Method | None:
         try:
             method = resolve_name(method)
         except (ImportError, AttributeError, ValueError) as error:
-            raise InputError(
-                f"Cannot import method={method}. Put its folder on PYTHONPATH."
-            ) from error
+            remedy = "Put its folder on PYTHONPATH."
+            raise InputError(f"Cannot import method={method}. {remedy}") from error
     if isinstance(method, Method):
         return method
     require_choice("method", method, ("auto", *METHODS))

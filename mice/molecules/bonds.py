@@ -15,12 +15,11 @@ FRAMES, REACH = 30, 1.5
 LOOSEST, RIGID = 0.08, 0.01
 """The spread of a bond's length over that length: the most, and that of a rigid one."""
 
-GAP = 1.6
-"""Any other pair's distance spreads by at least this times as much as the loosest bond's."""
-
+GAP = 1.6  # Any other pair's distance spreads by at least this times as much as the loosest bond's.
 MOST_SITES = 14
 
 FREE = "If the atoms are to be taken as free, give molecules=false."
+REACTS = f"so there are no lasting molecules. Keep a stretch with no reaction, with frames. {FREE}"
 
 
 def find_molecules(frames: Frames) -> np.ndarray | None:
@@ -32,15 +31,16 @@ def find_molecules(frames: Frames) -> np.ndarray | None:
     some = frames.spread(FRAMES).frames
     if len(some) < 4 or any(not np.array_equal(f.species, some[0].species) for f in some):
         return None
-    count, ends = len(some[0]), np.concatenate([_near(some[0]), _near(some[-1])])
-    first, second = np.divmod(np.unique(ends), count)
+    count, near = len(some[0]), (neighbours(frame, REACH) for frame in (some[0], some[-1]))
+    keys = [(each.centre * count + each.others)[each.centre < each.others] for each in near]
+    first, second = ends = np.divmod(np.unique(np.concatenate(keys)), count)
 
     def vectors(frame: Frame, pairs: np.ndarray | slice = slice(None)) -> np.ndarray:
         return frame.nearest_image(frame.positions[second[pairs]] - frame.positions[first[pairs]])
 
     lengths = np.array([np.linalg.norm(vectors(frame), axis=1) for frame in some], np.float32)
     length, spread = lengths.mean(0), lengths.std(0)
-    bonds, jump = _bonds(first, second, spread, length, count, len(some))
+    bonds, jump = _bonds(np.array(ends, np.int32), spread, length, count, len(some))
     if not len(bonds):
         return None
     graph = coo_array((np.ones(len(bonds)), (first[bonds], second[bonds])), (count, count))
@@ -59,33 +59,16 @@ def find_molecules(frames: Frames) -> np.ndarray | None:
         for pair in np.flatnonzero(steady):
             usual = length[bonds[kind[bonds] == kind[pair]]]
             if np.any(np.abs(part[:, pair] / usual[:, None] - 1).max(1, initial=0) < LOOSEST):
-                raise InputError(
-                    "Bonds break or form during the run, so there are no lasting molecules. Keep "
-                    f"a stretch with no reaction, with frames. {FREE}"
-                )
+                raise InputError(f"Bonds break or form during the run, {REACTS}")
     return labels
 
 
-def _near(frame: Frame) -> np.ndarray:
-    """Each close pair, as first × atoms + second."""
-    found = neighbours(frame, REACH)
-    centre = found.centre
-    return (centre * len(frame) + found.others)[centre < found.others]
-
-
 def _bonds(
-    first: np.ndarray,
-    second: np.ndarray,
-    spread: np.ndarray,
-    length: np.ndarray,
-    count: int,
-    frames: int,
+    ends: np.ndarray, spread: np.ndarray, length: np.ndarray, count: int, frames: int
 ) -> tuple[np.ndarray, float]:
     """The pairs of a spanning forest up to the last jump in the spread, and the size of that."""
-    order = np.argsort(spread)
-    ranks = np.arange(1.0, len(order) + 1)
-    ends = first[order].astype(np.int32), second[order].astype(np.int32)
-    tree = minimum_spanning_tree(coo_array((ranks, ends), (count, count)))
+    order, ranks = np.argsort(spread), np.arange(1.0, len(spread) + 1)
+    tree = minimum_spanning_tree(coo_array((ranks, ends[:, order]), (count, count)))
     pairs = order[np.sort(tree.data).astype(int) - 1]
     if not len(pairs):
         return pairs, 0.0

@@ -1,25 +1,19 @@
 """The kinds of molecule: their mean shapes, and which of their sites are alike."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-ALIKE = 0.2
-"""Two shapes are one if their distances agree within this share of a bond's length."""
+ALIKE = 0.2  # Two shapes are one if their distances agree within this share of a bond's length.
 
 STRAIGHT = 0.12
 """A molecule whose sites lie within this share of a bond's length from a line is linear."""
 
 
-@dataclass(frozen=True, eq=False)
-class Kind:
-    """Molecules of one shape.
-
-    Attributes:
-        rows: (molecules, sites): their sites in a frame, in one order for all.
-        offsets: (frames, molecules, sites, 3): of those from their centres.
-    """
+class Kind(NamedTuple):
+    """Molecules of one shape: the `rows` (molecules, sites) of their sites in a frame, in one order
+    for all, and the `offsets` (frames, molecules, sites, 3) of those from their centres."""
 
     rows: np.ndarray
     offsets: np.ndarray
@@ -31,9 +25,7 @@ def distances(offsets: np.ndarray) -> np.ndarray:
 
 def bond_length(apart: np.ndarray) -> float:
     """From the distances (..., sites, sites): the furthest that a site is from its nearest."""
-    if apart.shape[-1] == 1:
-        return 1.0
-    return float(np.median(np.sort(apart, axis=-1)[..., 1].max(-1)))
+    return float(np.median(np.sort(apart)[..., 1].max(-1))) if apart.shape[-1] > 1 else 1.0
 
 
 def best_rotations(shape: np.ndarray, offsets: np.ndarray, dim: int) -> np.ndarray:
@@ -45,22 +37,19 @@ def best_rotations(shape: np.ndarray, offsets: np.ndarray, dim: int) -> np.ndarr
     return turns
 
 
-def misfit(shape: np.ndarray, offsets: np.ndarray, dim: int) -> np.ndarray:
-    """The furthest that a site lies from its place in the shape, turned to fit."""
-    return np.linalg.norm(shape @ best_rotations(shape, offsets, dim) - offsets, axis=-1).max(-1)
-
-
 def is_superposable(shape: np.ndarray, offsets: np.ndarray, dim: int, slack: float) -> np.ndarray:
-    """Whether a shape with about the same distances fits them as well as its mirror image does."""
-    return misfit(shape, offsets, dim) < misfit(shape * [-1, 1, 1], offsets, dim) + slack
+    """Whether a shape with about the same distances fits them as well as its mirror image does,
+    by the furthest that a site lies from its place."""
+    fitted = (each @ best_rotations(each, offsets, dim) for each in (shape, shape * [-1, 1, 1]))
+    misfit, mirrored = (np.linalg.norm(each - offsets, axis=-1).max(-1) for each in fitted)
+    return misfit < mirrored + slack
 
 
 def matchings(
     apart: np.ndarray, wanted: np.ndarray, species: np.ndarray, order: tuple[int, ...] = ()
 ) -> Iterator[list[int]]:
     """The orders of the sites that keep their species, and give about the `wanted` distances."""
-    place = len(order)
-    if place == len(species):
+    if (place := len(order)) == len(species):
         yield list(order)
         return
     off = np.abs(apart[:, list(order)] - wanted[place, :place]).max(1, initial=0)
@@ -78,11 +67,8 @@ def sort_into_kinds(group: Kind, species: np.ndarray, dim: int, most: int) -> li
         wanted, shape = apart[left[0]], first[left[0]]
         members, orders, others = [], [], []
         while len(left):
-            fitting = (
-                order
-                for order in matchings(apart[left[0]], wanted, species)
-                if is_superposable(shape, first[left[0], order], dim, tolerance)
-            )
+            own, matches = first[left[0]], matchings(apart[left[0]], wanted, species)
+            fitting = (m for m in matches if is_superposable(shape, own[m], dim, tolerance))
             if (order := next(fitting, None)) is None:
                 others.append(left[0])
                 left = left[1:]

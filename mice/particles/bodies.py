@@ -17,24 +17,18 @@ mass, with this times its sites' mean |offset|². It then turns about as briskly
 
 @dataclass(frozen=True, eq=False)
 class Molecule:
-    """One kind of molecule.
-
-    Attributes:
-        species: Of each site.
-        shape: The sites' mean offsets from their centre, (sites, 3).
-        symmetry: The number of rotations that map it onto itself.
-        covariance: Of the offsets about that shape, (3 × sites, 3 × sites).
-        flexibility: The largest spread of a distance between its sites, over a bond's length.
-        flexes: Whether its shape varies by more than the file's rounding explains.
-    """
+    """One kind of molecule."""
 
     name: str
-    species: np.ndarray
-    shape: np.ndarray
-    symmetry: int
-    covariance: np.ndarray
-    flexibility: float
-    flexes: bool
+    species: np.ndarray  # Of each site.
+    shape: np.ndarray  # The sites' mean offsets from their centre, (sites, 3).
+    symmetry: int  # The number of rotations that map it onto itself.
+    covariance: np.ndarray  # Of the offsets about that shape, (3 × sites, 3 × sites).
+    flexibility: float  # The largest spread of a distance between its sites, over a bond's length.
+    flexes: bool  # Whether its shape varies by more than the file's rounding explains.
+
+    def scaled(self, factor: float) -> "Molecule":
+        return replace(self, shape=self.shape * factor, covariance=self.covariance * factor**2)
 
 
 def is_molecular(frame: Frame) -> bool:
@@ -43,9 +37,7 @@ def is_molecular(frame: Frame) -> bool:
 
 def bodies_of(frame: Frame) -> np.ndarray:
     """The particle that each site belongs to."""
-    return (
-        frame.arrays["molecules"] if is_molecular(frame) else np.arange(len(frame), dtype=np.int32)
-    )
+    return frame.arrays.get("molecules", np.arange(len(frame), dtype=np.int32))
 
 
 def particle_count(frame: Frame) -> int:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mice.declarations import declared_boundaries, symmetry_names
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.frame import PER_ATOM, Transform
-from mice.snapshots import as_array
-from mice.statistics.correlation import first_occurrences
+from mice.snapshots import as_array, declared_boundaries, symmetry_names
+from mice.statistics.series import first_occurrences
 from mice.trajectory import MAX_PARTICLES, Particles, carried, carrying, keeping
 
 MIN_PARTICLES = 200
@@ -38,7 +37,8 @@ def checked_particles(particles: Particles, findings: Findings) -> Particles:
         if np.any((np.abs(inside / top - 0.5) > 0.5 + 1e-9) & ~np.array(periodic)):
             raise InputError(f"Frame {index} has particles outside [0, box] along an open axis.")
         inside = np.clip(np.where(periodic, inside % top, inside), 0, np.nextafter(top, 0))
-        frames[index] = inside if box.ndim == 1 else inside @ box[index]
+        inside = inside if box.ndim == 1 else inside @ box[index]
+        frames[index] = frame if frame.dtype == inside.dtype and (frame == inside).all() else inside
     particles = _with_species(carrying(particles, _stored(particles, frames)))
     particles = replace(particles, positions=frames, box=box, periodic=periodic)
     return keeping(particles, np.flatnonzero(first_occurrences(frames, findings)).tolist())
@@ -59,9 +59,8 @@ def _frames(positions: Any) -> list[np.ndarray]:
         raise InputError(f"The particles have {dim} coordinates; give 2 or 3.")
     if not MIN_PARTICLES <= total <= MAX_PARTICLES:
         amount = "Too little" if total < MIN_PARTICLES else "Too much"
-        raise InputError(
-            f"{amount} data: {total:,} particles in all. Give {MIN_PARTICLES} to {MAX_PARTICLES:,}."
-        )
+        limits = f"{MIN_PARTICLES} to {MAX_PARTICLES:,}"
+        raise InputError(f"{amount} data: {total:,} particles in all. Give {limits}.")
     return frames
 
 
@@ -69,9 +68,8 @@ def _box(given: Any, frames: int, dim: int) -> np.ndarray:
     box = as_array(given, "box sides")
     shapes = ((), (dim,), (dim, dim), (frames, dim, dim))
     if box.dtype.kind in "iuf" and box.shape in shapes and np.isfinite(box).all():
-        cells = np.broadcast_to(box * np.eye(dim) if box.ndim < 2 else box, shapes[-1]).astype(
-            float
-        )
+        cell = box * np.eye(dim) if box.ndim < 2 else box
+        cells = np.broadcast_to(cell, shapes[-1]).astype(float)
         sides = np.diag(cells[0])
         if np.all(cells == np.diag(sides)) and np.all(sides > 0):
             return sides.copy()
@@ -79,10 +77,9 @@ def _box(given: Any, frames: int, dim: int) -> np.ndarray:
         if box.ndim > 1 and np.all(np.abs(np.linalg.det(cells)) > 1e-3 * size):
             return cells
     shown = repr(given) if box.size < 4 else f"of shape {box.shape}, or flat"
-    raise InputError(
-        f"box is {shown}; give {dim} positive side lengths, a cell ({dim}, {dim}) with a vector in "
-        f"each row, or a cell for each frame, ({frames}, {dim}, {dim})."
-    )
+    fixed = f"{dim} positive side lengths, a cell ({dim}, {dim}) with a vector in each row"
+    varying = f"a cell for each frame, ({frames}, {dim}, {dim})"
+    raise InputError(f"box is {shown}; give {fixed}, or {varying}.")
 
 
 def _stored(particles: Particles, frames: list[np.ndarray]) -> dict[str, list[np.ndarray]]:
@@ -95,18 +92,14 @@ def _stored(particles: Particles, frames: list[np.ndarray]) -> dict[str, list[np
             rows = [as_array(given, name)] * len(frames)
         axes = 0 if kind is None else 1 if kind is Transform.SCALAR else 2
         if [each.shape for each in rows] != [frame.shape[:axes] for frame in frames]:
-            wanted = (
-                f"one number for each of the {len(frames)} frames",
-                "one label for each particle of each frame",
-                f"the shape of the positions, {len(frames)} frames of {frames[0].shape}",
-            )
-            raise InputError(f"{name} must have {wanted[axes]}.")
+            number = f"one number for each of the {len(frames)} frames"
+            label = "one label for each particle of each frame"
+            vector = f"the shape of the positions, {len(frames)} frames of {frames[0].shape}"
+            raise InputError(f"{name} must have {(number, label, vector)[axes]}.")
         for index, each in enumerate(rows if axes != 1 else ()):
             if each.dtype.kind not in "iuf" or not np.isfinite(each).all():
-                raise InputError(
-                    f"The {name} of frame {index} hold NaN, infinity or text. Remove that frame, "
-                    f"or give {name}=false."
-                )
+                cause = f"The {name} of frame {index} hold NaN, infinity or text."
+                raise InputError(f"{cause} Remove that frame, or give {name}=false.")
         checked[name] = rows
     return checked
 
@@ -122,11 +115,10 @@ def _with_species(particles: Particles) -> Particles:
         return found.dtype.kind in "iu" and 0 <= found[0] <= found[-1] < len(values)
 
     names = [str(particles.names[each] if listed(particles.names) else each) for each in found]
-    if masses is not None and len(masses) != len(found) and listed(masses):
-        masses = [masses[each] for each in found]
-    elif masses is not None and len(masses) != len(found):
-        masses = (common_mass(masses) or []) * len(found) or None
-    species = [np.searchsorted(found, each) for each in labels]
+    if masses is not None and len(masses) != len(found):
+        common = (common_mass(masses) or []) * len(found)
+        masses = [masses[each] for each in found] if listed(masses) else common or None
+    species = [np.searchsorted(found, each).astype(np.int32) for each in labels]
     return replace(particles, species=species, names=tuple(names), masses=masses)
 
 

@@ -40,8 +40,8 @@ def solid_shift(lattice: LatticeSites, dim: int) -> float:
     orders, squares = _waves(sites.cell, dim, 12)
     longest = 2 * dim
     phases = np.exp(2j * np.pi * orders[:longest] @ sites.fractions[:, :dim].T).astype(np.complex64)
-    waves = phases @ moves[:: 1 + moves.size // 3_000_000] / math.sqrt(len(sites))
-    covariances = np.einsum("fki,fkj->kij", waves, waves.conj()).real / len(waves)
+    waves = np.array([phases @ each for each in moves[:: 1 + moves.size // 3_000_000]])
+    covariances = np.einsum("fki,fkj->kij", waves, waves.conj()).real / len(waves) / len(sites)
     amplitudes = 2 * np.pi * np.e * covariances * squares[:longest, None, None]
     wave = float(np.linalg.slogdet(amplitudes)[1].mean()) / 2
 

@@ -22,24 +22,16 @@ class Frames:
     """A trajectory at a mean density of one. No rotation of the cell changes it.
 
     Each frame has three coordinates. In 2D the third is zero, along an open axis of length 1.
-
-    Attributes:
-        names: Of each species.
-        tracked: Whether the file's ids say that each row is the same particle throughout.
-        spacing: The unit of length, in that of the user's positions.
-        masses: Of each species, if they are known.
-        molecules: Their kinds, if the particles are molecules. The species are then their sites'.
-        rounding: The last decimal place that the user's positions have, in spacings.
     """
 
     frames: Sequence[Frame]
     dim: int
-    names: tuple[str, ...]
-    tracked: bool = False
-    spacing: float = 1.0
-    masses: np.ndarray | None = None
-    molecules: tuple[Molecule, ...] = ()
-    rounding: float = 0.0
+    names: tuple[str, ...]  # Of each species.
+    tracked: bool = False  # Whether the file's ids say that a row is one particle throughout.
+    spacing: float = 1.0  # The unit of length, in that of the user's positions.
+    masses: np.ndarray | None = None  # Of each species, if they are known.
+    molecules: tuple[Molecule, ...] = ()  # Their kinds, if any. The species are then their sites'.
+    rounding: float = 0.0  # The last decimal place that the user's positions have, in spacings.
 
     @classmethod
     def of(cls, particles: Particles, most: int = MOST_PARTICLES) -> "Frames":
@@ -114,8 +106,7 @@ def constituents(frames: Frames) -> dict[str, dict[str, Any]]:
         sites = molecule.species if molecule else [kind]
         found[name] = {"masses": None if frames.masses is None else frames.masses[sites].tolist()}
         if molecule:
-            shape = molecule.shape * frames.spacing
-            found[name] |= {"shape": shape.tolist(), "symmetry": molecule.symmetry}
-        if molecule and molecule.flexes:
-            found[name]["covariance"] = (molecule.covariance * frames.spacing**2).tolist()
+            molecule = molecule.scaled(frames.spacing)
+            found[name] |= {"shape": molecule.shape.tolist(), "symmetry": molecule.symmetry}
+            found[name] |= {"covariance": molecule.covariance.tolist()} if molecule.flexes else {}
     return found

@@ -16,12 +16,8 @@ CLAIMED = 0.88
 
 @dataclass(frozen=True, eq=False)
 class LatticeSites:
-    """The sites in the mean cell, and each frame's displacements from them, less its drift.
-
-    Attributes:
-        holder: (frames, sites): the row of the particle at each site, or −1 if none is there.
-        displacements: (frames, sites, 3), and zero at an empty site.
-    """
+    """The sites in the mean cell, the row of each one's `holder` (frames, sites), and its
+    displacement (frames, sites, 3) less the frame's drift. An empty site has −1 and zero."""
 
     sites: Frame
     holder: np.ndarray
@@ -31,11 +27,6 @@ class LatticeSites:
     def empty(self) -> float:
         return float(np.mean(self.holder < 0))
 
-    def spread(self, lag: int) -> float:
-        """The mean square displacement over so many frames."""
-        change = self.displacements[lag:] - self.displacements[:-lag]
-        return float(np.square(change).sum(-1).mean())
-
 
 def find_lattice_sites(frames: Frames) -> LatticeSites | None:
     """None if the later frames have nothing to do with the first one's places."""
@@ -43,51 +34,41 @@ def find_lattice_sites(frames: Frames) -> LatticeSites | None:
         return None
     cell = np.mean([frame.cell for frame in frames], axis=0)
     sites = frames[0].in_cell(cell)
-    if (
-        len(frames) > 1
-        and np.mean(_aligned(sites, grid_of(sites, REACH), frames[-1], np.zeros(3))[0] >= 0)
-        < CLAIMED
-    ):
+    last = _aligned(sites, grid_of(sites, REACH), frames[-1], np.zeros(3))[0]
+    if len(frames) > 1 and np.mean(last >= 0) < CLAIMED:
         return None
+    holder = np.empty((len(frames), len(sites)), np.int32)
+    moves = np.empty((*holder.shape, 3), np.float32)
     for _ in range(3):
-        grid, shift, holders, moves = grid_of(sites, REACH), np.zeros(3), [], []
-        for frame in frames:
-            holder, move, shift = _aligned(sites, grid, frame, shift)
-            holders.append(holder)
-            moves.append(move.astype(np.float32))
-        held, displacements = np.array(holders) >= 0, np.array(moves)
-        mean = displacements.sum(0) / held.sum(0).clip(1)[:, None]
+        grid, shift = grid_of(sites, REACH), np.zeros(3)
+        for index, frame in enumerate(frames):
+            holder[index], moves[index], shift = _aligned(sites, grid, frame, shift)
+        mean = moves.sum(0) / (holder >= 0).sum(0).clip(1)[:, None]
         sites = replace(sites, positions=sites.positions + mean)
-    return LatticeSites(sites, np.array(holders), (displacements - mean) * held[..., None])
+    return LatticeSites(sites, holder, (moves - mean) * (holder >= 0)[..., None])
 
 
-def _aligned(
-    sites: Frame, grid: Grid, frame: Frame, last: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _aligned(sites: Frame, grid: Grid, frame: Frame, last: np.ndarray) -> tuple[np.ndarray, ...]:
     """The holder and the displacement of each site, and the frame's drift.
 
     The drift is guessed from the rows' mean shift, which is right if they keep their order; failing
     that, from the last frame's; and failing that, from the overlap of the two densities.
     """
-    fractions = frame.fractions
+    fractions, tried = frame.fractions, []
     turns = np.exp(2j * np.pi * (fractions - sites.fractions)).mean(0)
-    best = None
-    for guess in range(int(np.abs(turns).min() < 0.7), 3):
-        shift = (
-            (np.angle(turns) / (2 * np.pi), last)[guess] if guess < 2 else _overlap(sites, frame)
-        )
+    guesses = [np.angle(turns) / (2 * np.pi)] if np.abs(turns).min() >= 0.7 else []
+    for guess in (*guesses, last, None):
+        shift = _overlap(sites, frame) if guess is None else guess
         for _ in range(3):
             holder, move = _claims(sites, grid, (fractions - shift) % 1, frame.species)
             mean = move.sum(0) / max(1, np.count_nonzero(holder >= 0))
             shift, move = shift + mean @ np.linalg.inv(sites.cell), move - mean
             if mean @ mean < 0.02**2:
                 break
-        if best is None or np.sum(holder >= 0) > np.sum(best[0] >= 0):
-            best = holder, move * (holder >= 0)[:, None], shift
+        tried.append((holder, move * (holder >= 0)[:, None], shift))
         if np.mean(holder >= 0) > 0.97 and np.square(move).sum(1).mean() < 0.1:
             break
-    assert best is not None
-    return best
+    return max(tried, key=lambda each: np.sum(each[0] >= 0))
 
 
 def _claims(
@@ -102,33 +83,31 @@ def _claims(
     return holder, offsets[holder] * (holder >= 0)[:, None]
 
 
-def density_waves(frame: Frame, kind: int, fineness: float = 4) -> np.ndarray:
-    """Σ e^(−ik·r) over one species, on the cell's reciprocal lattice, as `rfftn` orders it."""
-    shape = _mesh(frame, fineness)
-    cells = (frame.fractions[frame.species == kind] % 1 * shape).astype(int)
-    flat = np.ravel_multi_index(tuple(cells.T), shape, "clip")
-    return fft.rfftn(np.bincount(flat, minlength=np.prod(shape)).reshape(shape).astype(np.float32))
+class Mesh:
+    """The reciprocal lattice of a frame's cell, as `rfftn` orders it."""
 
+    def __init__(self, frame: Frame, fineness: float = 4) -> None:
+        self.cell, sides = frame.cell, np.linalg.norm(frame.cell, axis=1)
+        # The unused third axis of a 2D frame has one cell.
+        self.shape = tuple(1 if side == 1 else 2 * int(fineness * side / 2 + 1) for side in sides)
 
-def _mesh(frame: Frame, fineness: float) -> tuple[int, ...]:
-    """The unused third axis of a 2D frame has one cell."""
-    sides = np.linalg.norm(frame.cell, axis=1)
-    return tuple(1 if side == 1 else 2 * int(fineness * side / 2 + 1) for side in sides)
+    def density_waves(self, frame: Frame, kind: int) -> np.ndarray:
+        """Σ e^(−ik·r) over one species."""
+        cells = (frame.fractions[frame.species == kind] % 1 * self.shape).astype(int)
+        flat = np.ravel_multi_index(tuple(cells.T), self.shape, "clip")
+        counts = np.bincount(flat, minlength=np.prod(self.shape))
+        return fft.rfftn(counts.reshape(self.shape).astype(np.float32))
 
-
-def wave_numbers(frame: Frame, fineness: float = 4) -> np.ndarray:
-    """|k| of each of `density_waves`."""
-    shape = _mesh(frame, fineness)
-    axes = [*(fft.fftfreq(n, 1 / n) for n in shape[:2]), fft.rfftfreq(shape[2], 1 / shape[2])]
-    orders = np.stack(np.meshgrid(*axes, indexing="ij"), -1).astype(np.float32)
-    return 2 * np.pi * np.linalg.norm(orders @ np.linalg.inv(frame.cell).T, axis=-1)
+    def wave_numbers(self) -> np.ndarray:
+        *first, last = self.shape
+        axes = [*(fft.fftfreq(n, 1 / n) for n in first), fft.rfftfreq(last, 1 / last)]
+        orders = np.stack(np.meshgrid(*axes, indexing="ij"), -1).astype(np.float32)
+        return 2 * np.pi * np.linalg.norm(orders @ np.linalg.inv(self.cell).T, axis=-1)
 
 
 def _overlap(sites: Frame, frame: Frame) -> np.ndarray:
     """The shift, as fractions of the cell, that best lays a frame over the sites."""
-    moved, shape = frame.in_cell(sites.cell), _mesh(sites, 5)
-    product = sum(
-        density_waves(moved, kind, 5) * density_waves(sites, kind, 5).conj()
-        for kind in np.unique(sites.species)
-    )
-    return np.array(np.unravel_index(fft.irfftn(product, shape).argmax(), shape)) / shape
+    moved, mesh = frame.in_cell(sites.cell), Mesh(sites, 5)
+    waves, kinds = mesh.density_waves, np.unique(sites.species)
+    overlap = fft.irfftn(sum(waves(moved, k) * waves(sites, k).conj() for k in kinds), mesh.shape)
+    return np.array(np.unravel_index(overlap.argmax(), mesh.shape)) / mesh.shape

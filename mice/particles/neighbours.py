@@ -14,20 +14,13 @@ LEVEL = np.float32(0.00137)
 
 
 class Grid(NamedTuple):
-    """Particles and their images, sorted into bins that are four times shorter along x.
+    """Particles and their images, sorted into bins that are four times shorter along x."""
 
-    Attributes:
-        points: (images, 3), in single precision.
-        owner, home: The particle behind each point, and each particle's point within the cell.
-        body: The molecule behind each point, or else the particle. Its own are no neighbours.
-        starts: The first point of each bin.
-    """
-
-    points: np.ndarray
-    owner: np.ndarray
-    home: np.ndarray
-    body: np.ndarray
-    starts: np.ndarray
+    points: np.ndarray  # (images, 3), in single precision.
+    owner: np.ndarray  # The particle behind each point.
+    home: np.ndarray  # Each particle's point within the cell.
+    body: np.ndarray  # Each point's molecule, or else its particle. Its own are no neighbours.
+    starts: np.ndarray  # The first point of each bin.
     corner: np.ndarray
     shape: np.ndarray
     width: float
@@ -51,37 +44,30 @@ class Neighbours(NamedTuple):
 
 def grid_of(frame: Frame, reach: float) -> Grid:
     """With all the images that lie within `reach` of the cell."""
-    inverse = np.linalg.inv(frame.cell)
-    return build_grid(
-        frame.positions, frame.cell, inverse, frame.periodic, bodies_of(frame), float(reach)
-    )
+    box = frame.cell, np.linalg.inv(frame.cell), frame.periodic
+    return build_grid(frame.positions, box, bodies_of(frame), float(reach))
 
 
 def neighbours(frame: Frame, reach: float, centres: np.ndarray | None = None) -> Neighbours:
     grid = grid_of(frame, reach)
     centres = np.arange(len(frame)) if centres is None else centres
     starts, found = neighbour_list(grid, centres, reach, False)
-    own = np.repeat(grid.points[grid.home[centres]], np.diff(starts), axis=0)
-    return Neighbours(starts, grid.owner[found], grid.points[found] - own)
+    found = found.astype(np.intp)  # `take` is several times faster than an index.
+    vectors = grid.points.take(found, 0)
+    vectors -= np.repeat(grid.points[grid.home[centres]], np.diff(starts), axis=0)
+    return Neighbours(starts, grid.owner.take(found), vectors)
 
 
 @kernel
-def build_grid(
-    positions: np.ndarray,
-    cell: np.ndarray,
-    inverse: np.ndarray,
-    periodic: np.ndarray,
-    bodies: np.ndarray,
-    reach: float,
-) -> Grid:
+def build_grid(positions: np.ndarray, box: tuple, bodies: np.ndarray, reach: float) -> Grid:
+    cell, inverse, periodic = box
     count, width = len(positions), reach / 2
     fractions, laps = np.empty((count, 3)), np.zeros((count, 3, 2), np.int64)
     corner, shape, margins = np.zeros(3), np.empty(3, np.int64), np.zeros(3)
     for a in range(3):
         if periodic[a]:
-            margins[a] = reach * math.sqrt(
-                inverse[0, a] ** 2 + inverse[1, a] ** 2 + inverse[2, a] ** 2
-            )
+            square = inverse[0, a] ** 2 + inverse[1, a] ** 2 + inverse[2, a] ** 2
+            margins[a] = reach * math.sqrt(square)
     for a in range(3):
         extent = 0.0
         for b in range(3):
@@ -144,11 +130,8 @@ def _points_above(
 ) -> int:
     """The same, less the layers of bins that lie over `depth` below z."""
     points, starts, shape, scale = grid.points, grid.starts, grid.shape, 1 / grid.width
-    u, v, w = (
-        (x - grid.corner[0]) * scale,
-        (y - grid.corner[1]) * scale,
-        (z - grid.corner[2]) * scale,
-    )
+    corner = grid.corner
+    u, v, w = (x - corner[0]) * scale, (y - corner[1]) * scale, (z - corner[2]) * scale
     x32, y32, z32, limit = np.float32(x), np.float32(y), np.float32(z), np.float32(radius**2)
     reach, count = radius * scale, 0
     for layer in range(max(0, int(w - depth * scale)), min(shape[2], int(w + reach) + 1)):
@@ -183,24 +166,19 @@ def neighbour_list(
 
 @leaf
 def _fill_list(
-    grid: Grid,
-    centres: np.ndarray,
-    radius: float,
-    half: bool,
-    starts: np.ndarray,
-    found: np.ndarray,
+    grid: Grid, centres: np.ndarray, radius: float, half: bool, starts: np.ndarray, out: np.ndarray
 ) -> bool:
     """Whether there was room."""
     points, owner, body = grid.points, grid.owner, grid.body
     for row in range(len(centres)):
         i, first, total = centres[row], starts[row], starts[row]
-        if first + len(points) > len(found):
+        if first + len(points) > len(out):
             return False
         own = grid.home[i]
         x, y, z = np.float64(points[own, 0]), np.float64(points[own, 1]), np.float64(points[own, 2])
-        count = _points_above(grid, x, y, z, radius, LEVEL if half else radius, found[first:])
+        count = _points_above(grid, x, y, z, radius, LEVEL if half else radius, out[first:])
         for k in range(first, first + count):
-            n = found[np.uint64(total)] = found[np.uint64(k)]
+            n = out[np.uint64(total)] = out[np.uint64(k)]
             rise = points[n, 2] - points[own, 2]
             leads = (rise > LEVEL) | ((rise >= -LEVEL) & (owner[n] > i))
             total += (body[n] != body[own]) & (leads | (not half))

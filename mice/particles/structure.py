@@ -11,14 +11,24 @@ from mice.findings import Findings
 from mice.frame import Frame
 from mice.particles.checking import number_density
 from mice.particles.frames import Frames
-from mice.particles.neighbours import neighbours
+from mice.particles.neighbours import Neighbours, neighbours
 from mice.trajectory import Particles
 
-SAMPLE = 60_000
-"""Particles whose neighbours are looked at."""
+SAMPLE = 60_000  # Particles whose neighbours are looked at.
 
 COARSE = 0.02
 """In spacings. Rounding to such steps costs a dense liquid 0.01, and five times that 0.3."""
+
+
+def sampled_neighbours(frame: Frame, reach: float, most: int) -> Neighbours:
+    """Of about so many particles, spread evenly over the rows."""
+    return neighbours(frame, reach, np.arange(0, len(frame), 1 + len(frame) // most))
+
+
+def shell_order(found: Neighbours) -> float:
+    """A stand-in for the energy: how much the first shell stands out, among pairs within 1.6."""
+    r = found.distances
+    return float(np.sum(np.cos(2 * np.pi * r) * (1.6 - r)) / (len(found.starts) - 1))
 
 
 def some_particles(frames: Frames, most: int = SAMPLE) -> list[tuple[Frame, np.ndarray]]:
@@ -32,7 +42,8 @@ def pair_counts(
     """Per particle: the pairs in each of the even bins, (species, species, bins)."""
     bins, total = len(edges) - 1, 0
     counts = np.zeros(kinds * kinds * bins)
-    for frame, centres in sample:
+    parts = ((f, part) for f, own in sample for part in np.array_split(own, 1 + len(own) // 900))
+    for frame, centres in parts:
         found = neighbours(frame, edges[-1], centres)
         pair = frame.species[centres][found.centre] * kinds + frame.species[found.others]
         place = np.minimum(found.distances * (bins / edges[-1]), bins - 1).astype(int)
@@ -68,9 +79,8 @@ def has_hard_cores(frames: Frames) -> bool:
     for frame, centres in some_particles(frames):
         found = neighbours(frame, 1.3, centres)
         lengths.append(found.distances)
-        pairs.append(
-            frame.species[centres][found.centre] * frames.kinds + frame.species[found.others]
-        )
+        own = frame.species[centres][found.centre]
+        pairs.append(own * frames.kinds + frame.species[found.others])
     r, pair = np.concatenate(lengths), np.concatenate(pairs)
 
     def crowd(r: np.ndarray, fewest: int) -> bool:
@@ -87,17 +97,10 @@ def check_rounding(particles: Particles, findings: Findings) -> None:
     spacing = number_density(particles) ** (-1 / particles.cells.shape[1])
     gaps = np.diff(np.sort(particles.positions[-1][:20_000, 0] / spacing))
     tied = gaps < 1e-5
-    if (
-        tied.any()
-        and not tied.all()
-        and tied.mean() > 0.3
-        and (step := np.median(gaps[~tied])) > COARSE
-    ):
-        findings.warn(
-            "rounded",
-            f"The positions are rounded to steps of about {step * spacing:.2g}, which blurs the "
-            "structure and raises the entropy, perhaps by more than its error. Save more digits.",
-        )
+    if 0.3 * len(tied) < tied.sum() < len(tied) and (step := np.median(gaps[~tied])) > COARSE:
+        cause = f"The positions are rounded to steps of about {step * spacing:.2g}"
+        effect = "blurs the structure and raises the entropy, perhaps by more than its error"
+        findings.warn("rounded", f"{cause}, which {effect}. Save more digits.")
 
 
 def refuse_bonds(frames: Frames) -> None:
@@ -118,10 +121,9 @@ def refuse_rigid(frames: Frames) -> None:
     """A bond is rigid if it turns, as it cannot in a cold solid, and yet keeps its length."""
     some = [frame for frame in frames.spread(8) if len(frame) == len(frames[0])]
     found = neighbours(some[0], 1.5, np.arange(min(400, len(some[0]))))
-    order = np.lexsort((found.distances, found.centre))[
-        found.starts[:-1][np.diff(found.starts) > 0]
-    ]
-    first, second = found.centre[order], found.others[order]
+    firsts = found.starts[:-1][np.diff(found.starts) > 0]
+    nearest = np.lexsort((found.distances, found.centre))[firsts]
+    first, second = found.centre[nearest], found.others[nearest]
     bonds = np.array([f.nearest_image(f.positions[second] - f.positions[first]) for f in some])
     lengths = np.linalg.norm(bonds, axis=-1)
     turned = np.linalg.norm(bonds - bonds[0], axis=-1).max(0) > 0.5 * lengths[0]

@@ -1,6 +1,5 @@
 """What a format declares, what its reader is asked, and what it answers."""
 
-import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,17 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mice.errors import InputError
-from mice.findings import Findings
-from mice.frame import Frame
+from mice.findings import Finding, Findings
+from mice.frame import PER_FRAME, Frame
 from mice.readers import spellings
 from mice.readers.paths import PathLike, TooLarge
-from mice.readers.stored import Stored
+from mice.snapshots import MAX_SITES, parts
 from mice.trajectory import MAX_PARTICLES
 
-Layout = Mapping[str, int | Sequence[int]]
-"""The column of each array, or the columns of its components."""
-
 Key = str | Sequence[str]
+
 Arrays = dict[str, np.ndarray]
 """A frame's arrays: those of `mice.frame.PER_ATOM`, and these, which only the readers use.
 
@@ -36,14 +33,88 @@ _USUAL = {
 TOPOLOGY = "species masses molecules"
 AB_INITIO = "species masses forces energies"
 EVERYTHING = f"{TOPOLOGY} ids forces energies"
+PICKLE = "a pickle, which can run code. If you trust it, load it and save the array with np.save."
+BY_ASE = "Try ase.io.read(path, ':'), and pass its frames in Python or write them as extxyz."
+
+
+class LatticeRequest(NamedTuple):
+    """The settings of `load_snapshots`. `asked` are the labels' keys, or None to detect them."""
+
+    key: Key | None = None
+    shape: tuple[int, ...] | None = None
+    columns: spellings.Columns | None = None
+    asked: Collection[object] | None = None
+    header: int | None = None
+    channels: int | None = None
+
+
+@dataclass
+class Stored:
+    """An array in the file's own axis order, and what is known of it so far."""
+
+    values: np.ndarray
+    extras: dict[str, np.ndarray] = field(default_factory=dict)  # Small arrays, perhaps labels.
+    notes: list[Finding] = field(default_factory=list)
+    block: int | None = None  # The rows in each file, or between blank lines, if that is constant.
+    matlab: bool = False  # Whether snapshots are by custom counted along the last axis.
+    column_names: dict[int, str] = field(default_factory=dict)  # Of the columns among the extras.
+    counted: int = 0  # How many leading axes the file itself says count snapshots.
+    kind: str = "auto"  # Or "direction", if the last axis holds components.
+    channels: int | None = None  # The axis of a site's several values, if one is known.
+
+    def note(self, code: str, text: str) -> None:
+        self.notes.append(Finding(text, code))
+
+    def choose(self, layout: str) -> None:
+        self.note("layout", f"{layout}. Override with shape=...")
+
+    def warn(self, code: str, text: str) -> None:
+        self.notes.append(Finding(text, code, "warning"))
+
+
+def check_size(sites: int, what: object) -> None:
+    if sites > MAX_SITES:
+        cause = f"{what} holds at least {sites:,} sites, and the limit is {MAX_SITES:,}."
+        raise TooLarge(f"{cause} Save fewer snapshots, or a crop of each.")
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """Whole numbers as int8 or int16 where they fit. Anything else keeps its type."""
+    if values.dtype.kind == "b":
+        return values.astype(np.int8)
+    if values.dtype.kind not in "iuf" or values.itemsize == 1 or not values.size:
+        return values
+    low, high = float(values.min()), float(values.max())
+    dtype = np.int8 if low >= -128 and high < 128 else np.int16
+    exact = (np.array_equal(values[part], values[part].astype(dtype)) for part in parts(values))
+    if low >= -(2**15) and high < 2**15 and all(exact):
+        return values.astype(dtype, copy=False)
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def varies(values: np.ndarray) -> bool:
+    return len(np.unique(values)) > 1
+
+
+def show_shape(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape))
+
+
+def as_setting(shape: Sequence[int]) -> str:
+    return f"shape=[{','.join(map(str, shape))}]"
+
+
+def show_values(values: np.ndarray, most: int = 24) -> str:
+    distinct = [f"{v:.7g}" if isinstance(v, float) else str(v) for v in np.unique(values).tolist()]
+    most = most if len(distinct) <= 2 * most else min(most, 4)
+    rest = f", ... ({len(distinct)} values)" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + rest
 
 
 def check_count(count: int, what: object) -> None:
     if count > MAX_PARTICLES:
-        raise TooLarge(
-            f"{what} holds at least {count:,} particles over its frames, and the limit is "
-            f"{MAX_PARTICLES:,}. Read fewer, as with frames='::100', or fewer kinds with select=..."
-        )
+        cause = f"{what} holds at least {count:,} particles in all. The limit is {MAX_PARTICLES:,}."
+        raise TooLarge(f"{cause} Read fewer, as with frames='::100' or select=...")
 
 
 @dataclass(frozen=True)
@@ -61,11 +132,11 @@ class Request:
     select: spellings.Select | None = None
     frames: spellings.Frames | None = None
     masses: spellings.Masses | None = None
-    length_unit: str | float | None = None
+    length_unit: spellings.Unit = None
     columns: spellings.ColumnNames | None = None
     forces: bool | str | None = "auto"
     energies: bool | str | None = "auto"
-    energy_unit: str | float | None = None
+    energy_unit: spellings.Unit = None
     pressure: float | None = 0
     findings: Findings = field(default_factory=Findings, init=False, repr=False, compare=False)
 
@@ -74,8 +145,7 @@ class Request:
         if (asked := getattr(self, what)) is False:
             return None
         if asked in (None, True, "auto"):
-            usual = (re.fullmatch(name, key, re.I) for name in _USUAL[what].split() for key in keys)
-            return next((match[0] for match in usual if match), None)
+            return next(iter(spellings.spelt(_USUAL[what], keys)), None)
         if found := [key for key in keys if key.lower() == str(asked).lower()]:
             return found[0]
         raise InputError(f"{what}={asked} is not in {self.path}, which has {' '.join(keys)[:200]}.")
@@ -91,25 +161,25 @@ class Request:
         check_count(particles * (wanted if self.select is None else 1), self.path)
 
 
-class LatticeRequest(NamedTuple):
-    """The settings of `load_snapshots`. `asked` are the labels' keys, or None to detect them."""
+@dataclass
+class Record:
+    """A frame, or a function that parses it if it is wanted."""
 
-    key: Key | None = None
-    shape: tuple[int, ...] | None = None
-    columns: spellings.Columns | None = None
-    asked: Collection[object] | None = None
-    header: int | None = None
-    channels: int | None = None
+    frame: Frame | Callable[[], Frame]
+    step: float = 0  # The time step, or any number that grows only when the frame is surely new.
+
+    def load(self) -> Frame:
+        if not isinstance(self.frame, Frame):
+            self.frame = self.frame()
+        return self.frame
 
 
-class Record(NamedTuple):
-    """A frame that has been found, and is parsed only if it is wanted.
-
-    `step` is the time step, or any number that grows only when the frame is surely a new one.
-    """
-
-    load: Callable[[], Frame]
-    step: float = 0
+def frame_of(found: Mapping[str, Any], *cell: Any, **more: Any) -> Frame:
+    """From the positions and whatever else is not None. Atoms' energies are summed."""
+    arrays = {key: each for key, each in found.items() if each is not None}
+    values = {k: float(np.sum(arrays.pop(k), dtype=float)) for k in PER_FRAME if k in arrays}
+    more |= {"arrays": arrays, "values": values}
+    return Frame(arrays.pop("positions"), *cell, **more)
 
 
 @dataclass(frozen=True)

@@ -40,15 +40,13 @@ def _answers(folder: str, read: Callable[..., Any], path: Path, *more: Any) -> I
     size = path.stat().st_size
     try:
         with reading(path):
-            try:
+            _limit(size)
+            for item in read(path, *more):
+                yield "item", item
                 _limit(size)
-                for item in read(path, *more):
-                    yield "item", item
-                    _limit(size)
-            except MemoryError as error:
-                raise ValueError("it asks for more memory than its size can explain") from error
-            except EOFError as error:
-                yield "error", error
+    except MemoryError:
+        cause = "it asks for more memory than its size can explain"
+        yield "error", InputError(f"{path} may be cut or corrupt: {cause}.")
     except Exception as error:
         yield "error", error
 

@@ -7,17 +7,51 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Request
-from mice.readers.formats.atoms import frame_of_atoms
+from mice.readers.format import Request, frame_of
 from mice.readers.frames.assembly import assemble, without_placeholder
 from mice.readers.frames.cells import cell_from
-from mice.readers.frames.omissions import warn_of_parts
-from mice.readers.frames.topology import species_of
+from mice.readers.frames.species import species_of, warn_of_parts
 from mice.readers.spellings import Box
-from mice.readers.units import in_si, metres, with_units
+from mice.readers.units import ANGSTROM, EV, in_si, metres, with_units
 from mice.trajectory import Particles
 
 _CONVERTED = {"length": "Å", "force": "kJ/mol/Å"}
+
+
+def _results(atoms: Any) -> dict[str, Any]:
+    """What is stored with the atoms. Nothing is calculated, and no stale result is taken."""
+    calculator, stored = atoms.calc, {**atoms.info, **atoms.arrays}
+    fixed = type(calculator).__name__.startswith("SinglePoint")
+    if fixed or (hasattr(calculator, "check_state") and not calculator.check_state(atoms)):
+        stored |= calculator.results
+    numeric = int | float | np.number | np.ndarray
+    return {str(key): np.asarray(each) for key, each in stored.items() if isinstance(each, numeric)}
+
+
+def frame_of_atoms(atoms: Any, request: Request) -> Frame:
+    symbols = np.array(atoms.get_chemical_symbols(), dtype=str)
+    arrays = {"species": symbols, "element": symbols, "masses": atoms.get_masses()}
+    for meaning, name in (("ids", "id"), ("molecules", "mol-id"), ("molecules", "residuenumbers")):
+        if name in atoms.arrays:
+            arrays[meaning] = atoms.arrays[name]
+    if "masses" not in atoms.arrays:
+        arrays["masses"] = np.where(atoms.numbers, arrays["masses"], 0)
+    results = _results(atoms)
+    vectors = [key for key, each in results.items() if each.shape == (len(atoms), 3)]
+    if key := request.key_of("forces", vectors):
+        arrays["forces"] = np.asarray(results[key], float)
+    numbers = [k for k, each in results.items() if each.dtype.kind in "if" and each.ndim < 2]
+    if key := request.key_of("energies", numbers):
+        arrays["energies"] = results[key]
+    unit: float | None = ANGSTROM
+    # Unless told the elements of a LAMMPS file, ASE calls its types hydrogen, helium and so on.
+    if np.array_equal(atoms.arrays.get("type", ()), atoms.numbers) and "masses" not in atoms.arrays:
+        del arrays["element"], arrays["masses"]
+        unit = None
+    cell = np.array(atoms.cell) if np.any(atoms.cell) else None
+    periodic = None if cell is None else tuple(atoms.pbc.tolist())
+    arrays["positions"], origin = atoms.get_positions(), np.ravel(atoms.get_celldisp())
+    return frame_of(arrays, cell, origin, periodic, length_unit=unit, energy_unit=EV)
 
 
 def _is_atoms(obj: Any) -> bool:

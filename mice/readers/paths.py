@@ -12,7 +12,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import filterfalse
+from itertools import chain, filterfalse
 from pathlib import Path
 from typing import IO, Any
 
@@ -38,8 +38,12 @@ class _CutShort(InputError, EOFError):
     """A file ends too soon. The frames before that point may still be used."""
 
 
-class Damaged(EOFError):
+class Damaged(InputError, EOFError):
     """A file cannot be followed any further. It may take the share of the file that was read."""
+
+
+class Malformed(Exception):
+    """What is wrong with a file or a frame, such as "has no box". `reading` names which."""
 
 
 def natural_key(name: object) -> list[Any]:
@@ -63,19 +67,21 @@ def find_files(path: PathLike) -> list[Path]:
         files = data_files(root)
         suffixes = sorted({f.suffix.lower() for f in files if not f.suffix[1:].isdigit()})
         if len(suffixes) > 1:
-            raise InputError(
-                f"{root} mixes {', '.join(s or 'unmarked' for s in suffixes)} files. "
-                f"Choose with a glob, such as path='{root}/*{suffixes[-1]}'."
-            )
+            cause = f"{root} mixes {', '.join(s or 'unmarked' for s in suffixes)} files."
+            raise InputError(f"{cause} Choose with a glob: path='{root}/*{suffixes[-1]}'.")
         if any((root / name).exists() for name in (".zarray", ".zgroup", "zarr.json")):
             raise InputError(f"{root} is a Zarr store: that format is not read. Save it as npy.")
         if not files:
             raise InputError(f"The folder {root} holds no data files.")
-    else:
-        files = [f for f in map(Path, glob.glob(str(root), recursive=True)) if f.is_file()]
-        if not files:
-            raise InputError(f"No file matches {root.absolute()}. Check path=...")
+    elif not (files := [*filter(Path.is_file, map(Path, glob.glob(str(root), recursive=True)))]):
+        raise InputError(f"No file matches {root.absolute()}. Check path=...")
     return sorted(files, key=natural_key)
+
+
+def existing(*paths: Path) -> Path | None:
+    """The first that is there, perhaps compressed."""
+    options = (Path(f"{path}{end}") for path in paths for end in ("", ".gz", ".xz", ".bz2"))
+    return next((each for each in options if each.is_file() and each.stat().st_size), None)
 
 
 def fingerprint(files: Sequence[Path]) -> str:
@@ -94,6 +100,8 @@ def reading(path: Path | str) -> Iterator[None]:
         yield
     except (InputError, MemoryError, ImportError):
         raise
+    except Malformed as error:
+        raise InputError(f"{path} {error}") from error
     except PermissionError as error:
         raise InputError(f"There is no permission to read {path}.") from error
     except EOFError as error:
@@ -165,18 +173,29 @@ def text_encoding(start: bytes) -> str | None:
 
 def open_text(path: Path) -> IO[str]:
     """Open a text file whatever its encoding and line ends."""
-    encoding = text_encoding(first_bytes(path))
-    return io.TextIOWrapper(open_bytes(path), encoding or "utf-8", errors="replace")
+    encoding = text_encoding(first_bytes(path)) or "utf-8"
+    return io.TextIOWrapper(open_bytes(path), encoding, errors="replace")
 
 
-def filled(lines: Iterator[str]) -> Iterator[str]:
-    """The lines that are not blank."""
-    return filterfalse(str.isspace, lines)
+def read_all(path: Path) -> str:
+    with open_text(path) as stream:
+        return stream.read()
 
 
-def sound(lines: Iterator[str]) -> Iterator[str]:
-    """For a reader that passes over lines, and so would not notice zeros or random bytes."""
-    for line in lines:
-        if _CONTROL.search(line) and not re.match(r"\s*(SYSTEM|POSCAR) ", line):
-            raise Damaged
-        yield line
+def lines_of(path: Path) -> Iterator[str]:
+    """Those that are not blank. They are chained, since to yield each would slow a long file."""
+
+    def opened() -> Iterator[IO[str]]:
+        with open_text(path) as stream:
+            yield stream
+
+    return filterfalse(str.isspace, chain.from_iterable(opened()))
+
+
+def sound_lines(path: Path) -> Iterator[str]:
+    """All, for a reader that passes over some, and so would not notice zeros or random bytes."""
+    with open_text(path) as stream:
+        for line in stream:
+            if _CONTROL.search(line) and not re.match(r"\s*(SYSTEM|POSCAR) ", line):
+                raise Damaged
+            yield line

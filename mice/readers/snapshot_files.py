@@ -1,49 +1,79 @@
-"""`load_snapshots`: from a path to snapshots of a lattice, whatever the format."""
+"""From a path to snapshots of a lattice: `load_snapshots`, and the source `system=file`."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mice.checks import is_auto, require_integer
-from mice.errors import InputError
+from mice.errors import InputError, is_auto, require_integer
 from mice.findings import Finding
-from mice.readers.format import Key, LatticeRequest
-from mice.readers.labels import Labels, choose_labels, requested_labels, select_snapshots
-from mice.readers.layout.vectors import restore_vectors
-from mice.readers.names import ensembles_in_names
-from mice.readers.paths import PathLike, find_files, only_the_limit, reading
+from mice.readers.format import Key, LatticeRequest, check_size, compact, show_shape
+from mice.readers.formats.arrays import one_array
+from mice.readers.formats.text import TEXT, read_text
+from mice.readers.labels import (
+    choose_labels,
+    conditions,
+    is_index,
+    labels_in_names,
+    matches,
+    numbers_in_names,
+    refuse_mixture,
+    select_on,
+    select_snapshots,
+)
+from mice.readers.paths import PathLike, find_files, fingerprint, only_the_limit, reading
 from mice.readers.registry import file_format
-from mice.readers.spellings import Columns, Shape, parse_shape
+from mice.readers.spellings import Columns, Labels, Shape, parse_shape, requested_labels
 from mice.readers.stacks import per_snapshot
-from mice.readers.stored import check_size, compact, varies
-from mice.snapshots import Snapshots, require_finite
-from mice.snapshots import parts as runs
+from mice.snapshots import Sample, Snapshots, parts, require_finite, sample_of
 
 
 def _check_gaps(values: np.ndarray, path: PathLike) -> list[str]:
     """Refuse NaN, except at places that are empty in every snapshot. Those get a note."""
     empty = np.isnan(values[0]) if values.dtype.kind == "f" else np.False_
-    always = (np.isnan(values[run][:, empty]).all() for run in runs(values))
-    if empty.all() or not empty.any() or not all(always):
-        require_finite(values, f" of {path}")
-        return []
-    require_finite(values[:, ~empty], f" of {path}")
-    return [Finding(f"{empty.mean():.0%} of the places are empty, being always NaN.", "empty")]
+    always = (np.isnan(values[run][:, empty]).all() for run in parts(values))
+    fixed = empty.any() and not empty.all() and all(always)
+    require_finite(values[:, ~empty] if fixed else values, f" of {path}")
+    text = f"{empty.mean():.0%} of the places are empty, being always NaN."
+    return [Finding(text, "empty")] if fixed else []
 
 
-def linked_files(files: Sequence[Path], key: Key | None, mask: object) -> list[Path]:
-    """The files that these link to. Too many sites are refused here, from the headers."""
-    sites = 0
-    links: list[Path] = []
-    for file in files:
-        with only_the_limit(), reading(file):
-            count, found = file_format(file).survey(file, key, mask)
-            sites, links = sites + count, links + found
-            check_size(sites, file)
-    return [*dict.fromkeys(filter(Path.is_file, links))]
+def _find_mask(mask: PathLike, beside: Path) -> tuple[Path, str | None]:
+    """The file that holds the mask, and its key if that is the file of the snapshots."""
+    if (kind := file_format(beside)).arrays and "key" in kind.settings:
+        with reading(beside), kind.arrays(beside) as entries:
+            if (key := str(mask).strip("/")) in entries:
+                return beside, key
+    if not (path := Path(str(mask)).expanduser()).is_file():
+        raise InputError(f"mask={str(mask)[:80]} is neither a file nor an array of {beside}.")
+    return path, None
+
+
+def read_mask(mask: PathLike, beside: Path, lattice: tuple[int, ...]) -> np.ndarray:
+    """A boolean array of the lattice's shape, true wherever the file is not zero."""
+    path, key = _find_mask(mask, beside)
+    if (kind := file_format(path)).arrays:
+        values = one_array(kind.arrays, path, key)
+    elif kind is TEXT:
+        table = read_text([path])[0]
+        values = table.sites(range(table.width))
+    elif kind.snapshots:
+        values = kind.snapshots([path], LatticeRequest(shape=lattice)).values
+    else:
+        raise InputError(f"Save the mask {path} as npy, text or an image.")
+    if values.dtype.kind == "U" and np.isin(np.strings.lower(values), ("true", "false")).all():
+        values = np.strings.lower(values) == "true"
+    sides = np.squeeze(values).shape
+    if sides not in (tuple(side for side in lattice if side > 1), (np.prod(lattice),)):
+        found, wanted = show_shape(sides), show_shape(lattice)
+        raise InputError(f"mask={mask} is {found}, but the lattice is {wanted}.")
+    levels = set(np.unique(values).tolist()) - {0}
+    if values.dtype.kind not in "biuf" or len(levels) != 1 or not min(levels) > 0:
+        raise InputError(f"mask={mask} must be true or 1 at the sites, and false or 0 elsewhere.")
+    return values.reshape(lattice) != 0
 
 
 def load_snapshots(
@@ -60,10 +90,8 @@ def load_snapshots(
     """Read snapshots of a lattice. `np.asarray` of the result has shape (n, *lattice).
 
     Unit vectors in space have shape (n, *lattice, 3), and the result's `kind` is "direction".
-    Channels come last too, and the result's `channels` is then -1.
-
-    A choice that the data decides is recorded in the result's `notes`. Where the data does not
-    decide, InputError names the setting to give.
+    Channels come last too, and the result's `channels` is then -1. Where the data does not decide
+    the layout, InputError names the setting to give.
 
     Args:
         path: A file, or a folder or glob whose files are read in natural order.
@@ -104,16 +132,84 @@ def load_snapshots(
         text = f"Read {len(files)} files, {files[0].name} to {files[-1].name}."
         stored.notes.insert(0, Finding(text, "files"))
     extras = stored.extras = per_snapshot(stored, len(stored.values), strict=labels is None)
-    chosen = choose_labels(stored, labels)
-    if labels is None and not any(map(varies, chosen.values())):
-        chosen |= ensembles_in_names(stored)
-    chosen |= {name: extras[name] for name in select or {} if name in extras}
-    restore_vectors(stored)
-    values = compact(stored.values) if stored.kind == "auto" else stored.values
-    if stored.channels or any(note.code == "vectors" for note in stored.notes):
+    chosen = choose_labels(stored, labels) | {k: extras[k] for k in select or {} if k in extras}
+    values, notes = stored.values, tuple(stored.notes)
+    if names := values.dtype.names:  # Vectors get their last axis back.
+        values = np.stack([values[name] for name in names], axis=-1)
+        stored.kind, stored.channels = ("direction", None) if "x" in names else ("auto", -1)
+    values = np.ascontiguousarray(compact(values) if stored.kind == "auto" else values)
+    if stored.channels or any(note.code == "vectors" for note in notes):
         channels = stored.channels or "auto"
-    snapshots = Snapshots(
-        np.ascontiguousarray(values), stored.kind, labels=chosen, channels=channels
-    )
-    snapshots = select_snapshots(replace(snapshots, notes=tuple(stored.notes)), select or {})
+    snapshots = Snapshots(values, stored.kind, labels=chosen, notes=notes, channels=channels)
+    snapshots = select_snapshots(snapshots, select or {})
     return replace(snapshots, notes=(*snapshots.notes, *_check_gaps(snapshots.values, path)))
+
+
+@dataclass(frozen=True)
+class File:
+    """Snapshots of a lattice from a user's file.
+
+    It takes the arguments of `load_snapshots`, and what `Snapshots` declares. `temperature` and
+    `field` select on such a label, or else tag the run. `mask` is a key in the file, or a file.
+    """
+
+    path: PathLike
+    key: Key | None = None
+    shape: Shape | None = None
+    columns: Columns | None = None
+    labels: Labels | None = None
+    select: Mapping[str, Any] | None = None
+    temperature: float | None = None
+    field: float | None = None
+    kind: str = "auto"
+    periodic: bool | str | Sequence[bool] = "auto"
+    symmetries: Sequence[str] = ()
+    angle_unit: str = "auto"
+    mask: PathLike | None = None
+    homogeneous: bool | str | None = None
+    header: int | None = None
+    channels: int | str | None = "auto"
+
+    def sample(self, seed: int) -> Sample:
+        """The snapshots of one ensemble. The seed has no effect."""
+        keys = ("key", "shape", "columns", "labels", "select", "header", "channels")
+        snapshots = load_snapshots(self.path, **{key: getattr(self, key) for key in keys})
+        for setting in ("temperature", "field"):
+            if (value := getattr(self, setting)) is not None:
+                snapshots = select_on(snapshots, setting, value)
+        refuse_mixture(snapshots, self.select or {})
+        if snapshots.kind != "auto" and self.kind not in ("auto", snapshots.kind):
+            raise InputError(f"{self.path} holds unit vectors. Leave out kind={self.kind}.")
+        if self.homogeneous not in (None, "auto", True, False):
+            raise InputError(f"homogeneous={self.homogeneous} must be true, false or null.")
+        kind = snapshots.kind if self.kind == "auto" else self.kind
+        mask: Any = "auto"
+        if self.mask is not None and str(self.mask) != "auto":
+            from mice.lattice.sites import lattice_shape  # It loads SciPy.
+
+            lattice = lattice_shape(snapshots.values, kind, snapshots.channels)
+            mask = read_mask(str(self.mask), find_files(self.path)[0], lattice)
+        alike = "auto" if self.homogeneous is None else self.homogeneous
+        declared: dict[str, Any] = {"kind": kind, "mask": mask, "homogeneous": alike}
+        declared |= {"periodic": self.periodic, "angle_unit": self.angle_unit}
+        return sample_of(replace(snapshots, **declared), self.symmetries, conditions(snapshots))
+
+    def fingerprint(self) -> str:
+        """A hash of every file that is read, and of any labels in their names."""
+        files, sites, links = find_files(self.path), 0, []
+        for file in files:  # Too many sites are refused first, from the headers.
+            with only_the_limit(), reading(file):
+                count, found = file_format(file).survey(file, self.key, self.mask)
+                links += found
+                check_size(sites := sites + count, file)
+        beside = [*dict.fromkeys(filter(Path.is_file, links))]
+        if self.mask is not None and str(self.mask) != "auto":
+            beside += {_find_mask(str(self.mask), files[0])[0]} - {files[0]}
+        labels = labels_in_names(files)
+        for name, values in numbers_in_names(files).items():
+            tagged = any(matches(values, each).any() for each in (self.temperature, self.field))
+            tagged = tagged and not labels and not is_index(values)
+            if tagged or name in f"{self.select}{self.labels}":
+                labels[name] = values
+        named = {name: values.tolist() for name, values in labels.items()}
+        return hashlib.sha256(f"{fingerprint(files + beside)}{named}".encode()).hexdigest()

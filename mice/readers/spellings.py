@@ -1,7 +1,7 @@
-"""The spellings that the settings accept, and that messages use."""
+"""How numbers, names, shapes and ranges are spelt, in a setting or a file."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -11,70 +11,91 @@ from mice.errors import InputError
 
 Shape = int | str | Sequence[int]
 Columns = str | slice | range | Sequence[int | None]
+Labels = str | int | Sequence[str | int] | Mapping[str, str | int]
 ColumnNames = str | Sequence[str]
 Box = float | str | Sequence[float] | Sequence[Sequence[float]] | np.ndarray
 Periodic = bool | str | Sequence[bool]
 Select = str | int | Sequence[str | int]
 Frames = str | slice | range
+Unit = str | float | None
 Masses = float | Sequence[float] | Mapping[Any, float]
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.I)
+_SLICE = re.compile(r"(-?\d+)?:(-?\d+)?(?::([1-9]\d*)?)?")
+THERMAL = ("temperature", "beta")
+_ROLES = {
+    "temperature": r"T|(?i:ts|kb?_?t|temps?|temperatures?)",
+    "beta": r"(?i:betas?|β|inverse_temperature)",
+    "field": r"(?i:h|hs|h[xz]|b|fields?|(magnetic|external)_field)",
+    "class": r"(?i:y|labels?|class(es)?|phases?|targets?|ensemble|group|j|coupling|mu)",
+    "ignored": r"(?i:[em]|m2|abs_?m|\|m\||energ.*|mag.*|.*step.*|sweeps?|time.*|iter.*|index|idx"
+    r"|id|frames?|samples?|snapshots?|seeds?|runs?|chains?|replicas?|dates?|unnamed.*)",
+}
 
 
-def show_shape(shape: Sequence[int]) -> str:
-    return " x ".join(map(str, shape))
+def is_number(token: str) -> bool:
+    return _NUMBER.fullmatch(token) is not None
 
 
-def show_values(values: np.ndarray, most: int = 24) -> str:
-    distinct = [f"{v:.7g}" if isinstance(v, float) else str(v) for v in np.unique(values).tolist()]
-    most = most if len(distinct) <= 2 * most else min(most, 4)
-    rest = f", ... ({len(distinct)} values)" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + rest
+def as_numbers(tokens: np.ndarray) -> np.ndarray:
+    """Floats, with NaN for whatever is not a number."""
+    if tokens.dtype.kind != "U":
+        return tokens.astype(float)
+    distinct, index = np.unique(tokens, return_inverse=True)
+    return np.array([float(t) if is_number(t) else np.nan for t in distinct.tolist()])[index]
+
+
+def spelt(spellings: str, names: Collection[str]) -> list[str]:
+    """The names that match these patterns, which are parted by spaces, in the patterns' order."""
+    return [name for each in spellings.split() for name in names if re.fullmatch(each, name, re.I)]
+
+
+def role(name: str) -> str | None:
+    """What a name stands for: "temperature", "beta", "field", "class", "ignored" or None."""
+    bare = re.sub(r"\s*[(\[].*|/.*", "", name.strip())
+    bare = re.sub(r"(?i)^(train|test|val)_|_(train|test|val|values|list|array|all)$", "", bare)
+    return next((key for key, names in _ROLES.items() if re.fullmatch(names, bare)), None)
 
 
 def parse_shape(shape: Shape | None) -> tuple[int, ...] | None:
     """One snapshot's side lengths, from 64, [8, 8] or "8x8"."""
     if shape is None:
         return None
-    if isinstance(shape, str):
-        sides = re.split(r"[\sx×*,]+", shape.lower().strip("[]() "))
-    else:
-        sides = [str(side) for side in shape] if hasattr(shape, "__iter__") else [str(shape)]
+    text = " ".join(map(str, np.ravel(np.array(shape, object))))
+    sides = re.split(r"[\sx×*,]+", text.lower().strip("[]() "))
     if not 1 <= len(sides) <= 3 or not all(s.isdecimal() and int(s) > 0 for s in sides):
-        raise InputError(
-            f"shape={shape} must be one snapshot's 1 to 3 positive sides, as in [8,8]."
-        )
+        raise InputError(f"shape={shape} must be a snapshot's 1 to 3 positive sides, as in [8,8].")
     return tuple(map(int, sides))
+
+
+def _as_slice(text: object) -> slice | None:
+    if isinstance(text, slice | range):
+        text = f"{text.start}:{text.stop}:{text.step}"
+    match = _SLICE.fullmatch(re.sub(r"None|[\s\[\]]", "", str(text)))
+    return slice(*(end and int(end) for end in match.groups())) if match else None
 
 
 def column_range(columns: Columns, width: int) -> range:
     """The columns picked by "3:", "3:67", ":-1", [3, 67], a slice, or a list of adjacent ones."""
-    ends: list[Any] = []
-    if isinstance(columns, str):
-        if match := re.fullmatch(r"(-?\d+)?:(-?\d+)?", columns.replace(" ", "")):
-            ends = [None if end is None else int(end) for end in match.groups()]
-    elif isinstance(columns, slice | range):
-        ends = [columns.start, columns.stop] if columns.step in (None, 1) else []
-    elif hasattr(columns, "__iter__"):
-        ends = list(columns)
-        if len(ends) > 2 and isinstance(first := ends[0], Integral):
-            adjacent = range(int(first), int(first) + len(ends))
-            ends = [adjacent.start, adjacent.stop] if ends == list(adjacent) else []
-    if len(ends) != 2 or not all(end is None or isinstance(end, Integral) for end in ends):
-        raise InputError(
-            f"columns={columns} is not a range of columns. Give start:stop, counted from 0 and "
-            "without the stop, such as columns='3:' or columns=[3,67]."
-        )
-    picked = range(width)[slice(*ends)]
-    if not picked or any(isinstance(end, Integral) and abs(int(end)) > width for end in ends):
+    ends = np.ravel(np.array(() if isinstance(columns, range) else columns, object)).tolist()
+    if len(ends) > 2 and all(isinstance(each, Integral) for each in ends):
+        ends = [ends[0], ends[-1] + 1] if (np.diff(ends) == 1).all() else []
+    part = _as_slice("{}:{}".format(*ends) if len(ends) == 2 else columns)
+    if part is None or part.step not in (None, 1):
+        remedy = "Count from 0 and leave out the stop, as in columns='3:' or columns=[3,67]."
+        raise InputError(f"columns={columns} is not a range of columns. {remedy}")
+    if not range(width)[part] or max(abs(part.start or 0), abs(part.stop or 0)) > width:
         raise InputError(f"columns={columns} does not fit the file's {width} columns.")
-    return picked
+    return range(width)[part]
+
+
+def requested_labels(labels: Labels) -> list[tuple[str | None, str | int]]:
+    """Pairs of a new name, if any, and the key or column that `labels` asks for."""
+    if isinstance(labels, Mapping):
+        return list(labels.items())
+    return [(None, each) for each in ([labels] if isinstance(labels, str | int) else labels)]
 
 
 def parse_frames(frames: Frames | None) -> slice:
-    """The slice that "100::5" spells."""
-    if isinstance(frames, range):
-        frames = slice(frames.start, frames.stop, frames.step)
-    text = f"{frames.start}:{frames.stop}:{frames.step}" if isinstance(frames, slice) else frames
-    text = re.sub(r"None|[\s\[\]]", "", ":" if text is None else str(text))
-    if not (match := re.fullmatch(r"(-?\d+)?:(-?\d+)?(?::([1-9]\d*)?)?", text)):
+    if (part := _as_slice(":" if frames is None else frames)) is None:
         raise InputError(f"frames={frames} is not a slice. Give one in quotes: '100::5' or '-50:'.")
-    return slice(*(None if end is None else int(end) for end in match.groups()))
+    return part

@@ -6,22 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.format import LatticeRequest
-from mice.readers.labels import role
-from mice.readers.layout.axes import arrange, merge_counted
-from mice.readers.layout.bits import unpack
-from mice.readers.layout.vectors import reduce_vectors
-from mice.readers.names import extras_of_names
-from mice.readers.spellings import show_shape
-from mice.readers.stored import Stored, check_size, varies
+from mice.readers.format import LatticeRequest, Stored, check_size, show_shape, varies
+from mice.readers.labels import extras_of_names
+from mice.readers.layout.axes import arrange, merge_leading
+from mice.readers.layout.sites import reduce_vectors, unpack
+from mice.readers.spellings import THERMAL, role
 from mice.readers.tables.columns import split_columns
 from mice.readers.tables.table import Table
 
 
 def per_snapshot(stored: Stored, count: int, strict: bool) -> dict[str, np.ndarray]:
     """The extras that have one value for each of `count` snapshots or rows."""
-    fitted: dict[str, np.ndarray] = {}
-    unfitted: dict[str, np.ndarray] = {}
+    fitted = {}
     for name, values in stored.extras.items():
         if values.ndim == 2 and len(values) == count and role(name) == "class":
             values = np.unique(values, axis=0, return_inverse=True)[1].ravel()
@@ -29,16 +25,12 @@ def per_snapshot(stored: Stored, count: int, strict: bool) -> dict[str, np.ndarr
             fitted[name] = np.full(count, values.flat[0])
         elif values.ndim == 1 and len(values) % count == 0:
             groups = values.reshape(count, -1)
-            target = fitted if len(values) == count or (groups == groups[:, :1]).all() else unfitted
-            target[name] = groups[:, 0]
-        else:
-            unfitted[name] = values
-    for name in unfitted if strict and "group" not in fitted else ():
-        if role(name) in ("temperature", "beta") and role(name) not in map(role, fitted):
-            raise InputError(
-                f"{name} lists several temperatures, but not one for each of the {count} "
-                "snapshots. Check shape=..., save one per snapshot, or pool with labels=[]."
-            )
+            if len(values) == count or (groups == groups[:, :1]).all():
+                fitted[name] = groups[:, 0]
+    for name in stored.extras if strict and "group" not in fitted else ():
+        if role(name) in THERMAL and role(name) not in map(role, fitted):
+            cause = f"{name} lists several temperatures, but not one for each of {count} snapshots."
+            raise InputError(f"{cause} Check shape=..., save one each, or pool with labels=[].")
     return fitted
 
 
@@ -49,10 +41,9 @@ def join(parts: Mapping[str, Stored], strict: bool) -> Stored:
         return first
     for name, part in rest:
         if part.values.shape[1:] != first.values.shape[1:]:
-            raise InputError(
-                f"{name} is {show_shape(part.values.shape)}, but {first_name} is "
-                f"{show_shape(first.values.shape)}. Narrow path=... or key=... to one lattice."
-            )
+            one, other = show_shape(part.values.shape), show_shape(first.values.shape)
+            remedy = "Narrow path=... or key=... to one lattice."
+            raise InputError(f"{name} is {one}, but {first_name} is {other}. {remedy}")
     counts = [len(part.values) for part in parts.values()]
     check_size(sum(part.values.size for part in parts.values()), first_name)
     each = [per_snapshot(part, len(part.values), strict) for part in parts.values()]
@@ -66,15 +57,6 @@ def join(parts: Mapping[str, Stored], strict: bool) -> Stored:
     return replace(first, values=values, extras=extras, notes=notes, block=block)
 
 
-def _squeeze(stored: Stored) -> None:
-    """Drop axes of length 1, such as a channel. A leading one still says "one snapshot"."""
-    first, *rest = stored.values.shape
-    sides = [first, *(side for side in rest if side > 1)]
-    if len(sides) > 3 and first == 1 and len(set(sides[1:])) > 1 and not stored.counted:
-        sides = sides[1:]
-    stored.values = stored.values.reshape(sides if len(sides) > 1 else (1, -1))
-
-
 def from_arrays(parts: dict[str, Stored], request: LatticeRequest) -> Stored:
     """Snapshots, (n, *lattice), from arrays with their axes as they were stored."""
     shape, columns, strict = request.shape, request.columns, request.asked is None
@@ -85,12 +67,17 @@ def from_arrays(parts: dict[str, Stored], request: LatticeRequest) -> Stored:
             part.channels = request.channels
         if part.channels is not None:
             reduce_vectors(part)
-        merge_counted(part)
+        if part.counted > 1:
+            merge_leading(part, part.values, part.counted)
     packed = [unpack(part, shape) for part in parts.values()]
     if all(packed):
         return join(parts, strict)
     for part in parts.values():
-        _squeeze(part)
+        # Axes of length 1, such as a channel, are dropped. A leading one still says "one snapshot".
+        kept = [len(part.values), *(side for side in part.values.shape[1:] if side > 1)]
+        if len(kept) > 3 and kept[0] == 1 and len(set(kept[1:])) > 1 and not part.counted:
+            kept = kept[1:]
+        part.values = part.values.reshape(kept if len(kept) > 1 else (1, -1))
         reduce_vectors(part)
     if all(part.values.ndim == 2 for part in parts.values()):
         stored = join(parts, strict)

@@ -10,7 +10,7 @@ import numpy as np
 from mice.errors import InputError
 from mice.findings import Finding
 from mice.frame import Frame
-from mice.readers.spellings import Masses
+from mice.readers.spellings import Masses, Unit, is_number
 from mice.trajectory import Particles, carried, carrying
 
 ANGSTROM, BOHR = 1e-10, 5.29177210903e-11
@@ -82,18 +82,7 @@ def in_angstrom_and_ev(frame: Frame) -> Frame:
 
 
 def _positive(value: Any) -> float:
-    try:
-        return float(value) if not isinstance(value, bool) and 0 < float(value) < np.inf else 0
-    except (TypeError, ValueError):
-        return 0
-
-
-def _given_length(length_unit: str | float) -> float:
-    """The setting `length_unit`, in metres."""
-    size = metres(str(length_unit)) or _positive(length_unit)
-    if not 0 < size < 1:
-        raise InputError(f"length_unit={length_unit} must be angstrom, nm, or metres (3.4e-10).")
-    return size
+    return float(value) if is_number(str(value)) and 0 < float(value) < np.inf else 0
 
 
 def _given_masses(masses: Masses, names: Sequence[str], known: Any) -> tuple[float, ...]:
@@ -108,29 +97,24 @@ def _given_masses(masses: Masses, names: Sequence[str], known: Any) -> tuple[flo
         values = list(masses) if isinstance(masses, Sequence | np.ndarray) else [masses] * count
     wrong = [value for value in values if not _positive(value) and value != 0]
     if isinstance(masses, str) or len(values) != count or not any(map(_positive, values)) or wrong:
-        raise InputError(
-            f"masses={masses} must give a mass in daltons for each species, in order or "
-            f"by name. The species are: {', '.join(names[:12]) or 'one, with no name'}."
-        )
+        cause = f"masses={masses} must give each species' mass in daltons, in order or by name."
+        raise InputError(f"{cause} The species: {', '.join(names[:12]) or 'one, with no name'}.")
     return tuple(map(_positive, values))
 
 
 def declared(
-    particles: Particles,
-    masses: Masses | None = None,
-    length_unit: str | float | None = None,
-    energy_unit: str | float | None = None,
+    particles: Particles, masses: Masses | None, length_unit: Unit, energy_unit: Unit
 ) -> Particles:
-    """With the settings of these names, each overriding what the particles bring.
-
-    Energies and forces whose unit is given are brought to eV. Lengths keep their numbers.
-    """
+    """These settings override the file's. Energies and forces go to eV, and lengths stay."""
     if masses is not None:
         names = particles.names
         if not names and particles.species is not None:
             names = [*map(str, np.unique(np.hstack(particles.species)))]
         particles = replace(particles, masses=_given_masses(masses, names, particles.masses))
-    if length_unit is not None and (length := _given_length(length_unit)) != particles.length_unit:
+    length = metres(str(length_unit)) or _positive(length_unit)
+    if length_unit is not None and not 0 < length < 1:
+        raise InputError(f"length_unit={length_unit} must be angstrom, nm, or metres (3.4e-10).")
+    if length and length != particles.length_unit:
         if own := particles.length_unit:
             note = Finding(f"length_unit={length_unit} overrides the file's {own:g} m.", "units")
             particles = replace(particles, energy_unit=None, notes=(*particles.notes, note))

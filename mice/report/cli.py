@@ -3,6 +3,7 @@
 import argparse
 import math
 import sys
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
     "directory": {"metavar": "DIR", "nargs": "?", "type": Path, "default": "outputs"},
     "--last-level": {"metavar": "SHAPE", "type": _sites},
     "--extrapolation": {"choices": ("fit", "area")},
-    "--drop-smallest-block": {"action": "store_true"},
+    "--drop-smallest-block": {"action": "store_false", "dest": "smallest_block", "default": None},
     "--wandb": {"metavar": "PROJECT", "nargs": "?", "const": "mice"},
 }
 HELP = {
@@ -33,11 +34,9 @@ HELP = {
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(
-        "mice-report",
-        description="Write DIR/report: tables, figures and index.html, from the runs stored below "
-        "DIR. It trains nothing, and may be run while a sweep is going on.",
-    )
+    about = "Write DIR/report: tables, figures and index.html, from the runs stored below DIR."
+    when = "It trains nothing, and may be run while a sweep is going on."
+    parser = argparse.ArgumentParser("mice-report", description=f"{about} {when}")
     for name, options in ARGUMENTS.items():
         parser.add_argument(name, help=HELP[name], **options)
     try:
@@ -47,10 +46,9 @@ def main(argv: list[str] | None = None) -> None:
 
 
 def _report(options: argparse.Namespace) -> None:
-    if not any(options.directory.glob("**/run.json")):
-        raise InputError(
-            f"There are no runs below {options.directory}. Give an output_dir of mice."
-        )
+    directory, folder = options.directory, options.directory / "report"
+    if not any(directory.glob("**/run.json")):
+        raise InputError(f"There are no runs below {directory}. Give an output_dir of mice.")
     # Imported late, so that help and a wrong folder answer at once.
     from filelock import FileLock
 
@@ -58,36 +56,23 @@ def _report(options: argparse.Namespace) -> None:
     from mice.report.page import write_report
     from mice.report.tables import build_tables
 
-    choices = Choices(
-        options.last_level, options.extrapolation, False if options.drop_smallest_block else None
-    )
-    changed = [f"{name} = {value}" for name, value in vars(choices).items() if value is not None]
-    remark = f"The ladders are recomposed with {', '.join(changed)}." if changed else ""
-    rows, incomplete = collect(options.directory, choices)
+    choices = Choices(options.last_level, options.extrapolation, options.smallest_block)
+    rows, incomplete = collect(directory, choices)
     tables = build_tables(rows, incomplete)
-    folder = options.directory / "report"
     folder.mkdir(exist_ok=True)
     with FileLock(folder / ".lock"):
-        figures = write_report(folder, rows, tables, remark)
+        figures = write_report(folder, rows, tables, choices)
     if options.wandb:
         _log(folder, options.wandb, tables, figures)
-
     for name, state in incomplete:
         print(f"incomplete: {name}: {state}")
-    for each in tables["disagreements"]:
-        print(
-            "ladder and chain disagree: {run}; the {tighter} is the tighter bound.".format(**each)
-        )
+    for run, tighter in map(itemgetter("run", "tighter"), tables["disagreements"]):
+        print(f"ladder and chain disagree: {run}; the {tighter} is the tighter bound.")
     for each in tables["transitions"]:
-        crossing = (
-            "{crossing:.1f} ± {crossing_error:.1f} K" if each["crossing"] > 0 else "no crossing"
-        )
-        print(
-            ("{substance}, {from_phase} to {to_phase}: " + crossing + ". {warnings}").format(**each)
-        )
-    for each in tables["gibbs_helmholtz"]:
-        if not each["agrees"]:
-            print(f"{each['run']} disagrees with the other runs of its phase.")
+        at = "{crossing:.1f} ± {crossing_error:.1f} K" if each["crossing"] > 0 else "no crossing"
+        print(("{substance}, {from_phase} to {to_phase}: " + at + ". {warnings}").format(**each))
+    for run in (each["run"] for each in tables["gibbs_helmholtz"] if not each["agrees"]):
+        print(f"{run} disagrees with the other runs of its phase.")
     for each in tables["features"]:
         print("{system} ({curve}): {feature} at {position:.3f} ± {error:.3f}".format(**each))
     print(f"{len(rows)} finished, {len(incomplete)} incomplete: {folder / 'index.html'}")
@@ -101,7 +86,6 @@ def _log(folder: Path, project: str, tables: dict[str, Any], figures: list[Path]
 
         content: dict[str, Any] = {path.stem: wandb.Image(str(path)) for path in figures}
         for name, table in tables.items():
-            if table:
-                data = [list(record.values()) for record in table]
+            if data := [list(record.values()) for record in table]:
                 content[name] = wandb.Table(list(table[0]), data, allow_mixed_types=True)
         run.log(content)

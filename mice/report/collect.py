@@ -2,30 +2,29 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from itertools import repeat
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import yaml
 
 from mice.estimate import Estimate, LevelEstimate
 from mice.findings import Finding, Severity
-from mice.ladder.checkpoints import read_climb, read_levels
+from mice.ladder.climb import read_climb, read_levels
 from mice.ladder.composition import compose
 from mice.runs.assembly import dotted
 from mice.runs.files import is_finished
-from mice.runs.stored import StoredRun, find_runs
+from mice.runs.folder import StoredRun, find_runs
 
 PARAMETERS = ("temperature", "field", "packing_fraction", "resolution")
 QUIET = ("fingerprint", "revision", "system._target_")
 COMPOSED = ("entropy", "error", "bulk_entropy", "bulk_error", "error_parts", "levels")
 
 
-@dataclass(frozen=True)
-class Choices:
+class Choices(NamedTuple):
     """How to recompose the ladders. None keeps each run's own choice."""
 
     largest: int | None = None
@@ -33,47 +32,26 @@ class Choices:
     smallest_block: bool | None = None
 
 
-@dataclass(frozen=True, eq=False)
 class Row:
-    """A finished run.
+    """A finished run. A built-in system's `model` is its class, whatever its config is called."""
 
-    Attributes:
-        settings: Those that change its result, by their dotted keys.
-        stages: The training details of each trained stage.
-    """
-
-    run: StoredRun
-    result: dict[str, Any]
-    estimate: Estimate
-    settings: dict[str, Any]
-    stages: dict[str, dict[str, Any]]
-
-    @property
-    def system(self) -> str:
-        return str(self.run.about["system"])
-
-    @property
-    def method(self) -> str:
-        return str(self.estimate.method or self.settings["method"])
-
-    @property
-    def has_entropy(self) -> bool:
-        return math.isfinite(self.estimate.entropy)
-
-    @property
-    def information(self) -> dict[str, Any]:
-        """Its `value`, `error` and `unit`, if the run was between two fields or regions."""
-        return dict(self.estimate.details.get("information", {}))
-
-    @property
-    def per(self) -> str:
-        return (
-            "particle" if self.is_particles and self.estimate.per == "site" else self.estimate.per
-        )
-
-    @property
-    def is_particles(self) -> bool:
-        return self.estimate.entropy_per_volume is not None
+    def __init__(self, run: StoredRun, result: dict, checkpoints: dict, choices: Choices) -> None:
+        self.run, self.result, self.name = run, result, run.folder.name
+        self.settings = settings = dotted(run.about["settings"])  # Those that change its result.
+        self.system = str(run.about["system"])
+        self.model = str(settings.get("system._target_")).removeprefix("mice.systems.")
+        checkpoints = {name: checkpoints[name] for name in result["checkpoints"]}
+        self.estimate = found = _recomposed(_stored(result), checkpoints, settings, choices)
+        if found.resolution:
+            settings["system.resolution"] = found.resolution  # Whatever auto came to.
+        self.method = str(found.method or settings["method"])
+        self.has_entropy = math.isfinite(found.entropy)
+        self.is_particles = found.entropy_per_volume is not None
+        self.information = found.details.get("information", {})  # Its value, error and unit.
+        self.measured = [each for each in found.levels if each.status in ("counted", "trained")]
+        order = [level.name for level, _ in read_levels(checkpoints)] + sorted(checkpoints)[::-1]
+        trained = [name for name in order if "weights" in checkpoints.get(name, {})]
+        self.stages = {name: checkpoints[name]["measurement"]["details"] for name in trained}
 
     def value(self, key: str) -> Any:
         """A setting, without any "system." before it; or else what its file said of it."""
@@ -91,7 +69,9 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
         checkpoints, problems = run.checkpoints()
         finished = {name for name, each in checkpoints.items() if is_finished(each)}
         if run.result is None:
-            state = f"failed: {run.failure}" if run.failure else "running or stopped."
+            state = "running or stopped."
+            with suppress(OSError):
+                state = f"failed: {(run.folder / 'error.txt').read_text().strip()}"
             if (run.folder / "result.json").exists():
                 state = "result.json is damaged. Run its command again."
             incomplete.append((run.folder.name, f"{state} Stages finished: {len(finished)}."))
@@ -99,11 +79,18 @@ def collect(directory: Path, choices: Choices) -> tuple[list[Row], list[tuple[st
             problem = " ".join(problems) or f"Missing checkpoints: {', '.join(sorted(lost))}."
             incomplete.append((run.folder.name, f"{problem} Run its command again."))
         else:
-            rows.append(_row(run, run.result, checkpoints, choices))
+            rows.append(Row(run, run.result, checkpoints, choices))
     _fill_defaults(rows)
     keys = ("field", *PARAMETERS, *swept(rows))
     rows.sort(key=lambda row: (row.system, [rank(row.value(key)) for key in keys]))
     return rows, incomplete
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
 
 
 def swept(rows: Sequence[Row]) -> list[str]:
@@ -132,39 +119,21 @@ def _fill_defaults(rows: list[Row]) -> None:
                 row.settings.update({key: config[key] for key in sorted(lacking & set(config))})
 
 
-def _row(
-    run: StoredRun, result: dict[str, Any], checkpoints: dict[str, Any], choices: Choices
-) -> Row:
-    settings = dotted(run.about["settings"])
-    estimate = _stored_estimate(result)
-    if estimate.resolution:
-        settings["system.resolution"] = estimate.resolution  # Whatever auto came to.
-    checkpoints = {name: checkpoints[name] for name in result["checkpoints"]}
-    if estimate.levels and (climb := read_climb(checkpoints)):
-        own = settings["ladder.extrapolation"], settings["ladder.smallest_block"]
-        about_data = [w for w in estimate.warnings if w not in compose(climb, *own).warnings]
-        fresh = compose(
-            read_climb(checkpoints, choices.largest) or climb,
-            choices.extrapolation or own[0],
-            own[1] if choices.smallest_block is None else choices.smallest_block,
-        )
-        per_volume = estimate.entropy_per_volume
-        estimate = replace(
-            estimate,
-            **{name: getattr(fresh, name) for name in COMPOSED},
-            warnings=(*about_data, *fresh.warnings),
-            entropy_per_volume=per_volume and per_volume * fresh.entropy / estimate.entropy,
-        )
-    order = [level.name for level, _ in read_levels(checkpoints)] + sorted(checkpoints)[::-1]
-    stages = {
-        name: checkpoints[name]["measurement"]["details"]
-        for name in order
-        if "weights" in checkpoints.get(name, {})
-    }
-    return Row(run, result, estimate, settings, stages)
+def _recomposed(stored: Estimate, checkpoints: dict, settings: dict, choices: Choices) -> Estimate:
+    if not (stored.levels and (climb := read_climb(checkpoints))):
+        return stored
+    own = settings["ladder.extrapolation"], settings["ladder.smallest_block"]
+    about_data = [w for w in stored.warnings if w not in compose(climb, *own).warnings]
+    climb = read_climb(checkpoints, choices.largest) or climb
+    smallest = own[1] if choices.smallest_block is None else choices.smallest_block
+    fresh = compose(climb, choices.extrapolation or own[0], smallest)
+    changed = {name: getattr(fresh, name) for name in COMPOSED}
+    if per_volume := stored.entropy_per_volume:
+        changed["entropy_per_volume"] = per_volume * fresh.entropy / stored.entropy
+    return replace(stored, **changed, warnings=(*about_data, *fresh.warnings))
 
 
-def _stored_estimate(result: dict[str, Any]) -> Estimate:
+def _stored(result: dict[str, Any]) -> Estimate:
     def numbers(content: dict[str, Any], *keys: str) -> dict[str, Any]:
         return {**content, **{key: math.nan for key in keys if content[key] is None}}
 
@@ -172,8 +141,8 @@ def _stored_estimate(result: dict[str, Any]) -> Estimate:
     for kind in get_args(Severity):
         texts, known = result[f"{kind}s"], result.get(f"{kind}_codes") or repeat("other")
         content[f"{kind}s"] = tuple(map(Finding, texts, known, repeat(kind)))
-    content["levels"] = tuple(
-        LevelEstimate(**{**numbers(level, "entropy"), "shape": tuple(level["shape"])})
-        for level in result["levels"]
-    )
+    levels = [numbers(each | {"shape": (*each["shape"],)}, "entropy") for each in result["levels"]]
+    content["levels"] = tuple(LevelEstimate(**level) for level in levels)
+    if result["entropy_per_volume"] is not None and content.get("per", "site") == "site":
+        content["per"] = "particle"
     return Estimate(**numbers(content, "entropy", "error", "bulk_entropy"))

@@ -1,48 +1,41 @@
 """Write the report's folder: CSV tables, figures, and one page that holds them all."""
 
 import base64
+import csv
+import io
 import math
 import re
-from collections import Counter
-from importlib.resources import files
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import matplotlib
 
-from mice.report.collect import PARAMETERS, Row
+from mice.report.collect import PARAMETERS, Choices, Row
 from mice.report.figures import STYLE, build_plates
-from mice.report.tables import Table, as_csv, own_parameters
+from mice.report.tables import COLUMNS, Table, own_parameters
 from mice.runs.files import atomic
-
-HEADERS = {
-    "entropy": "system method critic size temperature field packing_fraction seed entropy error "
-    "bulk_entropy reference",
-    "levels": "system shape status information error entropy",
-}
-"""These two tables are written even when they are empty."""
 
 SETTINGS = (*PARAMETERS, "density", "pressure", "crossing", "crossing_error")
 
 
 def write_report(
-    folder: Path, rows: list[Row], tables: dict[str, Table], remark: str
+    folder: Path, rows: list[Row], tables: dict[str, Table], choices: Choices
 ) -> list[Path]:
     """Returns the paths of the PNG figures."""
     written = []
 
-    def write(name: str, text: str) -> None:
+    def write(name: str, content: bytes) -> None:
         with atomic(folder / name) as file:
-            file.write(text.encode())
+            file.write(content)
         written.append(name)
 
     for name, table in tables.items():
-        if table or name in HEADERS:
-            write(f"{name}.csv", as_csv(table, HEADERS.get(name, "").split()))
+        if table or name in ("entropy", "levels"):
+            write(f"{name}.csv", _as_csv(table, [*table[0]] if table else COLUMNS[name].split()))
 
-    plates: dict[str, list[dict[str, Any]]] = {}
-    taken: Counter[str] = Counter()
+    plates, taken = defaultdict(list), Counter[str]()
     with matplotlib.rc_context(STYLE):
         for system, plate in build_plates(rows, {each["run"] for each in tables["disagreements"]}):
             name = re.sub(r"[^A-Za-z0-9_]+", "-", f"{system[:40]}_{plate.name}")
@@ -50,54 +43,52 @@ def write_report(
             taken[name] += 1
             name += f"_{taken[name]}" if taken[name] > 1 else ""
             for kind in ("png", "pdf"):
-                with atomic(folder / f"{name}.{kind}") as file:
-                    plate.figure.savefig(file, format=kind)
-                written.append(f"{name}.{kind}")
+                plate.figure.savefig(image := io.BytesIO(), format=kind)
+                write(f"{name}.{kind}", image.getvalue())
             png = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
-            width = round(110 * plate.figure.get_figwidth())
-            plates.setdefault(system, []).append(
-                {"name": name, "caption": plate.caption, "png": png, "width": width}
-            )
-
-    warnings: dict[str, list[str]] = {}
-    for row in rows:
-        for text in row.estimate.warnings:
-            warnings.setdefault(text, []).append(row.run.folder.name)
-    source = (files("mice.report") / "page.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True).from_string(source)
-    content: dict[str, Any] = {
-        "tables": tables,
-        "plates": plates,
-        "warnings": warnings,
-        "remark": remark,
-    }
-    own = own_parameters(rows)
-    content |= {"own": [name for key in own for name in (key, f"system.{key}")], "runs": len(rows)}
-
-    def cell(column: str, value: Any) -> str:
-        return _cell(value, column in (*SETTINGS, *content["own"]))
-
+            plates[system].append((name, plate.caption, png, plate.figure.get_figwidth()))
     title = folder.resolve().parent.name
-    write("index.html", page.render(title=title, cell=cell, filled=_filled, **content))
-    _remove_outdated(folder, written)
-    return [folder / name for name in written if name.endswith(".png")]
+    write("index.html", _page(rows, choices, title=title, tables=tables, plates=plates).encode())
 
-
-def _remove_outdated(folder: Path, written: list[str]) -> None:
-    """Delete what the last report wrote and this one did not. Other files are the user's."""
+    # Delete what the last report wrote and this one did not. Other files are the user's.
     record = folder / ".written"
     for name in set(record.read_text().split() if record.exists() else ()) - set(written):
         (folder / Path(name).name).unlink(missing_ok=True)
     record.write_text("\n".join(written))
+    return [folder / name for name in written if name.endswith(".png")]
 
 
-def _cell(value: Any, setting: bool = False) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float):
-        return f"{value:g}" if setting else f"{value:.5f}"
-    return str(value)
+def _page(rows: list[Row], choices: Choices, **content: Any) -> str:
+    own = [name for key in own_parameters(rows) for name in (key, f"system.{key}")]
+    changed = [f"{key} = {value}" for key, value in choices._asdict().items() if value is not None]
+    warnings = defaultdict(list)
+    for row in rows:
+        for text in row.estimate.warnings:
+            warnings[text].append(row.name)
+
+    def cell(column: str, value: Any) -> str:
+        if isinstance(value, float) and not math.isnan(value):
+            return f"{value:g}" if column in (*SETTINGS, *own) else f"{value:.5f}"
+        return _text(value)
+
+    def filled(table: Table) -> set[str]:
+        return {column for record in table for column, value in record.items() if _text(value)}
+
+    pages = jinja2.Environment(loader=jinja2.PackageLoader("mice.report", ""), autoescape=True)
+    content |= {"runs": len(rows), "changed": changed, "warnings": warnings, "own": own}
+    return pages.get_template("page.html").render(content, cell=cell, filled=filled)
 
 
-def _filled(table: Table) -> set[str]:
-    return {column for record in table for column, value in record.items() if _cell(value)}
+def _text(value: Any) -> str:
+    return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
+
+
+def _as_csv(table: Table, columns: list[str]) -> bytes:
+    def cell(value: Any) -> str:
+        """A spreadsheet would run text with such a start as a formula."""
+        formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return "'" * formula + _text(value)
+
+    text = io.StringIO()
+    csv.writer(text).writerows([columns, *(map(cell, record.values()) for record in table)])
+    return text.getvalue().encode()

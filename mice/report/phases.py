@@ -1,8 +1,8 @@
-"""Phases of one substance at one pressure: their runs joined, and where their G(T) cross."""
+"""States of one substance: their entropies compared, their runs joined, and where G(T) cross."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,11 +10,51 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.report.collect import Row
-from mice.thermodynamics.free_energy import BOLTZMANN, FreeEnergy
+from mice.report.collect import Row, grouped
+from mice.thermodynamics.free_energy import BOLTZMANN, GAS_CONSTANT, FreeEnergy
 from mice.thermodynamics.transition import transition_temperature
 
-STENCIL = (0.999, 1, 1.001)
+
+def _alike(rows: Iterable[Row], shared: Callable, own: Callable) -> Iterator[list[Row]]:
+    """The runs of each composition and `shared` condition. A file's state, given by its phase and
+    `own` condition, counts once, by its smallest error bar."""
+
+    def substance(row: Row) -> Any:
+        shares = row.estimate.details["composition"]
+        return frozenset((name, round(share, 3)) for name, share in shares.items()), shared(row)
+
+    for group in grouped(sorted(rows, key=lambda row: -row.estimate.error), substance).values():
+        best = {(row.settings["fingerprint"], row.estimate.phase, own(row)): row for row in group}
+        yield list(best.values())
+
+
+def difference_records(rows: list[Row]) -> Iterator[dict[str, Any]]:
+    """Δs = Δs_ex + Δ ln(V/N), from the most ordered state at a temperature to each other one."""
+
+    def conditions(row: Row) -> Any:
+        """Lengths in an unknown unit are taken to be in the same one."""
+        return row.value("temperature"), len(row.result["shape"]), not row.result["length_unit"]
+
+    def log_volume(row: Row) -> float:
+        unit = (row.result["length_unit"] or 1) ** len(row.result["shape"])
+        return math.log(row.result["volume_per_particle"] * unit)
+
+    rows = [row for row in rows if row.estimate.details.get("composition")]
+    rows = [row for row in rows if row.value("temperature") and not row.estimate.resolution]
+    for group in _alike(rows, conditions, lambda row: round(log_volume(row), 6)):
+        whole = {row: row.estimate.entropy + log_volume(row) for row in group}
+        first, *others = sorted(group, key=whole.__getitem__)
+        for row in others:
+            one, other = first.estimate, row.estimate
+            change, error = whole[row] - whole[first], math.hypot(other.error, one.error)
+            yield {
+                "temperature": row.value("temperature"),
+                **{"from_phase": one.phase, "to_phase": other.phase},
+                **{"difference": change, "error": error},
+                **{"molar_difference": GAS_CONSTANT * change, "molar_error": GAS_CONSTANT * error},
+                **{"from_run": first.name, "to_run": row.name},
+                "warnings": " | ".join(dict.fromkeys([*one.warnings, *other.warnings])),
+            }
 
 
 @dataclass(eq=False)
@@ -25,10 +65,9 @@ class Phase:
     rows: list[Row]
     runs: list[FreeEnergy]
 
-    def takes(self, run: FreeEnergy) -> bool:
+    def takes(self, new: Any) -> bool:
         """Whether a run's enthalpy follows on from the last one's, as a polymorph's would not."""
         last: Any = self.runs[-1]
-        new: Any = run
         step = BOLTZMANN * (new.temperature - last.temperature)
         rise = step * (last.heat_capacity + new.heat_capacity) / 2
         noise = math.hypot(last.enthalpy_error, new.enthalpy_error, step * new.heat_capacity_error)
@@ -59,29 +98,23 @@ class Phase:
         return np.transpose([self.near(each).bulk_gibbs_energy(each) for each in temperatures])
 
 
-def substances(rows: list[Row]) -> list[list[Phase]]:
-    """The phases at each composition and pressure, solids first. A file that was run several ways
-    counts once, by its smallest error bar."""
-    groups: dict[Any, dict[Any, tuple[Row, FreeEnergy]]] = {}
-    for row in sorted(rows, key=lambda row: -row.estimate.error):
-        found, numbers = row.estimate, row.result.get("free_energy") or {}
-        if numbers.get("gibbs_energy") is not None:
-            run = FreeEnergy(found, **numbers, warnings=found.warnings)
-            shares = sorted((k, round(v, 3)) for k, v in found.details["composition"].items())
-            data = row.settings["fingerprint"], row.estimate.phase, run.temperature
-            groups.setdefault((tuple(shares), run.pressure), {})[data] = row, run
-    substances = []
-    for group in groups.values():
+def substances(rows: list[Row]) -> Iterator[list[Phase]]:
+    """The phases at each composition and pressure, solids first."""
+    runs = {
+        row: FreeEnergy(row.estimate, **numbers, warnings=row.estimate.warnings)
+        for row in rows
+        if (numbers := row.result.get("free_energy") or {}).get("gibbs_energy") is not None
+    }
+    for group in _alike(runs, lambda row: runs[row].pressure, lambda row: runs[row].temperature):
         phases: list[Phase] = []
-        for row, run in sorted(group.values(), key=lambda each: each[1].temperature):
-            if not (phase := next((each for each in phases if each.takes(run)), None)):
-                alike = sum(each.runs[0].estimate.phase == run.estimate.phase for each in phases)
-                name = f"{run.estimate.phase} {alike + 1}" if alike else str(run.estimate.phase)
+        for row in sorted(group, key=lambda row: runs[row].temperature):
+            if not (phase := next((each for each in phases if each.takes(runs[row])), None)):
+                alike = sum(each.runs[0].estimate.phase == row.estimate.phase for each in phases)
+                name = f"{row.estimate.phase} {alike + 1}" if alike else str(row.estimate.phase)
                 phases.append(phase := Phase(name, [], []))
             phase.rows.append(row)
-            phase.runs.append(run)
-        substances.append(sorted(phases, key=lambda each: each.name.startswith("fluid")))
-    return substances
+            phase.runs.append(runs[row])
+        yield sorted(phases, key=lambda each: each.name.startswith("fluid"))
 
 
 def _about(phase: Phase) -> dict[str, Any]:
@@ -95,12 +128,9 @@ def join_records(phases: list[Phase]) -> Iterator[dict[str, Any]]:
         for row, run, joined in zip(phase.rows, phase.runs, phase.joined, strict=True):
             own, error = run.bulk_gibbs_energy(run.temperature)
             common = joined.bulk_gibbs_energy(run.temperature)[0]
-            yield {
-                **_about(phase),
-                **{"phase": phase.name, "temperature": run.temperature, "gibbs_energy": own},
-                **{"error": error, "joined": common, "agrees": abs(own - common) < 2 * error},
-                "run": row.run.folder.name,
-            }
+            state = {"phase": phase.name, "temperature": run.temperature, "gibbs_energy": own}
+            verdict = {"error": error, "joined": common, "agrees": abs(own - common) < 2 * error}
+            yield _about(phase) | state | verdict | {"run": row.name}
 
 
 def transition_records(phases: list[Phase]) -> Iterator[dict[str, Any]]:
@@ -116,17 +146,17 @@ def transition_records(phases: list[Phase]) -> Iterator[dict[str, Any]]:
         except InputError as error:
             warnings = (str(error),)
         runs, at = (first.near(near), second.near(near)), second.near(near).temperature
-        one, other = np.array([[r.bulk_gibbs_energy(at * x) for x in STENCIL] for r in runs])
-        below, change, above = (other - one)[:, 0]
-        entropy = (below - above) / (0.002 * at * BOLTZMANN)
+        energies, errors = np.transpose([run.bulk_gibbs_energy(at) for run in runs])
+        change = energies[1] - energies[0]
+        entropy = runs[1].bulk_entropy(at) - runs[0].bulk_entropy(at)
         yield {
             **_about(first),
             **{"from_phase": first.name, "to_phase": second.name, "temperature": at},
             "enthalpy_change": float(change + BOLTZMANN * at * entropy),
             "enthalpy_error": math.hypot(*(run.enthalpy_error or 0 for run in runs)),
-            "entropy_change": float(entropy),
+            "entropy_change": entropy,
             "entropy_error": math.hypot(*(run.entropy_error for run in runs)),
-            **{"gibbs_change": float(change), "gibbs_error": math.hypot(one[1, 1], other[1, 1])},
+            **{"gibbs_change": float(change), "gibbs_error": math.hypot(*errors)},
             **{"crossing": crossing[0], "crossing_error": crossing[1]},
             "warnings": " | ".join(warnings),
         }

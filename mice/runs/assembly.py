@@ -8,22 +8,18 @@ from typing import Any
 
 from joblib import cpu_count
 
-from mice.checks import nearest, require_seed
-from mice.errors import InputError
+from mice.errors import InputError, nearest, require_seed
 from mice.methods.table import Method, find_method
 from mice.settings import Settings
-from mice.snapshots import Source
+from mice.snapshots import Source, Treatment
 from mice.targets import Target
 
-READ = (
-    *("system", "method", "measure", "seed", "output_dir", "progress", "resolutions"),
-    *(field.name for field in fields(Settings)),
-)
-"""The keys at the top of a config."""
+READ = ("system", "method", "measure", "seed", "output_dir", "progress", "resolutions")
+"""The keys at the top of a config, besides the fields of `Settings`."""
 
 SECTIONS: dict[str, Any] = {f.name: f.type for f in fields(Settings) if is_dataclass(f.type)}
 
-TREATMENT = ("resolution", "species", "phase", "molecules")
+TREATMENT = tuple(field.name for field in fields(Treatment))
 """Keys of a particle system that concern the estimator, and leave the particles as they are."""
 
 
@@ -48,15 +44,12 @@ def build_settings(config: dict[str, Any], workers: int = 1, number: int = 0) ->
         import torch
 
         device = f"cuda:{number % count}" if (count := torch.cuda.device_count()) > 1 else device
-    return Settings(
-        **{name: kind(**_section(config, name, asdict(kind()))) for name, kind in SECTIONS.items()},
-        **{key: config[key] for key in ("transfer", "precision")},
-        device=device,
-        critic=Target("critic", config["critic"]),
-        threads=threads,
-        trainer={k: v for k, v in (config.get("trainer") or {}).items() if v is not None},
-        callbacks=tuple(Target(f"callbacks.{k}", v) for k, v in callback_configs(config).items()),
-    )
+    given = {key: kind(**_section(config, key, asdict(kind()))) for key, kind in SECTIONS.items()}
+    given |= {key: config[key] for key in ("transfer", "precision")}
+    given["critic"] = Target("critic", config["critic"])
+    trainer = {k: v for k, v in (config.get("trainer") or {}).items() if v is not None}
+    callbacks = tuple(Target(f"callbacks.{k}", v) for k, v in callback_configs(config).items())
+    return Settings(**given, device=device, threads=threads, trainer=trainer, callbacks=callbacks)
 
 
 def method_options(config: dict[str, Any], method: Method) -> dict[str, Any]:
@@ -66,13 +59,9 @@ def method_options(config: dict[str, Any], method: Method) -> dict[str, Any]:
 
 def callback_configs(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
     callbacks = config.get("callbacks") or {}
-    if not isinstance(callbacks, dict) or not all(
-        each is None or (isinstance(each, dict) and "_target_" in each)
-        for each in callbacks.values()
-    ):
-        raise InputError(
-            "Give each callback a name and a class: +callbacks.mine._target_=my.Callback"
-        )
+    entries = callbacks.values() if isinstance(callbacks, dict) else [callbacks]
+    if not all(e is None or (isinstance(e, dict) and "_target_" in e) for e in entries):
+        raise InputError("Name each callback and its class: +callbacks.mine._target_=my.Callback")
     return {name: each for name, each in callbacks.items() if each}
 
 
@@ -80,7 +69,8 @@ def unread_keys(config: dict[str, Any], unresolved: Any) -> list[str]:
     """A warning for each key that neither mice nor an interpolation in `unresolved` reads."""
     texts = [str(value) for value in dotted(unresolved).values() if "${" in str(value)]
     interpolated = set(re.findall(r"\w+", " ".join(texts)))
-    read = {*READ, getattr(find_method(config["method"]), "name", "method")}
+    own = getattr(find_method(config["method"]), "name", "method")
+    read = {*READ, *(field.name for field in fields(Settings)), own}
     known = {key: value for key, value in config.items() if key in read}
     unread = {key: value for key, value in config.items() if key not in read | interpolated}
     logger = config["logger"] or {}

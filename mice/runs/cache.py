@@ -5,10 +5,9 @@ import multiprocessing
 import os
 import sys
 import threading
-import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import fields
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from filelock import FileLock
 
 from mice.findings import Finding
 from mice.frame import PER_ATOM, PER_FRAME
-from mice.runs.files import FORMAT, DamagedFileError, atomic, check_format, read_or_set_aside
+from mice.runs.files import FORMAT, as_damage, atomic, check_format, read_or_set_aside
 from mice.snapshots import Sample, Snapshots
 from mice.trajectory import Particles, carried, carrying
 
@@ -28,19 +27,18 @@ def cached_sample(path: Path, make: Callable[[], Sample], say: Callable[[str], N
     with FileLock(path.with_suffix(".lock")):
         if stored := read_or_set_aside(path, read_sample, say, "sampled again"):
             return stored
-        sample = make()
-        _write(path, sample)
+        _write(path, sample := make())
         return sample
 
 
-def sample_ahead(path: Path, make: Callable[[], Sample]) -> bool:
+def sample_ahead(path: Path, make: Callable[[], Sample]) -> BaseProcess | None:
     """Start to fill the cache in another process, so that this one can load torch meanwhile.
 
-    Returns whether it did. If that process fails, `cached_sample` tries again, and says why.
+    Returns that process, if there is one. If it fails, `cached_sample` tries again, and says why.
     """
     forkable = sys.platform == "linux" and threading.active_count() == 1
     if path.exists() or "torch" in sys.modules or not forkable:
-        return False
+        return None
 
     def work() -> None:
         parent: Any = multiprocessing.parent_process()
@@ -51,8 +49,8 @@ def sample_ahead(path: Path, make: Callable[[], Sample]) -> bool:
         finally:
             os._exit(0)
 
-    multiprocessing.get_context("fork").Process(target=work, daemon=True).start()
-    return True
+    (process := multiprocessing.get_context("fork").Process(target=work, daemon=True)).start()
+    return process
 
 
 def _write(path: Path, sample: Sample) -> None:
@@ -78,9 +76,8 @@ def _write(path: Path, sample: Sample) -> None:
 
 
 def read_sample(path: Path) -> Sample:
-    try:
-        with np.load(path, allow_pickle=False) as file:
-            stored = dict(file)
+    with as_damage(path), np.load(path, allow_pickle=False) as file:
+        stored = dict(file)
         header = check_format(json.loads(str(stored.pop("header"))), path)
         told = {each[0]: Finding(*each) for each in header.get("findings", ())}
         declared, warnings = header["declared"], [told.get(w, w) for w in header["warnings"]]
@@ -91,5 +88,3 @@ def read_sample(path: Path) -> Sample:
         stored |= {k: np.split(stored[k], ends) for k in ("positions", *PER_ATOM) if k in stored}
         particles = carrying(Particles([], box, **declared), stored)
         return Sample(particles, header["observables"], warnings)
-    except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise DamagedFileError(f"{path} is damaged.") from error

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mice.checks import require_choice
-from mice.errors import InputError, RunError
+from mice.errors import InputError, RunError, require_choice
 from mice.runs.assembly import dotted
+from mice.runs.files import read_local
 from mice.runs.folder import RunFolder
 from mice.runs.identity import digest
-from mice.runs.measures import read_local
 from mice.targets import Target
 
 Summarise = Callable[[dict[str, Any]], None]
@@ -67,13 +66,10 @@ def _summarise(board: Any, folder: Path, result: dict[str, Any]) -> None:
         local, figure = read_local(folder / "local.npz"), Figure()
         plane = local["map"][len(local["map"]) // 2] if local["map"].ndim == 3 else local["map"]
         figure.colorbar(figure.subplots().imshow(np.atleast_2d(plane), aspect="auto"))
-        rows = np.column_stack(
-            [np.arange(len(local["series"])), local["series"], local["series_error"]]
-        )
+        rows = np.transpose([range(len(local["series"])), local["series"], local["series_error"]])
         table = wandb.Table(["snapshot", "entropy", "error"], rows.tolist())
-        board.log(
-            {"map": wandb.Image(figure), "series": wandb.plot.line(table, "snapshot", "entropy")}
-        )
+        series = wandb.plot.line(table, "snapshot", "entropy")
+        board.log({"map": wandb.Image(figure), "series": series})
 
 
 def _numbers(result: dict[str, Any]) -> dict[str, float]:
@@ -101,33 +97,27 @@ def _lightning_logger(options: dict[str, Any], folder: Path) -> Any:
 
 
 @contextmanager
-def wandb_run(
-    folder: Path, mode: str = "auto", resumed: bool = False, **options: Any
-) -> Iterator[Any]:
+def wandb_run(folder: Path, mode: str = "auto", resumed: bool = False, **options: Any) -> Iterator:
     """A wandb run that stores its files in `folder`. `options` go to `wandb.init`."""
     require_choice("logger.mode", mode, ("auto", "online", "offline", "disabled"))
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     import wandb
 
-    def start() -> Any:
-        return wandb.init(
-            dir=folder,
-            mode=wandb_mode() if mode == "auto" else mode,  # type: ignore[arg-type]
-            resume="allow" if resumed else None,
-            settings=wandb.Settings(silent=True, console="off", disable_git=True),
-            **options,
-        )
-
-    renamed = folder / "wandb" / "id.txt"
-    if renamed.exists():
+    quiet = wandb.Settings(silent=True, console="off", disable_git=True)
+    if (renamed := folder / "wandb" / "id.txt").exists():
         options["id"] = renamed.read_text()
+
+    def start(resume: Any) -> Any:
+        chosen: Any = wandb_mode() if mode == "auto" else mode
+        return wandb.init(dir=folder, mode=chosen, resume=resume, settings=quiet, **options)
+
     try:
-        run = start()
+        run = start("allow" if resumed else None)
     except wandb.Error:
         # The server refuses for ever the id of a run that was deleted there.
-        options["id"], resumed = uuid.uuid4().hex[:10], False
+        options["id"] = uuid.uuid4().hex[:10]
         try:
-            run = start()
+            run = start(None)
         except wandb.Error as error:
             raise RunError(f"wandb cannot start: {error} Give logger.mode=offline.") from error
         renamed.parent.mkdir(exist_ok=True)

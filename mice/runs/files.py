@@ -7,11 +7,13 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any, TypeVar
+
+import numpy as np
 
 from mice.errors import RunError
 
@@ -20,7 +22,8 @@ Content = TypeVar("Content")
 FORMAT, CHECKPOINT_FORMAT = 3, 2
 """The version of run.json, result.json and cached snapshots, and that of checkpoints."""
 
-
+CURVE = ("step", "raw", "smoothed", "validation")
+LOCAL = ("map", "map_error", "series", "series_error")
 NUMBER = (int, float, type(None))
 RESULT: dict[str, Any] = {
     **dict.fromkeys(("entropy", "error", "bulk_entropy", "bulk_error", "reference"), NUMBER),
@@ -56,10 +59,8 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
             os.fsync(file.fileno())
         os.replace(partial, path)
     except OSError as error:
-        raise RunError(
-            f"Cannot write {path}: {error.strerror}. Finished levels are kept: make room or change "
-            "output_dir, and run the same command again."
-        ) from error
+        remedy = "Finished levels are kept: make room or change output_dir, and run it again."
+        raise RunError(f"Cannot write {path}: {error.strerror}. {remedy}") from error
     finally:
         partial.unlink(missing_ok=True)
 
@@ -79,6 +80,15 @@ def read_or_set_aside(
         return None
 
 
+@contextmanager
+def as_damage(path: Path, also: type[Exception] = EOFError) -> Iterator[None]:
+    """Blame the file for the errors that reading a damaged one raises."""
+    try:
+        yield
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error, also) as error:
+        raise DamagedFileError(f"{path} is damaged.") from error
+
+
 def check_format(content: Any, path: Path, latest: int = FORMAT) -> dict[str, Any]:
     if not isinstance(content, dict) or not isinstance(content.get("format"), int):
         raise DamagedFileError(f"{path} is damaged.")
@@ -93,10 +103,8 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    try:
+    with as_damage(path):
         return check_format(json.loads(path.read_bytes()), path)
-    except ValueError as error:
-        raise DamagedFileError(f"{path} is damaged.") from error
 
 
 def read_result(path: Path) -> dict[str, Any]:
@@ -109,19 +117,19 @@ def read_result(path: Path) -> dict[str, Any]:
 
 
 def read_about(path: Path) -> dict[str, Any]:
-    about = read_json(path)
-    _require(about, ABOUT, path)
+    _require(about := read_json(path), ABOUT, path)
     _require(about["settings"], SETTINGS, path)
     return about
 
 
+def read_local(path: Path) -> dict[str, np.ndarray]:
+    with as_damage(path, OSError), np.load(path, allow_pickle=False) as stored:
+        return {name: stored[name] for name in (*LOCAL, "snapshot")}
+
+
 def _require(content: Any, types: dict[str, Any], path: Path) -> None:
     for key, kind in types.items():
-        if (
-            not isinstance(content, dict)
-            or key not in content
-            or not isinstance(content[key], kind)
-        ):
+        if not (isinstance(content, dict) and key in content and isinstance(content[key], kind)):
             raise DamagedFileError(f"{path} is damaged: it has no valid {key}.")
 
 
@@ -141,22 +149,16 @@ def is_finished(checkpoint: dict[str, Any]) -> bool:
 
 def is_intact(path: Path) -> bool:
     """Whether a checkpoint passes its CRCs. torch ignores them, and would load flipped bits."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.testzip() is None
-    except (OSError, zipfile.BadZipFile, ValueError, EOFError, RuntimeError, zlib.error):
-        return False
+    with suppress(RuntimeError), as_damage(path, OSError), zipfile.ZipFile(path) as archive:
+        return archive.testzip() is None
+    return False
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
     import torch
 
-    if not is_intact(path):
-        raise DamagedFileError(f"{path} is damaged.")
-    try:
-        content = torch.load(path, map_location="cpu", weights_only=True)
-    except Exception as error:
-        raise DamagedFileError(f"{path} is damaged.") from error
+    with as_damage(path, Exception):
+        content = torch.load(path, "cpu", weights_only=True) if is_intact(path) else None
     return check_format(content, path, CHECKPOINT_FORMAT)
 
 

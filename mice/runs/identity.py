@@ -43,13 +43,8 @@ WATCHING = {
 }
 """Lightning's own Trainer arguments and callbacks that change no result. Any other might."""
 
-LETTERS = {
-    "size": "L",
-    "temperature": "T",
-    "field": "H",
-    "packing_fraction": "phi",
-    "density": "rho",
-}
+LETTERS = {"size": "L", "temperature": "T", "field": "H"}
+LETTERS |= {"packing_fraction": "phi", "density": "rho"}
 
 
 def normalised(value: Any) -> Any:
@@ -70,9 +65,7 @@ def digest(content: Any) -> str:
 
 def revisions(config: dict[str, Any], method: Method) -> tuple[int, ...]:
     particles = "resolution" in config["system"]
-    return (
-        method.particle_revisions if particles and method.particle_revisions else method.revisions
-    )
+    return (particles and method.particle_revisions) or method.revisions
 
 
 def identity(config: dict[str, Any], fingerprint: str | None, method: Method) -> dict[str, Any]:
@@ -81,10 +74,8 @@ def identity(config: dict[str, Any], fingerprint: str | None, method: Method) ->
     if system.get("species") == "auto" and method.pixels:
         system["species"] = False  # Pixels pool them.
     read = {key: chosen(config, key) for key in method.reads}
-    options = method_options(config, method).items()
-    read[f"{method.name}_options"] = {
-        k: v for k, v in options if v != normalised(method.options[k])
-    }
+    options, defaults = method_options(config, method), normalised(dict(method.options))
+    read[f"{method.name}_options"] = {k: v for k, v in options.items() if v != defaults[k]}
     return {
         "system": system,
         "method": method.name,
@@ -109,17 +100,13 @@ def _stated(system: dict[str, Any], least: str = "") -> dict[str, Any]:
 
 def chosen(config: dict[str, Any], key: str) -> Any:
     """What a digest covers of one key at the top of a config."""
-
-    def watches(target: str) -> bool:
-        return target.startswith("pytorch_lightning.") and target.rpartition(".")[2] in WATCHING
-
     given = config.get(key) or {}
     if key == "trainer":
         return {k: v for k, v in given.items() if k not in WATCHING and v is not None}
     if key == "callbacks":
-        return {
-            k: v for k, v in callback_configs(config).items() if not watches(str(v["_target_"]))
-        }
+        classes = {k: str(v["_target_"]).split(".") for k, v in callback_configs(config).items()}
+        idle = [k for k, c in classes.items() if c[0] == "pytorch_lightning" and c[-1] in WATCHING]
+        return {name: given[name] for name in classes if name not in idle}
     if key in SECTIONS:
         defaults, always = normalised(asdict(SECTIONS[key]())), SPELT_OUT.get(key, "").split()
         return {k: v for k, v in given.items() if k in always or v != defaults[k]}

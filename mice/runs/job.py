@@ -5,51 +5,45 @@ import shutil
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 from functools import cached_property, partial
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from filelock import FileLock, Timeout
 from omegaconf import OmegaConf
 
 from mice.errors import MiceError
 from mice.estimate import Estimate
 from mice.findings import Findings, codes
+from mice.lattice.sites import lattice_shape
 from mice.methods.table import METHODS, Method, find_method, first_choice
 from mice.runs.assembly import TREATMENT, build_settings, build_source, method_options
 from mice.runs.cache import cached_sample, sample_ahead
 from mice.runs.console import Display
 from mice.runs.dashboard import has_logger, job_logger
-from mice.runs.facts import about_data, dimension_of
-from mice.runs.files import atomic, read_or_set_aside, read_result, versions, write_json
-from mice.runs.folder import RunFolder
+from mice.runs.files import atomic, read_local, read_or_set_aside, read_result, versions, write_json
+from mice.runs.folder import RunFolder, StoredRun
 from mice.runs.identity import chosen, digest, identity, normalised, revisions, run_name, sample_key
-from mice.runs.measures import joint_fingerprint, measure, measure_of, read_local
-from mice.runs.stored import StoredRun
-from mice.snapshots import Sample
+from mice.runs.loading import load_ahead
+from mice.runs.measures import joint_fingerprint, measure, measure_of
+from mice.snapshots import Sample, Snapshots, Treatment, as_array
+from mice.trajectory import Particles
 
 MODEL_ERRORS = ("training", "integration")
 """The parts of an error bar that a later revision of a method may shrink."""
 
 
-@dataclass(frozen=True)
-class Launch:
-    """How a job was started.
+class Launch(NamedTuple):
+    """How a job was started."""
 
-    Attributes:
-        system, critic: The names of the chosen configs.
-        workers: How many jobs share this machine.
-        sweep, number: In a sweep, its command and this job's place in it.
-    """
-
-    system: str
+    system: str  # The names of the chosen configs.
     critic: str
-    workers: int = 1
-    sweep: str | None = None
-    number: int = 0
+    workers: int = 1  # How many jobs share this machine.
+    sweep: str | None = None  # In a sweep, its command,
+    number: int = 0  # and this job's place in it.
 
 
 class Job:
@@ -89,9 +83,8 @@ class Job:
         pixels = system.get("resolution", "auto") != "auto"
         for dimension in (None, 2, 3) if "resolution" not in system else (2, 3):
             method = first_choice(dimension, pixels)
-            done = StoredRun(
-                self._folder(identity(self.config, self.fingerprint, method)), {}
-            ).result
+            folder = self._folder(identity(self.config, self.fingerprint, method))
+            done = StoredRun(folder, {}).result
             axes = done and done["entropy_per_volume"] is not None and len(done["shape"])
             if done and dimension == (axes or None):
                 return method
@@ -106,31 +99,26 @@ class Job:
     def run(self) -> dict[str, Any]:
         (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
         ahead = self._sample_ahead()
-        with self._locked(), self._logging_failure(), ExitStack() as stack:
-            result = self._stored_result()
-            if result is None:
+        with self._locked(), self._logging_failure():
+            if (result := self._stored_result()) is None:
                 self._describe()
             if result is None or has_logger(self.config):
                 self.workspace.survey()
-            sweep = self.launch.sweep
-            summarise = stack.enter_context(job_logger(self.config, self.workspace, sweep))
-            if result is None:
-                with self.display.running():
-                    if ahead:
-                        self.display.progress("sampling", 0, None)
-                        import_module("mice.training.fit")
-                    result = self._compute()
-            summarise(result)
+            with job_logger(self.config, self.workspace, self.launch.sweep) as summarise:
+                if result is None:
+                    with self.display.running():
+                        result = self._compute(ahead)
+                summarise(result)
         title = self.folder.name.rpartition("_")[0].replace("_", " ")
         self.display.show(title, result)
         return result
 
-    def _sample_ahead(self) -> bool:
+    def _sample_ahead(self) -> Any:
         """For a system of ours, whose sampler is known to bear a fork, and a method that trains."""
         wanted = "split" in self.identity and not (self.folder / "result.json").exists()
         ours = type(self.source).__module__.startswith("mice.systems.")
         if self.cache is None or not (wanted and ours) or self.settings.threads == 1:
-            return False
+            return None
         return sample_ahead(self.cache, partial(self.source.sample, self.config["seed"]))
 
     def _locked(self) -> Any:
@@ -157,18 +145,15 @@ class Job:
         result = read_or_set_aside(self.folder / "result.json", read_result, self.display.say)
         if not result or not self.workspace.holds(result["checkpoints"]):
             return None
-        local = self.folder / "local.npz"
-        if self.method.name == "local" and not read_or_set_aside(
-            local, read_local, self.display.say
-        ):
+        local, say = self.folder / "local.npz", self.display.say
+        if self.method.name == "local" and not read_or_set_aside(local, read_local, say):
             return None
         # A method and auto share a folder. They agree, unless auto has had a reason to turn away.
+        unchecked = not result.get("auto") and (result["warnings"] or "revision" in result)
         if (method := result.get("method", self.method.name)) != self.method.name:
             if result["asked"] != self.asked:
                 return None
-        elif not (self.named or result.get("auto")) and (
-            result["warnings"] or "revision" in result
-        ):
+        elif unchecked and not self.named:
             return None  # Auto has checks of its own to add to the stored stages.
         known = self._revisions(method)
         if (revision := result.get("revision", known[0])) >= known[-1]:
@@ -186,28 +171,24 @@ class Job:
     def _describe(self) -> None:
         with atomic(self.folder / "config.yaml") as file:
             file.write(OmegaConf.to_yaml(self.config).encode())
-        about = {
-            "system": self.launch.system,
-            "critic": self._critic_name(),
-            "settings": self.identity,
-            "reference": self.reference,
-            "snapshots": self.cache and os.path.relpath(self.cache, self.folder),
-        }
+        target, critic = self.config["critic"].get("_target_"), self.launch.critic
+        if critic in ("seam", "cnn") and not str(target).startswith("mice."):
+            critic = target
+        named = critic if "critic" in self.identity else None
+        cache = self.cache and os.path.relpath(self.cache, self.folder)
+        about: dict[str, Any] = {"system": self.launch.system, "critic": named}
+        about |= {"settings": self.identity, "reference": self.reference, "snapshots": cache}
         write_json(self.folder / "run.json", about)
 
-    def _critic_name(self) -> str | None:
-        if "critic" not in self.identity:
-            return None
-        target, name = self.config["critic"]["_target_"], self.launch.critic
-        return target if name in ("seam", "cnn") and not target.startswith("mice.") else name
-
-    def _compute(self) -> dict[str, Any]:
-        sample = self.sample
-        sampled = time.monotonic()
-        data, system = sample.data, self.config["system"]
-        found = self._estimate(data)
+    def _compute(self, ahead: Any) -> dict[str, Any]:
+        if ahead:
+            self.display.progress("sampling", 0, None)
+            load_ahead().join()
+            ahead.join()
+        sample, sampled = self.sample, time.monotonic()
+        found = self._estimate(data := sample.data)
         findings = Findings([*found.notes], [*found.warnings])
-        about = about_data(data, found, system, findings)
+        about = about_data(data, found, self.config["system"], findings)
         stages = {k: v for k, v in self.workspace.stages.items() if k in self.workspace.used}
         notes = [note for note in findings.notes if note not in sample.warnings]
         warnings = list(dict.fromkeys([*sample.warnings, *findings.warnings]))
@@ -236,7 +217,6 @@ class Job:
 
     def _estimate(self, data: Any) -> Estimate:
         from mice.api import estimate
-        from mice.methods.for_particles import Treatment
 
         if self.measure:
             return measure(self.config, data, self.settings, self.workspace)
@@ -249,7 +229,25 @@ class Job:
     @cached_property
     def sample(self) -> Sample:
         self.display.progress("sampling" if self.cache else "reading", 0, None)
-        seed = self.config["seed"]
-        if self.cache is None:
-            return self.source.sample(seed)
-        return cached_sample(self.cache, lambda: self.source.sample(seed), self.display.say)
+        make = partial(self.source.sample, self.config["seed"])
+        return cached_sample(self.cache, make, self.display.say) if self.cache else make()
+
+
+def dimension_of(data: Snapshots | Particles) -> int | None:
+    return np.shape(data.positions[0])[-1] if isinstance(data, Particles) and len(data) else None
+
+
+def about_data(
+    data: Snapshots | Particles, found: Estimate, system: dict[str, Any], findings: Findings
+) -> dict[str, Any]:
+    """`shape` is a lattice's sides, or the mean lengths of a cell's vectors."""
+    if isinstance(data, Snapshots):
+        values = as_array(data.values, "snapshots")
+        return {"shape": list(lattice_shape(values, data.kind, data.channels))}
+    from mice.thermodynamics.free_energy import summarise
+
+    sides = np.broadcast_to(data.box, dimension_of(data) or 1) if np.ndim(data.box) < 2 else None
+    shape = np.linalg.norm(data.cells, axis=2).mean(0) if sides is None else sides
+    state = system.get("temperature"), system.get("pressure") or 0
+    thermal = summarise(data, found, *state, findings)
+    return {"shape": shape.tolist(), "length_unit": data.length_unit, **thermal}

@@ -97,23 +97,17 @@ def _objective(result: dict[str, Any]) -> float:
 
 def _arranged(arguments: list[str]) -> list[str]:
     """Name a sweep by its command, and order it hot to cold if it transfers that way."""
-    sweep = " ".join(
-        each for each in arguments if "=" in each and not each.startswith(("logger", "hydra"))
-    )
-    os.environ["MICE_SWEEP"] = sweep or "sweep"
+    words = [word for word in arguments if "=" in word and not word.startswith(("logger", "hydra"))]
+    os.environ["MICE_SWEEP"] = " ".join(words) or "sweep"
     if "transfer=temperature" not in arguments and "experiment=paper_recipe" not in arguments:
         return arguments
-    arranged = []
-    for argument in arguments:
-        if argument.startswith("system.temperature="):
-            override = OverridesParser.create().parse_override(argument)
-            values: list[Any] = (
-                list(override.sweep_iterator()) if override.is_discrete_sweep() else []
-            )
+    for index, word in enumerate(arguments):
+        if word.startswith(key := "system.temperature="):
+            override = OverridesParser.create().parse_override(word)
+            values: Any = list(override.sweep_iterator()) if override.is_discrete_sweep() else []
             if values and all(isinstance(value, int | float) for value in values):
-                argument = "system.temperature=" + ",".join(map(str, sorted(values, reverse=True)))
-        arranged.append(argument)
-    return arranged
+                arguments[index] = key + ",".join(map(str, sorted(values, reverse=True)))
+    return arguments
 
 
 def _brief(error: Exception) -> str:

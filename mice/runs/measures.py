@@ -3,20 +3,18 @@
 import hashlib
 import math
 import re
-import zipfile
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mice.checks import require_choice
-from mice.errors import InputError
+from mice.errors import InputError, require_choice
 from mice.estimate import Estimate
 from mice.methods.table import CHAIN, Method
 from mice.runs.assembly import build_source
-from mice.runs.files import FORMAT, DamagedFileError, atomic
+from mice.runs.files import FORMAT, LOCAL, atomic
 from mice.runs.folder import RunFolder
 from mice.runs.identity import digest
 from mice.settings import Settings
@@ -29,7 +27,6 @@ MEASURES = {
 }
 """As far as a run's identity goes, each is a method."""
 
-LOCAL = ("map", "map_error", "series", "series_error")
 SLICES = re.compile(r"-?\d*(:-?\d*){0,2}(, ?-?\d*(:-?\d*){0,2})*")
 
 
@@ -63,33 +60,29 @@ def joint_fingerprint(config: dict[str, Any], own: str | None) -> str | None:
     return digest([own, *more]) if more else own
 
 
-def _region(text: str, beside: str | None) -> Callable[[tuple[int, ...]], np.ndarray]:
-    """From slices, a file, or a key in the file `beside`: a mask, once the lattice is known."""
+def _region(text: str, beside: str | None, shape: tuple[int, ...]) -> np.ndarray:
+    """A mask of the lattice's `shape`, from slices, a file, or a key in the file `beside`."""
+    from mice.readers.paths import find_files
+    from mice.readers.snapshot_files import read_mask
 
-    def mask(shape: tuple[int, ...]) -> np.ndarray:
-        from mice.readers.masks import read_mask
-        from mice.readers.paths import find_files
-
-        if not SLICES.fullmatch(text):
-            return read_mask(text, find_files(beside or text)[0], shape)
-        axes = [[int(e) if e.strip() else None for e in a.split(":")] for a in text.split(",")]
-        inside = np.zeros(shape, bool)
-        try:
-            inside[tuple(slice(*ends) if len(ends) > 1 else ends[0] for ends in axes)] = True
-        except (IndexError, ValueError) as error:
-            raise InputError(f"The region {text} does not fit a lattice of {shape}.") from error
-        return inside
-
-    return mask
+    if not SLICES.fullmatch(text):
+        return read_mask(text, find_files(beside or text)[0], shape)
+    axes = [[int(e) if e.strip() else None for e in a.split(":")] for a in text.split(",")]
+    inside = np.zeros(shape, bool)
+    try:
+        inside[tuple(slice(*ends) if len(ends) > 1 else ends[0] for ends in axes)] = True
+    except (IndexError, ValueError) as error:
+        raise InputError(f"The region {text} does not fit a lattice of {shape}.") from error
+    return inside
 
 
 def measure(config: dict[str, Any], data: Any, settings: Settings, run: RunFolder) -> Estimate:
     """An information is stored as an estimate with no entropy, and a map beside its estimate."""
-    from mice.api.measures import information_in, local_entropy_in
+    from mice.api.shared import begun, information_in, local_entropy_in
 
     if not isinstance(data, Snapshots):
         raise InputError("Maps, series and informations are for lattices, not for particles.")
-    given = config["method"], config["seed"], settings, run
+    given = config["method"], begun(settings, config["seed"], run)
     if measure_of(config) is MEASURES["local"]:
         local, picture = local_entropy_in(data, *given)
         arrays = {name: getattr(local, name) for name in LOCAL}
@@ -97,16 +90,8 @@ def measure(config: dict[str, Any], data: Any, settings: Settings, run: RunFolde
             np.savez(file, format=FORMAT, snapshot=picture, **arrays)
         return replace(local.estimate, method="local")
     second = (source := _second(config)) and source.sample(config["seed"]).data
-    regions = [_region(each, config["system"].get("path")) for each in _regions(config)]
+    regions = [partial(_region, each, config["system"].get("path")) for each in _regions(config)]
     found = information_in(data, second, regions or None, *given)
     details = {"information": {key: getattr(found, key) for key in ("value", "error", "unit")}}
     told: dict[str, Any] = {"notes": found.notes, "warnings": found.warnings}
     return Estimate(math.nan, math.nan, math.nan, **told, method="information", details=details)
-
-
-def read_local(path: Path) -> dict[str, np.ndarray]:
-    try:
-        with np.load(path, allow_pickle=False) as stored:
-            return {name: stored[name] for name in (*LOCAL, "snapshot")}
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise DamagedFileError(f"{path} is damaged.") from error

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from mice.estimate import Estimate
 from mice.findings import Finding, warning
 
 UNFINISHED = {"annealed": 2, "averaged": 1.5}
 """A shortfall that goes as 1/√steps is about twice what the second half of training gained. That
 of a running average falls faster."""
 
-OVERFIT = 0.5
-"""Fitting noise raises the training bound and lowers the held-out one about equally."""
+OVERFIT = 0.5  # Fitting noise raises the training bound and lowers the held-out one about equally.
 
 FITTED = 400
 """About how many of the chain's parameters the data settles. Fitting p of them to N sites costs
@@ -22,8 +22,7 @@ COUNT_BIAS = 0.5
 FALL = 4
 """By how much the change that a doubling makes falls with each one, once blocks are this wide."""
 
-SHORT = 8
-"""A periodic side below this is too short for that fall to be trusted."""
+SHORT = 8  # A periodic side below this is too short for that fall to be trusted.
 
 CORNERS = 0.5
 """The doubtful share of the constant c in a periodic box, which keeps the part of it that is order
@@ -39,8 +38,7 @@ UNSEEN_ORDER, DENSE, MANY_BODY = 0.01, 0.0016, 0.1
 """What a fluid's chain misses: a share of its result; a term in its cube, as order comes to reach
 beyond the slab; and a share of what lies beyond pair correlations, which it learns only in part."""
 
-WIDE_GAP = 0.1
-"""Beyond this the chain's gap is itself too uncertain for an error bar alone."""
+WIDE_GAP = 0.1  # Beyond this the chain's gap is itself too uncertain for an error bar alone.
 
 CRYSTAL_GAP, GLASS_GAP = 0.025, 0.5
 """What a solid's chain misses, as a share of what it gains over independent sites."""
@@ -58,11 +56,8 @@ counts a fault twice or more, and a small critic finds about half of it."""
 MISMATCH = 0.5
 """The surrogate's gap over the difference in ⟨U⟩/N between its own samples and the data."""
 
-MODEL = 0.002
-"""The share of the surrogate's result that is allowed for faults that no check shows."""
-
-TIME_STEP = 0.004
-"""What the length of a step may add to a fluid's integral of ⟨U⟩."""
+MODEL = 0.002  # The share of the surrogate's result that is allowed for faults that no check shows.
+TIME_STEP = 0.004  # What the length of a step may add to a fluid's integral of ⟨U⟩.
 
 FINITE_SIZE = 1.5
 """A box of N particles differs from the bulk by about this over N: ½ ln S(0) for a liquid."""
@@ -80,19 +75,12 @@ def noticeable(error: float, sampling: float, particles: bool) -> bool:
 
 @dataclass(frozen=True)
 class Shortfall:
-    """The parts of the training error, in the units of the estimate.
+    """The parts of the training error, in the units of the estimate."""
 
-    Attributes:
-        unfinished: What more training would bring, judged by the gain of its second half.
-        overfit: Half the gap between the training and the held-out snapshots.
-        weak: What an independent network gained over this one.
-        counting: The bias left in the largest counted block.
-    """
-
-    unfinished: float = 0.0
-    overfit: float = 0.0
-    weak: float = 0.0
-    counting: float = 0.0
+    unfinished: float = 0.0  # What more training would bring, by the gain of its second half.
+    overfit: float = 0.0  # Half the gap between the training and the held-out snapshots.
+    weak: float = 0.0  # What an independent network gained over this one.
+    counting: float = 0.0  # The bias left in the largest counted block.
 
     @property
     def total(self) -> float:
@@ -111,3 +99,9 @@ class Shortfall:
         }
         sized = zip(causes.items(), (self.unfinished, self.overfit, self.weak), strict=True)
         return [warning(*cause) for cause, size in sized if noticeable(size, sampling, particles)]
+
+    def estimate(self, entropy: float, sampling: float, gap: float, particles: bool) -> Estimate:
+        """A chain's result, whose `gap` is what no training would bring."""
+        parts = {"sampling": sampling, "training": self.total, "extrapolation": gap}
+        error, warnings = math.hypot(*parts.values()), self.warnings("chain", sampling, particles)
+        return Estimate(entropy, error, entropy, (), tuple(warnings), parts, error)

@@ -9,32 +9,23 @@ from scipy.special import stdtrit
 from mice.errors import InputError
 from mice.findings import Findings
 from mice.settings import Split
-from mice.statistics.correlation import TimeCorrelation
+from mice.statistics.series import TimeCorrelation
 
-FEW = 16
-"""With fewer snapshots than this, the data is split in space instead of in time."""
+FEW = 16  # With fewer snapshots than this, the data is split in space instead of in time.
 
 
 @dataclass(frozen=True, eq=False)
 class Splits:
-    """The role of each tile: a whole snapshot, or a part of one.
+    """The role of each tile: a whole snapshot, or a part of one."""
 
-    Attributes:
-        train, validation, test: Indices of tiles.
-        group: The group of each tile, from 0.
-        family: Tiles whose families differ by more than `gap` are independent.
-        inflation: The factor on a sampling error for few groups, and for short ones.
-        effective: The number of independent snapshots.
-    """
-
-    train: np.ndarray
+    train: np.ndarray  # Indices of tiles, as are the next two.
     validation: np.ndarray
     test: np.ndarray
-    group: np.ndarray
-    family: np.ndarray
+    group: np.ndarray  # The group of each tile, from 0.
+    family: np.ndarray  # Tiles whose families differ by more than `gap` are independent.
     gap: int
-    inflation: float
-    effective: float
+    inflation: float  # The factor on a sampling error for few groups, and for short ones.
+    effective: float  # The number of independent snapshots.
 
     def error(self, influence: ArrayLike) -> float:
         """The standard error of an estimate, from each group's influence on it."""
@@ -62,16 +53,12 @@ def make_splits(
     groups = min(families, int(np.clip(families / (6 * correlation.inefficiency), FEW, 40)))
     group = family * groups // families
     usual = (0.2, 0.05) if size > 8e6 else (0.3, 0.1) if size > 1e6 else (0.45, 0.1)
-    shares = [
-        default if share == "auto" else float(share)
-        for share, default in zip((split.train, split.validation), usual, strict=True)
-    ]
+    asked = zip((split.train, split.validation), usual, strict=True)
+    shares = [default if share == "auto" else float(share) for share, default in asked]
     training = max(2, round(shares[0] * groups))
     validating = max(2, round(shares[1] * groups)) if shares[1] else 0
     if groups - training - validating < 3:
-        raise InputError(
-            "Too little is left to evaluate on. Lower split.train or split.validation."
-        )
+        raise InputError("Too little is left to evaluate. Lower split.train or split.validation.")
     turns = max(1, groups // 10)
     counts = np.array([training, validating, groups - training - validating])
     lengths = np.diff([np.round(counts * turn / turns) for turn in range(turns + 1)], axis=0)
@@ -85,13 +72,11 @@ def make_splits(
     clear = (role >= before) & (role >= after)
     train, validation, test = (np.flatnonzero((role == which) & clear) for which in range(3))
 
-    effective = snapshots / correlation.inefficiency
-    _report(correlation, snapshots, effective, findings)
+    effective = _effective(correlation, snapshots, findings)
     student = float(stdtrit(counts[2] - 1, 0.97725)) / 2
     inflation = student * float(np.sqrt(1 + (correlation.inefficiency - 1) / length))
-    return Splits(
-        train, validation if validating else train, test, group, family, gap, inflation, effective
-    )
+    validation = validation if validating else train
+    return Splits(train, validation, test, group, family, gap, inflation, effective)
 
 
 def sampling_error(influence: ArrayLike, inflation: float) -> float:
@@ -99,26 +84,19 @@ def sampling_error(influence: ArrayLike, inflation: float) -> float:
     return inflation * float(np.sqrt(np.sum(np.square(influence))))
 
 
-def _report(
-    correlation: TimeCorrelation, snapshots: int, effective: float, findings: Findings
-) -> None:
+def _effective(correlation: TimeCorrelation, snapshots: int, findings: Findings) -> float:
+    effective = snapshots / correlation.inefficiency
     if correlation.inefficiency > 1.5:
-        findings.note(
-            "correlated",
-            f"The {snapshots} snapshots are correlated, and worth about {effective:.0f} "
-            "independent ones. The splits and the error bar allow for it.",
-        )
+        worth = f"worth about {effective:.0f} independent ones, which the error bar allows for"
+        findings.note("correlated", f"The {snapshots} snapshots are correlated, and {worth}.")
     if effective < 2 * FEW:
         split = ", so the data is split in space" if snapshots < FEW else ""
-        findings.warn(
-            "few_snapshots",
-            f"Too few independent snapshots (about {effective:.0f}){split}. The estimate is loose "
-            "and its error bar is itself uncertain. Give more snapshots, further apart in time.",
-        )
+        cause = f"Too few independent snapshots (about {effective:.0f}){split}."
+        effect = "The estimate is loose and its error bar is itself uncertain."
+        findings.warn("few_snapshots", f"{cause} {effect} Give more snapshots, further apart.")
     if correlation.drifts:
-        findings.warn(
-            "drift",
-            "The snapshots drift: some stretches of the run are unlike others, and the result is "
-            "the entropy of their mixture. Drop the unequilibrated start, or select one ensemble. "
-            "For the entropy over time, use mice.local_entropy, or measure=local.",
-        )
+        cause = "The snapshots drift: the result is the entropy of a mixture of unlike stretches."
+        remedy = "Drop the unequilibrated start, or select one ensemble."
+        hint = "For the entropy over time, use mice.local_entropy, or measure=local."
+        findings.warn("drift", f"{cause} {remedy} {hint}")
+    return effective

@@ -7,19 +7,19 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mice.frame import Frame
 from mice.kernels import kernel
+from mice.lattice.device import constant
 from mice.particles.neighbours import neighbours
-from mice.particles.splits import SplitFrames
-from mice.seeds import derive_seed
-from mice.settings import Chain, Settings
+from mice.particles.splits import Part, SplitFrames
+from mice.settings import Chain
 from mice.statistics.measurement import Measurement
 from mice.surrogate.simulation import Samples
+from mice.threads import in_threads
 from mice.training.contrast import ContrastModule, measure_contrast
-from mice.training.fit import choose_device, torch_state
+from mice.training.device import choose_device, torch_state
 from mice.training.stage import Stage, run_stage
-from mice.training.stream import Batch, Stream, random_integers
-from mice.training.workspace import Workspace
+from mice.training.stream import Batch, Stream
+from mice.training.workspace import Context
 
 REACH, SHELLS, NAMED = 3.0, 20, 2.0
 """Neighbours are counted in so many shells out to the first distance, and by species within the
@@ -28,23 +28,35 @@ last. Further out, species would tell of a frame's composition rather than of it
 BOND, BOND_SHELLS, ORDERS = 1.7, 4, 8
 """Angles are seen between pairs of shells within this distance, by so many Legendre polynomials."""
 
-NEAREST = 6
+NEAREST, RUN = 6, 900  # Distances that are listed, and particles described at a time.
 MOST = {"train": 30_000, "validation": 8_000, "test": 40_000}
 
 
 class NeighbourhoodDataModule(Stream):
     """Streams a particle of the data beside one of the model, half of whose replicas train."""
 
-    def __init__(
-        self, data: SplitFrames, replicas: list[list[Frame]], seed: int, device: torch.device
-    ) -> None:
-        super().__init__(data.splits, seed, device)
+    def __init__(self, data: SplitFrames, samples: Samples, context: Context) -> None:
+        settings, seed, _, _ = context
+        super().__init__(data.splits, seed, choose_device(settings.device))
         kinds, rng = data.frames.kinds, np.random.default_rng(seed)
-        self.scale = data.frames.sites_per_particle ** (1 / data.frames.dim)
-        early = [frame for replica in replicas[::2] for frame in replica]
+        # Among molecules the neighbourhood is that of a site, in the spacing of the sites.
+        scale = data.frames.sites_per_particle ** (1 / data.frames.dim)
+
+        def described(part: Part) -> tuple[np.ndarray, np.ndarray]:
+            frame, centres, group = part
+            starts, index, vectors = neighbours(frame, REACH / scale, centres)
+            own, others = frame.species[centres], frame.species.take(index)
+            return _describe(own, starts, others, vectors * np.float32(scale), kinds), group
+
+        def rows(of: Iterable[Part]) -> list[Tensor]:
+            runs = [(f, c[k:][:RUN], g[k:][:RUN]) for f, c, g in of for k in range(len(c))[::RUN]]
+            columns = zip(*in_threads(described, runs, settings.threads), strict=True)
+            return [self.tensor(np.concatenate(each)) for each in columns]
+
+        early = [frame for replica in samples.replicas[::2] for frame in replica]
         own = {"train": early[len(early) // 5 :], "validation": early[: len(early) // 5]}
-        own["test"] = [frame for replica in replicas[1::2] for frame in replica]
-        self.rows: dict[str, list[tuple[Tensor, Tensor]]] = {}
+        own["test"] = [frame for replica in samples.replicas[1::2] for frame in replica]
+        self.rows: dict[str, list[list[Tensor]]] = {}
         for name, most in MOST.items():
             kept = most / sum(map(len, own[name]))
             groups = np.unique(data.splits.group[data.members(name)])
@@ -53,51 +65,24 @@ class NeighbourhoodDataModule(Stream):
                 for i, frame in enumerate(own[name])
                 for centres in [np.flatnonzero(rng.random(len(frame)) < kept)]
             ]
-            self.rows[name] = [
-                self._rows(each, kinds) for each in (data.particles(name, most=most), model)
-            ]
+            self.rows[name] = [rows(data.particles(name, most=most)), rows(model)]
         self.validation_size = len(self.rows["validation"][0][0])
 
-    def _rows(
-        self, particles: Iterable[tuple[Frame, np.ndarray, np.ndarray]], kinds: int
-    ) -> tuple[Tensor, Tensor]:
-        features, groups = [], []
-        for frame, centres, group in particles:
-            # Among molecules the neighbourhood is that of a site, in the spacing of the sites.
-            starts, index, vectors = neighbours(frame, REACH / self.scale, centres)
-            vectors = vectors * np.float32(self.scale)
-            features.append(
-                _describe(frame.species[centres], starts, frame.species[index], vectors, kinds)
-            )
-            groups.append(group)
-        first, second = (
-            torch.as_tensor(np.concatenate(each), device=self.device) for each in (features, groups)
-        )
-        return first, second
-
     def draw(self, split: str, size: int, index: int) -> Batch:
-        random = random_integers(derive_seed(self.seed, split, index), 2, size, self.device)
+        random = self.integers(split, index, 2, size)
         if split == "test":
-            random = torch.arange(index * size, (index + 1) * size, device=self.device).expand(
-                2, -1
-            )
-        chosen = [
-            [each[turn % len(each)] for each in rows]
-            for rows, turn in zip(self.rows[split], random, strict=True)
-        ]
+            random[:] = torch.arange(index * size, (index + 1) * size, device=self.device)
+        turns = zip(self.rows[split], random, strict=True)
+        chosen = [[each.index_select(0, turn % len(each)) for each in rows] for rows, turn in turns]
         features, group = (torch.stack(each, 1) for each in zip(*chosen, strict=True))
         ones = torch.ones(size, device=self.device)
         return {"features": features, "group": group, "log_chance": 0 * group, "trials": ones}
 
 
 class NeighbourhoodCritic(nn.Module):
-    mean: Tensor
-    scale: Tensor
-
     def __init__(self, sample: Tensor, width: int = 32) -> None:
         super().__init__()
-        self.register_buffer("mean", sample.mean(0), persistent=False)
-        self.register_buffer("scale", 1 / (sample.std(0) + 0.05), persistent=False)
+        self.mean, self.scale = constant(sample.mean(0)), constant(1 / (sample.std(0) + 0.05))
         self.first, self.last = nn.Linear(sample.shape[1], width), nn.Linear(width, 1)
         nn.init.zeros_(self.last.weight)
 
@@ -106,16 +91,10 @@ class NeighbourhoodCritic(nn.Module):
         return self.last(nn.functional.silu(hidden)).squeeze(-1).float()
 
 
-def audit(
-    data: SplitFrames,
-    samples: Samples,
-    settings: Settings,
-    seed: int,
-    workspace: Workspace,
-) -> Measurement:
+def audit(data: SplitFrames, samples: Samples, context: Context) -> Measurement:
     """The divergence of the data's neighbourhoods from the model's, on held-out frames."""
-    stream = NeighbourhoodDataModule(data, samples.replicas, seed, choose_device(settings.device))
-    training = Chain(steps=settings.surrogate.audit_steps, batch_size=512)
+    stream = NeighbourhoodDataModule(data, samples, context)
+    training = Chain(steps=context.settings.surrogate.audit_steps, batch_size=512)
     sample = stream.rows["train"][0][0]
 
     def measure(module: ContrastModule, split: str, effort: float) -> Measurement:
@@ -123,15 +102,12 @@ def audit(
         batches = (stream.draw(split, 4096, index) for index in range(count))
         return measure_contrast(module, batches, stream.validation, data.splits.groups)
 
-    stage = Stage(
-        "audit",
-        lambda: ContrastModule(NeighbourhoodCritic(sample), training, training.steps),
-        stream,
-        measure,
-        reuse=training.steps * training.batch_size / len(sample),
-    )
-    with torch_state(settings.threads):
-        return run_stage(stage, settings, workspace)[0]
+    def build() -> ContrastModule:
+        return ContrastModule(NeighbourhoodCritic(sample), training, training.steps)
+
+    reuse = training.steps * training.batch_size / len(sample)
+    with torch_state(context.settings.threads):
+        return run_stage(Stage("audit", build, stream, measure, reuse), context)[0]
 
 
 @kernel
@@ -163,11 +139,9 @@ def _describe(
             for k in range(j):
                 low, high = min(shell[j], shell[k]), max(shell[j], shell[k])
                 column = angular + (high * (high + 1) // 2 + low) * ORDERS
-                c = (
-                    units[j, 0] * units[k, 0]
-                    + units[j, 1] * units[k, 1]
-                    + units[j, 2] * units[k, 2]
-                )
+                c = 0.0
+                for a in range(3):
+                    c += units[j, a] * units[k, a]
                 before, legendre = 1.0, c
                 for order in range(1, ORDERS + 1):
                     row[column + order - 1] += legendre

@@ -4,9 +4,8 @@ To second order, KL(data ‖ model) = ½ Var(βE − U).
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -18,6 +17,7 @@ from mice.particles.frames import Frames
 from mice.particles.splits import SplitFrames
 from mice.statistics.measurement import group_mean
 from mice.statistics.series import autocorrelation_time
+from mice.surrogate.forces import compared_frames
 from mice.surrogate.model import Model
 
 SITES, MOST_FRAMES, SHOWN = 500_000, 1000, 200
@@ -68,10 +68,8 @@ def noise_gap(model: Model, samples: list[Frame]) -> float:
     if len(model.jackknife) < 2:
         return 0.0
     samples = samples[:: 1 + len(samples) * len(samples[0]) // (SITES // 10)]
-    potentials = (replace(model, weights=each).potential for each in model.jackknife)
-    energies = np.array(
-        [[particle_energies(p, f, np.arange(len(f))).sum() for f in samples] for p in potentials]
-    )
+    models = (replace(model, weights=each) for each in model.jackknife)
+    energies = np.array([_totals(each, samples) for each in models])
     mean = energies.mean(0)
     design, changes = np.c_[mean - mean.mean(), np.ones(len(mean))], (energies - mean).T
     residuals = changes - design @ np.linalg.lstsq(design, changes)[0]
@@ -79,9 +77,11 @@ def noise_gap(model: Model, samples: list[Frame]) -> float:
     return float(variance / 2 / particle_count(samples[0]))
 
 
-def _at_state_of(
-    simulated: Frame, frames: Sequence[Frame], values: np.ndarray
-) -> tuple[np.ndarray, int]:
+def _totals(model: Model, frames: list[Frame]) -> list[float]:
+    return [particle_energies(model.potential, f, np.arange(len(f))).sum() for f in frames]
+
+
+def _at_state_of(simulated: Frame, frames: list[Frame], values: Any) -> tuple[np.ndarray, int]:
     """Values (frames, ...) carried by straight lines to the simulated density and composition, and
     the number of those lines."""
     kinds = centres_of(simulated).species.max() + 1
@@ -99,12 +99,10 @@ def _at_state_of(
     return values - states @ slopes, states.shape[1]
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     """The stored energies against the model's.
 
     Attributes:
-        fault: Why they cannot be used, if so.
         gap, error: KL(data ‖ model) per particle, and its noise. None for molecules that flex,
             whose own energies are no part of the model: `error` is then what is plainly more.
         details: Per particle and in the user's units: the `mean` that goes with ⟨U⟩, its `error`
@@ -112,7 +110,7 @@ class Comparison:
             volume, over N. `data` and `model` are some frames' energies in kT, less their mean.
     """
 
-    fault: str | None = None
+    fault: str | None = None  # Why they cannot be used, if so.
     gap: float | None = None
     error: float = 0.0
     details: dict[str, Any] | None = None
@@ -126,10 +124,9 @@ def compare_energies(
     stored = np.array([frame.values["energies"] for frame in frames], float) / counts
     if np.ptp(stored) <= 1e-12 * np.abs(stored).max():
         return Comparison("never change")
-    count = min(len(frames), int(np.clip(SITES / len(frames[0]), 30, MOST_FRAMES)))
-    chosen = np.linspace(0, len(frames) - 1, count).round().astype(int)
-    some = [frames[index] for index in chosen]
-    own = [particle_energies(model.potential, f, np.arange(len(f))).sum() for f in some]
+    chosen = compared_frames(frames, SITES, 30, MOST_FRAMES)
+    some, count = [frames[index] for index in chosen], len(chosen)
+    own = _totals(model, some)
     lagged = stored[np.clip(chosen + np.array([[0], [-1], [1]]), 0, len(frames) - 1)]
     series, lines = _at_state_of(simulated, some, np.c_[own / counts[chosen], lagged.T])
     (u, e, *_), freedom = (series - series.mean(0)).T, count - 2 - lines
@@ -147,10 +144,8 @@ def compare_energies(
     if max(others) > max(correlation, least):
         return Comparison("are those of other frames, earlier or later")
     if correlation < least:
-        return Comparison(
-            f"hardly follow the model's (a correlation of {correlation:.2f}), as if they were of "
-            "other frames, or total and not potential energies"
-        )
+        cause = "as if they were of other frames, or total and not potential energies"
+        return Comparison(f"hardly follow the model's (correlation {correlation:.2f}), {cause}")
 
     beta, size = u @ u / (u @ e), counts.mean()
     residual = beta * e - u

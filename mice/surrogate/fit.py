@@ -8,16 +8,15 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from threadpoolctl import threadpool_limits
 
 from mice.frame import Frame
 from mice.particles.bodies import offsets_of, resultants
 from mice.particles.neighbours import neighbours
-from mice.particles.splits import SplitFrames
+from mice.particles.splits import Part, SplitFrames
 from mice.settings import Surrogate
 from mice.surrogate.model import Model, nested_terms
 from mice.surrogate.terms import Term
@@ -58,14 +57,14 @@ def fit_models(
     frames, models = data.frames, []
     fitted, share = (("train", "test"), share / 2) if forces else (("train",), share)
     inside = CORE_PAIRS_WITH_FORCES if forces else CORE_PAIRS
-    core = _cores(data, (*fitted, "validation"), settings.cutoff, inside, share)
+    some = data.particles(*fitted, "validation", most=MOST_TRAINING * min(1, 2 * share))
+    core = _cores(some, frames.kinds, settings.cutoff, inside)
     nested = nested_terms(core, frames.dim, settings, bool(frames.molecules))
     # In single precision and units of their own, forces give the same digits in any units.
     unit = float(np.abs(frames[0].arrays["forces"]).max()) if forces else 0.0
-    quarters, held = (
-        _moments(nested[-1], data.particles(*splits, most=most * share), unit, threads)
-        for splits, most in ((fitted, MOST_TRAINING), (["validation"], MOST_VALIDATION))
-    )
+    trained = data.particles(*fitted, most=MOST_TRAINING * share)
+    held_out = data.particles("validation", most=MOST_VALIDATION * share)
+    quarters, held = (_moments(nested[-1], each, unit, threads) for each in (trained, held_out))
     sums = [_total(quarters), _total(held), _total([*quarters, *held])]
     sums += [_total([*quarters[:k], *quarters[k + 1 :], *held]) for k in range(len(quarters))]
     train, validation, both = sums[:3]
@@ -80,10 +79,8 @@ def fit_models(
             trial = _solve(terms, train.gram, targets[0], ridge)
             scores[ridge] = trial @ (validation.gram[:size, :size] @ trial / 2 - targets[1][:size])
         ridge = min(scores, key=scores.__getitem__)
-        weights, *jackknife = (
-            _solve(terms, each.gram, target, ridge)
-            for each, target in zip(sums[2:], targets[2:], strict=True)
-        )
+        problems = zip(sums[2:], targets[2:], strict=True)
+        weights, *jackknife = (_solve(terms, each.gram, target, ridge) for each, target in problems)
         score = scores[ridge] / validation.particles
         curvature = weights @ both.laplacian[:size] / both.particles / frames.dim
         numbers = float(curvature), float(score), beta / (unit or 1)
@@ -91,11 +88,9 @@ def fit_models(
     return models
 
 
-def _cores(
-    data: SplitFrames, splits: tuple[str, ...], cutoff: float, inside: int, share: float
-) -> np.ndarray:
-    kinds, keys, distances, seen = data.frames.kinds, [], [], 0
-    for frame, centres, _ in data.particles(*splits, most=MOST_TRAINING * min(1, 2 * share)):
+def _cores(particles: Iterable[Part], kinds: int, cutoff: float, inside: int) -> np.ndarray:
+    keys, distances, seen = [], [], 0
+    for frame, centres, _ in particles:
         found = neighbours(frame, 0.75 * cutoff, centres)
         ends = np.sort([frame.species[centres][found.centre], frame.species[found.others]], axis=0)
         seen += len(centres)
@@ -105,30 +100,20 @@ def _cores(
     core = np.full((kinds, kinds), np.quantile(r, 0.001) if len(r) else 0.75 * cutoff)
     for a, b in zip(*np.triu_indices(kinds), strict=True):
         if len(own := r[key == a * kinds + b]):
-            rank = min(
-                2 * inside, seen // 150, len(own) // 200
-            )  # A pair is listed from both its ends.
+            rank = min(2 * inside, seen // 150, len(own) // 200)  # A pair is listed twice.
             core[a, b] = core[b, a] = np.partition(own, rank)[rank]
     return np.maximum(core, 0.01)
 
 
 def _moments(
-    terms: Sequence[Term],
-    particles: Iterable[tuple[Frame, np.ndarray, np.ndarray]],
-    unit: float,
-    threads: int | str,
+    terms: list[Term], particles: Iterable[Part], unit: float, threads: int | str
 ) -> list[Moments]:
     """Of each quarter of the particles, in the order of the run."""
     chunks, particles = [], list(particles)
     for frame, sites, _ in particles:
         along = (frame.positions - offsets_of(frame)[0])[sites, 0].round(6)
-        edges = np.quantile(
-            along,
-            np.linspace(0, 1, 1 + max(1 + len(sites) // CHUNK, math.ceil(4 / len(particles))))[
-                1:-1
-            ],
-        )
-        slabs = np.searchsorted(edges, along)
+        count = max(1 + len(sites) // CHUNK, math.ceil(4 / len(particles)))
+        slabs = np.searchsorted(np.quantile(along, np.linspace(0, 1, 1 + count)[1:-1]), along)
         chunks += [(frame, sites[slabs == slab]) for slab in np.unique(slabs)]
 
     def of(frame: Frame, sites: np.ndarray) -> Moments:
@@ -140,9 +125,8 @@ def _moments(
             work = -(forces / unit).astype(np.float32).ravel() @ rows
         return Moments(rows.T @ rows, laplacian, work, len(gradients))
 
-    with threadpool_limits(1, "blas"):
-        quarters = np.array_split(np.arange(len(chunks)), min(4, len(chunks)))
-        return in_threads(lambda part: _total(of(*chunks[k]) for k in part), quarters, threads)
+    quarters = np.array_split(np.arange(len(chunks)), min(4, len(chunks)))
+    return in_threads(lambda part: _total(of(*chunks[k]) for k in part), quarters, threads)
 
 
 def _total(parts: Iterable[Moments]) -> Moments:
@@ -155,9 +139,7 @@ def design(terms: Sequence[Term], frame: Frame, centres: np.ndarray) -> list[np.
     return [np.concatenate(each, axis=-1) for each in parts]
 
 
-def _solve(
-    terms: Sequence[Term], gram: np.ndarray, target: np.ndarray, ridge: float = RIDGE
-) -> np.ndarray:
+def _solve(terms: list[Term], gram: np.ndarray, target: Any, ridge: float = RIDGE) -> np.ndarray:
     size = sum(term.size for term in terms)
     matrix = gram[:size, :size] + block_diag(*(term.penalty() for term in terms))
     return np.linalg.solve(matrix + np.diag(ridge * matrix.diagonal() + 1), target[:size])

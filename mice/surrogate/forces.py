@@ -14,13 +14,12 @@ from mice.surrogate.model import Model
 SITES, MOST_FRAMES, SHOWN = 60_000, 200, 900
 """So many are compared with the model's, and so many components are kept for the report."""
 
-SIGNIFICANT = 6
-"""Standard deviations of the correlation between unrelated forces."""
+SIGNIFICANT = 6  # Standard deviations of the correlation between unrelated forces.
 
 
 def fault_in_forces(frames: Frames, model: Model) -> str | None:
     """What is wrong with them, judged by a rough model of the positions alone."""
-    chosen = _chosen(frames)
+    chosen = compared_frames(frames, SITES, 6, MOST_FRAMES)
     own = list(forces_on(model.potential, (frames[index] for index in chosen)))
 
     def correlations(lag: int) -> np.ndarray:
@@ -50,21 +49,18 @@ def fault_in_forces(frames: Frames, model: Model) -> str | None:
 def compared_forces(frames: Frames, model: Model) -> dict[str, Any]:
     """1/kT in the forces' units, the correlation with the model's, and some components of both in
     kT per spacing. Those of molecules are net forces and torques."""
-    some = [frames[index] for index in _chosen(frames)[::3]]
+    some = [frames[index] for index in compared_frames(frames, SITES, 6, MOST_FRAMES)[::3]]
     pairs = zip(some, forces_on(model.potential, some), strict=True)
     data, own = np.concatenate([[_net(f, f.arrays["forces"]), _net(f, own)] for f, own in pairs], 1)
     shown = np.flatnonzero(own)[:: 1 + np.count_nonzero(own) // SHOWN]
-    return {
-        "beta": model.beta,
-        "correlation": float(np.corrcoef(model.beta * data, own)[0, 1]),
-        "data": np.round(model.beta * data[shown], 3).tolist(),
-        "model": np.round(own[shown], 3).tolist(),
-    }
+    points = np.round([model.beta * data[shown], own[shown]], 3).tolist()
+    correlation = float(np.corrcoef(data, own)[0, 1])
+    return {"beta": model.beta, "correlation": correlation, "data": points[0], "model": points[1]}
 
 
-def _chosen(frames: Frames) -> list[int]:
-    count = min(len(frames), int(np.clip(SITES / len(frames[0]), 6, MOST_FRAMES)))
-    return np.linspace(0, len(frames) - 1, count).round().astype(int).tolist()
+def compared_frames(frames: Frames, sites: int, least: int, most: int) -> np.ndarray:
+    count = min(len(frames), int(np.clip(sites / len(frames[0]), least, most)))
+    return np.linspace(0, len(frames) - 1, count).round().astype(int)
 
 
 def _net(frame: Frame, forces: np.ndarray) -> np.ndarray:

@@ -14,22 +14,12 @@ from mice.surrogate.terms import TERMS, Term
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Terms with their weights.
-
-    Attributes:
-        weights: θ, term after term.
-        curvature: The mean of ∂²U/∂x² in the data.
-        score: The fit's loss per particle on the validation split; lower is better.
-        beta: If it was fitted to forces, 1/kT in their units; otherwise 0.
-        jackknife: θ without each quarter of the data in turn.
-    """
-
     terms: Sequence[Term]
-    weights: np.ndarray
-    curvature: float
-    score: float
-    beta: float = 0.0
-    jackknife: Sequence[np.ndarray] | np.ndarray = ()
+    weights: np.ndarray  # θ, term after term.
+    curvature: float  # The mean of ∂²U/∂x² in the data.
+    score: float  # The fit's loss per particle on the validation split; lower is better.
+    beta: float = 0.0  # If it was fitted to forces, 1/kT in their units.
+    jackknife: Sequence[np.ndarray] | np.ndarray = ()  # θ without each quarter of the data in turn.
 
     @property
     def name(self) -> str:
@@ -38,9 +28,8 @@ class Model:
     @property
     def key(self) -> str:
         """In the names of its stages."""
-        return self.terms[-1].name.replace(" ", "_") + suffix(
-            self.terms[0].settings, bool(self.beta)
-        )
+        last = self.terms[-1]
+        return last.name.replace(" ", "_") + suffix(last.settings, bool(self.beta))
 
     @property
     def is_many_body(self) -> bool:
@@ -62,10 +51,8 @@ class Model:
 
 def suffix(settings: Surrogate, forces: bool) -> str:
     """What tells one fit of a run from another, in the names of stages."""
-    return (
-        f"_within_{settings.cutoff:.3g}" * (settings.cutoff != Surrogate.cutoff)
-        + "_of_forces" * forces
-    )
+    within = f"_within_{settings.cutoff:.3g}" * (settings.cutoff != Surrogate.cutoff)
+    return within + "_of_forces" * forces
 
 
 def nested_terms(

@@ -38,9 +38,7 @@ def mean_curvature(potential: Potential, frames: list[Frame], masses: np.ndarray
     return float(np.mean(means))
 
 
-def _hessian(
-    potential: Potential, frames: list[Frame]
-) -> Callable[[np.ndarray, float], np.ndarray]:
+def _hessian(potential: Potential, frames: list[Frame]) -> Callable[..., np.ndarray]:
     """Multiplies moves (atoms, 3) of a typical length by the frames' mean Hessian."""
     field, forces = force_field(frames[0], potential), np.empty((len(frames[0]), 3))
     lists = [field.listed(frame.positions) for frame in frames]
@@ -49,8 +47,8 @@ def _hessian(
         total = np.zeros_like(forces)
         for sign in (-1, 1):
             moved = (sign * NUDGE / length * moves).astype(np.float32)
-            for frame, listed in zip(frames, lists, strict=True):
-                field.push(listed, frame.positions, moved, forces)
+            for listed in lists:
+                field.push(listed, moved, forces)
                 total -= sign * forces
         return total * length / (2 * NUDGE * len(frames))
 
@@ -93,23 +91,16 @@ def harmonic_shift(potential: Potential, frames: list[Frame], dim: int) -> float
     that gain a phase across the box, here a quarter turn either way along each axis.
     """
     count, cell = len(frames[0]), frames[0].cell
-    copies = np.where(
-        np.arange(3) < dim, np.ceil(2 * potential.cutoff / frames[0].widths - 0.01), 1
-    )
-    shifts = np.array(list(np.ndindex(*copies.astype(int)))) @ cell
-    tiled = [
-        replace(
-            frame.take(np.tile(np.arange(count), len(shifts))),
-            positions=(shifts[:, None] + frame.positions).reshape(-1, 3),
-            cell=cell * copies[:, None],
-        )
-        for frame in frames[:: max(1, 2 * len(frames) // FRAMES)][: FRAMES // 2]
-    ]
+    needed = np.ceil(2 * potential.cutoff / frames[0].widths - 0.01)
+    copies = np.where(np.arange(3) < dim, needed, 1)
+    shifts, tiled = np.array(list(np.ndindex(*copies.astype(int)))) @ cell, []
+    for frame in frames[:: max(1, 2 * len(frames) // FRAMES)][: FRAMES // 2]:
+        repeated = frame.take(np.tile(np.arange(count), len(shifts)))
+        positions = (shifts[:, None] + frame.positions).reshape(-1, 3)
+        tiled.append(replace(repeated, positions=positions, cell=cell * copies[:, None]))
     times, size = _hessian(potential, tiled), len(tiled[0])
     units = (np.eye(1, 3 * size, 3 * i + a).reshape(-1, 3) for i, a in np.ndindex(count, dim))
-    constants = np.array([times(unit, 1.0)[:, :dim] for unit in units]).reshape(
-        count, dim, size, dim
-    )
+    constants = np.reshape([times(unit, 1.0)[:, :dim] for unit in units], (count, dim, size, dim))
     sites = np.mean([frame.positions for frame in tiled], axis=0)
     apart = tiled[0].nearest_image(sites - sites[:count, None]) @ np.linalg.inv(cell)[:, :dim]
 

@@ -14,14 +14,11 @@ from mice.frame import Frame
 from mice.particles.bodies import bodies_of, centres_of, offsets_of, particle_count, strained
 from mice.particles.lattice_sites import LatticeSites
 from mice.particles.splits import SplitFrames
-from mice.seeds import derive_seed
-from mice.settings import Settings
 from mice.statistics.series import standard_error
 from mice.surrogate.model import Model
-from mice.surrogate.paths import REPLICAS, SETTLE, Path, from_soft_core
-from mice.surrogate.springs import tethers_for
-from mice.threads import generators, in_threads
-from mice.training.workspace import Workspace
+from mice.surrogate.paths import REPLICAS, SETTLE, Path, from_soft_core, tethers_for
+from mice.threads import derive_seed, generators, in_threads
+from mice.training.workspace import Context, Workspace
 
 SAMPLING, INTEGRATING = 3e6, 16e6
 """Particle-steps at an effort of 1. A many-body model takes half as many."""
@@ -47,32 +44,24 @@ class Samples:
 class Simulation:
     """Replicas that start from a frame of the data, or from its corner if it is a large fluid."""
 
-    def __init__(
-        self,
-        data: SplitFrames,
-        lattice: LatticeSites | None,
-        settings: Settings,
-        seed: int,
-        workspace: Workspace,
-    ) -> None:
-        self.settings, self.seed, self.workspace = settings, seed, workspace
+    def __init__(self, data: SplitFrames, lattice: LatticeSites | None, context: Context) -> None:
+        self.settings, self.seed, self.workspace, _ = context
         self.frames = frames = data.frames
         self.dim, usual = frames.dim, np.mean([len(frame) for frame in frames]) * frames.shares
-        first = min(
-            (frame for frame, _, _ in data.particles("train")),
-            key=lambda frame: np.abs(np.bincount(frame.species, None, len(usual)) - usual).sum(),
-        )
+        trained, kinds = (frame for frame, _, _ in data.particles("train")), frames.kinds
+        first = min(trained, key=lambda f: abs(np.bincount(f.species, None, kinds) - usual).sum())
         index, solid = frames.frames.index(first), lattice is not None
         first = replace(first, arrays={k: v for k, v in first.arrays.items() if k != "forces"})
         wanted = cut_size(frames.centres.shares, max(CUT_BOX / frames.sites_per_particle, FEWEST))
-        self.cut = not solid and particle_count(first) > max(
-            1.3 * wanted, LARGEST_BOX / frames.sites_per_particle
-        )
+        largest = max(1.3 * wanted, LARGEST_BOX / frames.sites_per_particle)
+        self.cut = not solid and particle_count(first) > largest
         if solid:
             first = strained(first, np.mean([frame.cell for frame in frames], axis=0))
         elif self.cut:
             first = smaller_box(first, frames.centres.shares, self.dim, wanted)
-        self.start, self.count = at_unit_density(first, self.dim), particle_count(first)
+        self.count = particle_count(first)
+        scale = (self.count / np.linalg.det(first.cell)) ** (1 / self.dim)  # To unit density.
+        self.start = strained(first, first.cell * np.where(np.arange(3) < self.dim, scale, 1))
         self.tethers = tethers_for(self.start, lattice, index, self.dim) if lattice else NO_TETHERS
 
     def samples(self, model: Model) -> Samples:
@@ -132,10 +121,8 @@ class Simulation:
 
         def run() -> list[np.ndarray]:
             self.workspace.progress(*progress)
-            streams = generators(derive_seed(self.seed, name), len(tasks))
-            found = in_threads(
-                lambda i: tasks[i](streams[i]), range(len(tasks)), self.settings.threads
-            )
+            pairs = zip(tasks, generators(derive_seed(self.seed, name), len(tasks)), strict=True)
+            found = in_threads(lambda pair: pair[0](pair[1]), pairs, self.settings.threads)
             return [np.array(each) for each in zip(*found, strict=True)]
 
         return stored_arrays(self.workspace, name, run)
@@ -152,11 +139,6 @@ def stored_arrays(
 
         workspace.save(stage, {"finished": [torch.tensor(each) for each in arrays]})
     return arrays
-
-
-def at_unit_density(frame: Frame, dim: int) -> Frame:
-    scale = (particle_count(frame) / np.linalg.det(frame.cell)) ** (1 / dim)
-    return strained(frame, frame.cell * np.where(np.arange(3) < dim, scale, 1))
 
 
 def cut_size(shares: np.ndarray, least: float) -> float:
@@ -177,9 +159,8 @@ def smaller_box(frame: Frame, shares: np.ndarray, dim: int, count: float = CUT_B
     """
     centres, reach = centres_of(frame), np.ones(3)
     left, widths = count / len(centres), frame.widths[:dim]
-    for place, axis in enumerate(
-        order := np.argsort(widths)
-    ):  # As near a cube as there is room for.
+    order = np.argsort(widths)
+    for place, axis in enumerate(order):  # As near a cube as there is room for.
         side = (left * widths[order[place:]].prod()) ** (1 / (dim - place))
         reach[axis] = min(1, side / widths[axis])
         left /= reach[axis]

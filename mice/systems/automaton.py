@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import entr
 
-from mice.checks import require_number
 from mice.snapshots import Sample, Snapshots
-from mice.systems.bounds import check_sites, require_count, store
+from mice.systems.bounds import check, check_sites
 from mice.threads import generators
 
 
@@ -28,14 +27,7 @@ class Automaton:
     snapshots: int = 400
 
     def __post_init__(self) -> None:
-        store(
-            self,
-            rule=require_count("system.rule", self.rule, 0, 255),
-            noise=require_number("system.noise", self.noise, 0, 1),
-            size=require_count("system.size", self.size, 3),
-            steps=require_count("system.steps", self.steps, 2),
-            snapshots=require_count("system.snapshots", self.snapshots, 1),
-        )
+        check(self, rule=(0, 255), noise=(0.0, 1), size=(3,), steps=(2,), snapshots=(1,))
         check_sites(self.snapshots, self.steps, self.size)
 
     def sample(self, seed: int) -> Sample:

@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from mice.findings import warning
 from mice.statistics.series import autocorrelation_time
 from mice.threads import generators, in_threads, stop_if_cancelled
 
-CHAINS = 4
-"""Fixed, so that the snapshots do not depend on the number of cores."""
-
+CHAINS = 4  # Fixed, so that the snapshots do not depend on the number of cores.
 _SPACING = 3.0  # In autocorrelation times. An exponential correlation has then fallen to 0.05.
 _PILOT_TIMES = 100  # Autocorrelation times in each chain's pilot run.
 _PILOT_LENGTH = 256  # Measurements in each chain's pilot run.
@@ -24,18 +22,17 @@ _UPDATES_PER_CALL = 10**6  # Keeps each kernel call short enough for Ctrl-C to b
 class Chain(ABC):
     """One Markov chain. A step updates every site or particle about once, or a few times."""
 
-    count: int
-    """The number of sites or particles."""
+    count: int  # The number of sites or particles.
 
     longest_spacing = 1000
     """The most steps between snapshots. A slower chain gives correlated snapshots."""
 
-    @abstractmethod
     def prepare(self) -> None:
         """Approach equilibrium and tune the moves. They must stay fixed afterwards."""
+        self.advance(64)
 
     @abstractmethod
-    def step(self, steps: int) -> None:
+    def step(self, steps: int) -> Any:
         """Take a few steps in one kernel call."""
 
     @abstractmethod
@@ -54,35 +51,15 @@ class Chain(ABC):
             self.step(min(chunk, steps - done))
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """The chains' output, one chain after another, each in time order.
+def run_chains(
+    start: Callable[[np.random.Generator], Chain], snapshots: int, seed: int, remedy: str
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Draw nearly independent snapshots from the chains that `start` makes.
 
-    Attributes:
-        snapshots: Shape (n, ...).
-        measurements: `Chain.measure` of each snapshot, shape (observables, n).
-        spacing: Steps between snapshots.
-        capped: Whether the pilot run asked for more than the longest spacing.
+    Returns:
+        The snapshots, one chain after another and each in time order; their `Chain.measure`,
+        (observables, n); and a warning, with the `remedy`, if they are not independent.
     """
-
-    snapshots: np.ndarray
-    measurements: np.ndarray
-    spacing: int
-    capped: bool
-
-    def warnings(self, remedy: str) -> list[str]:
-        """A warning if the snapshots are not independent."""
-        time = max(autocorrelation_time(series) for series in self.measurements)
-        noise = 4 / math.sqrt(len(self.snapshots))
-        if time < 0.8 + noise and not (self.capped and len(self.snapshots) < 100):
-            return []
-        text = f"Successive snapshots are not independent (autocorrelation time {time:.1f} "
-        text += f"snapshots or more) and may be out of equilibrium. {remedy}"
-        return [warning("slow_sampler", text)]
-
-
-def run_chains(start: Callable[[np.random.Generator], Chain], snapshots: int, seed: int) -> Record:
-    """Draw nearly independent snapshots from the chains that `start` makes."""
     chains = [start(generator) for generator in generators(seed, CHAINS)]
     in_threads(lambda chain: chain.prepare(), chains)
     wanted = _pilot(chains)
@@ -100,7 +77,12 @@ def run_chains(start: Callable[[np.random.Generator], Chain], snapshots: int, se
             measurements[:, row] = chain.measure()
 
     in_threads(record, range(CHAINS))
-    return Record(values, measurements, spacing, capped=wanted > spacing)
+    time = max(map(autocorrelation_time, measurements))
+    if time < 0.8 + 4 / math.sqrt(snapshots) and not (wanted > spacing and snapshots < 100):
+        return values, measurements, []
+    text = f"Successive snapshots are not independent (autocorrelation time {time:.1f} snapshots "
+    text += f"or more) and may be out of equilibrium. {remedy}"
+    return values, measurements, [warning("slow_sampler", text)]
 
 
 def _pilot(chains: list[Chain]) -> int:
@@ -108,13 +90,10 @@ def _pilot(chains: list[Chain]) -> int:
     stride = 1
     while True:
         traces = np.array(in_threads(partial(_trace, stride=stride), chains))
-        time = max(autocorrelation_time(series) for series in np.moveaxis(traces, -1, 0))
-        spacing = math.ceil(_SPACING * time * stride)
-        if (
-            _PILOT_TIMES * time <= _PILOT_LENGTH
-            or _SPACING * stride > chains[0].longest_spacing / 2
-        ):
-            return spacing
+        time = max(map(autocorrelation_time, np.moveaxis(traces, -1, 0)))
+        at_the_cap = _SPACING * stride > chains[0].longest_spacing / 2
+        if _PILOT_TIMES * time <= _PILOT_LENGTH or at_the_cap:
+            return math.ceil(_SPACING * time * stride)
         stride *= 2
 
 

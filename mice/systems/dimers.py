@@ -9,9 +9,9 @@ from mice import theory
 from mice.errors import InputError
 from mice.kernels import index, kernel, stream
 from mice.snapshots import Sample, Snapshots
-from mice.systems.bounds import check_sites, require_count, store
+from mice.systems.bounds import check, check_sites
 from mice.systems.chains import Chain, run_chains
-from mice.systems.spins.torus import SQUARE, neighbour_table
+from mice.systems.lattice import SQUARE, neighbour_table
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,15 @@ class Dimers:
     snapshots: int = 1000
 
     def __post_init__(self) -> None:
-        size = require_count("system.size", self.size, 2, 1024)
-        store(self, size=size, snapshots=require_count("system.snapshots", self.snapshots, 1))
-        check_sites(self.snapshots, size, size)
-        if size % 2:
-            raise InputError(f"system.size is {size}; dimers cover only a torus of even side.")
+        check(self, size=(2, 1024), snapshots=(1,))
+        check_sites(self.snapshots, self.size, self.size)
+        if self.size % 2:
+            raise InputError(f"system.size is {self.size}; dimers cover only a torus of even side.")
 
     def sample(self, seed: int) -> Sample:
-        record = run_chains(partial(_Worms, self.size), self.snapshots, seed)
-        data = Snapshots(record.snapshots, "discrete", True, mask=None, channels=None)
-        return Sample(data, {}, record.warnings("Lower system.size."))
+        start = partial(_Worms, self.size)
+        values, _, warnings = run_chains(start, self.snapshots, seed, "Lower system.size.")
+        return Sample(Snapshots(values, "discrete", True, mask=None, channels=None), {}, warnings)
 
     def reference(self) -> float:
         return theory.kasteleyn(self.size)
@@ -44,9 +43,6 @@ class _Worms(Chain):
         self.neighbours = neighbour_table(size, SQUARE)
         self.partners = np.tile(np.array([1, 3], np.int8), (size, size // 2))
         self.signs = 1 - 2 * (np.indices((size, size)).sum(axis=0) % 2)
-
-    def prepare(self) -> None:
-        self.advance(64)
 
     def step(self, steps: int) -> None:
         _run_worms(self.partners.ravel(), self.neighbours, 8 * steps, self.rng)

@@ -1,8 +1,7 @@
 """Exact results and limits, in nats, with k_B = 1 and |J| = 1."""
 
 from mice.theory.dimers import kasteleyn
-from mice.theory.fluids import hard_disk_excess_entropy, hard_sphere_excess_entropy
-from mice.theory.ideal import ideal_gas_entropy
+from mice.theory.gas import hard_disk_excess_entropy, hard_sphere_excess_entropy, ideal_gas_entropy
 from mice.theory.information import (
     harmonic_information,
     ising_high_temperature_information,

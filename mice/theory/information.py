@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy.special import i0e, i1e, log_softmax
 
-from mice.checks import require_integer, require_positive
-from mice.errors import InputError
+from mice.errors import InputError, require_integer, require_positive
 
 _MOST_SITES = 2**13  # Of a pair of blocks, whose covariance matrix then takes 512 MB.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ellipe, ellipkm1
 
-from mice.checks import require_integer, require_positive
+from mice.errors import require_integer, require_positive
 
 ISING_CRITICAL_TEMPERATURE = 2 / math.log(1 + math.sqrt(2))
 
@@ -83,25 +83,19 @@ def wannier(temperature: float) -> Thermodynamics:
     return _differentiate(excess, -1, temperature)
 
 
-def _differentiate(
-    excess: Callable[[complex], complex], ground_energy: float, temperature: float
-) -> Thermodynamics:
+def _differentiate(excess: Callable, ground_energy: float, temperature: float) -> Thermodynamics:
     """s = f − K f′, e = e₀ − f′ and c = K² f″, with derivatives in K.
 
     f′ comes from an imaginary step, which is exact to rounding, and f″ from its difference.
     """
     require_positive("temperature", temperature)
     coupling, imaginary, step = 1 / temperature, 1e-30, 1e-6
-    lower, middle, upper = (
-        excess(np.exp(-2 * (coupling * factor + 1j * imaginary)))
-        for factor in (1 - step, 1, 1 + step)
-    )
+    couplings = (coupling * factor + 1j * imaginary for factor in (1 - step, 1, 1 + step))
+    lower, middle, upper = (excess(np.exp(-2 * each)) for each in couplings)
     slope = middle.imag / imaginary
     capacity = coupling * (upper.imag - lower.imag) / (2 * step * imaginary)
-    entropy = middle.real - coupling * slope
-    return Thermodynamics(
-        max(float(entropy), 0.0), float(ground_energy - slope), max(float(capacity), 0.0)
-    )
+    entropy, energy = float(middle.real - coupling * slope), float(ground_energy - slope)
+    return Thermodynamics(max(entropy, 0.0), energy, max(float(capacity), 0.0))
 
 
 def _gap(x: complex) -> complex:

@@ -1,27 +1,23 @@
 """From an excess entropy to the absolute one, the enthalpy and the free energies."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import constants
 
-from mice.checks import require_number, require_positive
-from mice.errors import InputError
-from mice.estimate import Estimate
+from mice.errors import InputError, require_number, require_positive
+from mice.estimate import Estimate, with_findings
 from mice.findings import Findings
-from mice.thermodynamics.ideal import Gas, ideal_gas
-from mice.thermodynamics.quantum import quantum_terms
-from mice.thermodynamics.temperature import energy_scale, in_one_unit
+from mice.thermodynamics.ideal import Gas, ideal_gas, quantum_terms
+from mice.thermodynamics.temperature import agrees, energy_scale, implied_kt, in_one_unit
 from mice.trajectory import Particles
 
-BOLTZMANN, GAS_CONSTANT = constants.k / constants.e, constants.R
-"""In eV/K, and in J/(mol K)."""
-
-NO_ENERGIES = "the frames have no potential energies that can be used"
-
-NOTICEABLE = 0.1
-"""A quantum term above this, in k_B, draws a warning."""
+BOLTZMANN, GAS_CONSTANT = constants.k / constants.e, constants.R  # In eV/K, and in J/(mol K).
+NOTICEABLE = 0.1  # A quantum term above this, in k_B, draws a warning.
+KEYS = "absolute_entropy molar_entropy free_energy excess_free_energy excess_free_energy_error"
+NOT_NUMBERS = ("estimate", "notes", "warnings")
 
 
 @dataclass(frozen=True)
@@ -82,25 +78,26 @@ class FreeEnergy:
         """In J/(mol K)."""
         return GAS_CONSTANT * self.entropy
 
+    def bulk_entropy(self, temperature: float) -> float:
+        """Of the infinite system at another temperature, in k_B: S₀ + c_p ln(T/T₀)."""
+        entropy = self.entropy + self.estimate.bulk_entropy - self.estimate.entropy
+        return entropy + (self.heat_capacity or 0) * math.log(temperature / self.temperature)
+
     def bulk_gibbs_energy(self, temperature: float) -> tuple[float, float]:
         """Of the infinite system at another temperature, and its error, by Gibbs and Helmholtz:
 
         G(T) = H₀ + c_p (T − T₀) − T [S₀ + c_p ln(T/T₀)].
         """
         if self.enthalpy is None or self.heat_capacity is None:
-            raise InputError(
-                "A phase has no free energy. Give energies, and see its notes for why."
-            )
-        found, ratio, kt = self.estimate, temperature / self.temperature, BOLTZMANN * temperature
-        entropy = self.entropy + found.bulk_entropy - found.entropy
+            raise InputError("A phase has no free energy. Give energies; its notes say why.")
+        found, kt, before = self.estimate, BOLTZMANN * temperature, self.temperature / temperature
         # A crystal's centre of mass has no potential energy, as the bulk's longest waves do.
-        missing = 1.5 / found.details["simulated"] * (found.phase == "solid") / ratio
-        bend = 1 - 1 / ratio - math.log(ratio)
-        value = self.enthalpy + kt * (missing - entropy + self.heat_capacity * bend)
-        error = _shared_error(
-            found, found.bulk_error or 0, kt, self.energy_slope, self.energy_noise
-        )
-        return value, math.hypot(error, kt * bend * (self.heat_capacity_error or 0))
+        missing = 1.5 / found.details["simulated"] * (found.phase == "solid") * before
+        heat = missing + self.heat_capacity * (1 - before)
+        shared = found.bulk_error or 0, kt, self.energy_slope, self.energy_noise
+        bend = kt * (1 - before + math.log(before)) * (self.heat_capacity_error or 0)
+        error = math.hypot(shared_error(found, *shared), bend)
+        return self.enthalpy + kt * (heat - self.bulk_entropy(temperature)), error
 
     def __str__(self) -> str:
         lines = [f"{self.molar_entropy:.2f} J/(mol K) at {self.temperature:g} K, classically"]
@@ -108,7 +105,7 @@ class FreeEnergy:
             if (value := getattr(self, name)) is not None:
                 unit = "k_B" if name in ("entropy", "quantum_term") else "eV"
                 lines.append(f"{name} {value:.4f} ± {getattr(self, name + '_error'):.4f} {unit}")
-        return "\n".join([*lines, *self.notes, *(f"warning: {text}" for text in self.warnings)])
+        return with_findings("\n".join(lines), self)
 
 
 def missing_for_absolute(data: Particles, found: Estimate | None = None) -> str | None:
@@ -126,84 +123,102 @@ def missing_for_absolute(data: Particles, found: Estimate | None = None) -> str 
     return f"the data lacks what it needs. Give {' and '.join(lacking)}" if lacking else None
 
 
-def free_energy(
-    data: Particles, found: Estimate, temperature: float, pressure: float
-) -> FreeEnergy:
-    """In kelvin and bar. Of the data it reads the units alone."""
-    temperature = require_positive("temperature", temperature)
-    pressure = require_number("pressure", pressure, -math.inf)
+def checked_state(
+    data: Particles, found: Estimate | None, kelvin: float, bar: float
+) -> tuple[float, float]:
+    """The temperature and the pressure, if there can be an absolute entropy at them."""
+    kelvin = require_positive("temperature", kelvin)
+    bar = require_number("pressure", bar, -math.inf)
     if missing := missing_for_absolute(data, found):
         raise InputError(f"There is no absolute entropy, since {missing}.")
-    findings, length = (
-        Findings().add(found.notes).add(found.warnings, "warning"),
-        data.length_unit or 0,
-    )
-    gas, kt = ideal_gas(found, temperature, length), BOLTZMANN * temperature
-    result = FreeEnergy(found, temperature, pressure, found.entropy + gas.entropy, found.error)
+    return kelvin, bar
+
+
+def free_energy(data: Particles, found: Estimate, kelvin: float, bar: float) -> FreeEnergy:
+    """Of the data it reads the units alone."""
+    temperature, pressure = checked_state(data, found, kelvin, bar)
+    findings = Findings().add(found.notes).add(found.warnings, "warning")
+    length, kt = data.length_unit or 0, BOLTZMANN * temperature
+    gas = ideal_gas(found, temperature, length)
+    known = {"entropy": (found.entropy + gas.entropy, found.error)}
     if modes := found.details.get("modes"):
         entropy, energy, doubt = quantum_terms(modes, temperature, length)
-        result = replace(
-            result,
-            quantum_term=entropy,
-            quantum_term_error=doubt * entropy,
-            quantum_free_energy=kt * energy,
-            quantum_free_energy_error=doubt * kt * energy,
-        )
+        known["quantum_term"] = entropy, doubt * entropy
+        known["quantum_free_energy"] = kt * energy, doubt * kt * energy
         if entropy > NOTICEABLE:
             rough = " That is a first order, which overstates so large a term." * (doubt > 0.12)
-            findings.warn(
-                "quantum",
-                f"Quantum motion would add {entropy:.2f} k_B to this classical entropy.{rough} Add "
-                "quantum_term to compare with experiment, but not with a classical simulation.",
-            )
+            size = f"Quantum motion would add {entropy:.2f} k_B to this classical entropy.{rough}"
+            use = "to compare with experiment, but not with a classical simulation"
+            findings.warn("quantum", f"{size} Add quantum_term {use}.")
+    fields: dict[str, Any] = {}
     unit = energy_scale(found, temperature, data.energy_unit, findings)
-    if unit and "energies" in found.details and in_one_unit(found, findings):
-        result = _with_energies(
-            result, gas, unit, pressure * constants.bar * length**3 / constants.e
-        )
-    elif "energies" not in found.details:
-        why = "only the surrogate uses energies" if found.method == "chain" else NO_ENERGIES
+    if not (stored := found.details.get("energies")):
+        why = "the frames have no potential energies that can be used"
+        why = "only the surrogate uses energies" if found.method == "chain" else why
         findings.note("no_energies", f"There is no free energy, since {why}.")
-    return replace(result, notes=tuple(findings.notes), warnings=tuple(findings.warnings))
+    elif unit and in_one_unit(found, findings):
+        fields = {"energy_slope": unit / stored["beta"], "energy_noise": unit * stored["error"]}
+        per_volume = pressure * constants.bar * length**3 / constants.e
+        known |= _energies(found, gas, kt, unit, per_volume)
+    for name, (value, error) in known.items():
+        fields |= {name: value, f"{name}_error": error}
+    return findings.attached(FreeEnergy(found, temperature, pressure, **fields))
 
 
-def _with_energies(result: FreeEnergy, gas: Gas, unit: float, pressure: float) -> FreeEnergy:
-    """`unit` is that of the energies in eV, and `pressure` in eV over the user's unit of volume."""
-    found, kt = result.estimate, BOLTZMANN * result.temperature
+def _energies(found: Estimate, gas: Gas, kt: float, unit: float, pressure: float) -> dict[str, Any]:
+    """Each with its error. `unit` is the energies' in eV, and `pressure` in eV per unit volume."""
     stored, weights = found.details["energies"], np.array([unit, pressure])
     slope, noise = unit / stored["beta"], unit * stored["error"]
-    energy, work = (
-        unit * stored["mean"] + kt * gas.energy,
-        pressure * (found.volume_per_particle or 0),
-    )
-    error = _shared_error(found, found.error, kt, slope, noise)
+    energy, heat = unit * stored["mean"] + kt * gas.energy, kt * (found.entropy + gas.entropy)
+    enthalpy = energy + pressure * (found.volume_per_particle or 0)
+    error = shared_error(found, found.error, kt, slope, noise)
     capacity = float(weights @ stored["covariance"] @ weights) / kt**2
-    return replace(
-        result,
-        enthalpy=energy + work,
-        enthalpy_error=math.hypot(slope * found.error_parts["sampling"], noise),
-        helmholtz_energy=energy - kt * result.entropy,
-        helmholtz_energy_error=error,
-        gibbs_energy=energy + work - kt * result.entropy,
-        gibbs_energy_error=error,
-        heat_capacity=capacity + gas.heat_capacity,
-        heat_capacity_error=capacity * math.sqrt(2 / (found.effective_snapshots or 1)),
-        excess_free_energy=unit * stored["mean"] / kt - gas.vibrations / 2 - found.entropy,
-        excess_free_energy_error=error / kt,
-        energy_slope=slope,
-        energy_noise=noise,
-    )
+    scatter = math.sqrt(2 / (found.effective_snapshots or 1))
+    excess = unit * stored["mean"] / kt - gas.vibrations / 2 - found.entropy
+    return {
+        "enthalpy": (enthalpy, math.hypot(slope * found.error_parts["sampling"], noise)),
+        "helmholtz_energy": (energy - heat, error),
+        "gibbs_energy": (enthalpy - heat, error),
+        "heat_capacity": (capacity + gas.heat_capacity, capacity * scatter),
+        "excess_free_energy": (excess, error / kt),
+    }
 
 
-def reduced_free_energy(found: Estimate, temperature: float) -> tuple[float, float]:
-    """βF_ex/N = ⟨E⟩/T − s_ex and its error, where k_B = 1."""
-    stored = found.details["energies"]
-    error = _shared_error(found, found.error, temperature, 1 / stored["beta"], stored["error"])
-    return stored["mean"] / temperature - found.entropy, error / temperature
-
-
-def _shared_error(found: Estimate, error: float, kt: float, slope: float, noise: float) -> float:
+def shared_error(found: Estimate, error: float, kt: float, slope: float, noise: float) -> float:
     """Of E − TS. Frames that happen to lie high in energy raise ⟨E⟩ and the entropy alike."""
     sampling = found.error_parts["sampling"]
     rest = math.sqrt(max(error**2 - sampling**2, 0))
     return math.hypot(kt * rest, (slope - kt) * sampling, noise)
+
+
+def summarise(
+    data: Particles, found: Estimate, temperature: float | None, pressure: float, findings: Findings
+) -> dict[str, Any]:
+    """Keys of a result. `FreeEnergy(estimate, **free_energy)` restores that object.
+
+    With no unit of length or energy, a temperature that fits the energies is a reduced one.
+    """
+    summary = dict.fromkeys(KEYS.split())
+    if temperature is None:
+        return summary
+    if not (missing := missing_for_absolute(data, found)):
+        result = free_energy(data, found, temperature, pressure)
+        findings.add([*result.notes, *result.warnings])
+        numbers = {k: v for k, v in vars(result).items() if k not in NOT_NUMBERS}
+        summary |= {key: numbers[key] for key in summary if key in numbers}
+        entropies = {"absolute_entropy": result.entropy, "molar_entropy": result.molar_entropy}
+        return summary | entropies | {"free_energy": numbers}
+    unitless, implied = not (data.length_unit or data.energy_unit), implied_kt(found)
+    if unitless and temperature > 0 and agrees(found, temperature):
+        missing = "the units are reduced ones"
+        flexes = any("covariance" in each for each in found.details["constituents"].values())
+        stored, kt = found.details.get("energies"), temperature
+        if stored and in_one_unit(found, findings) and not flexes:
+            error = shared_error(found, found.error, kt, 1 / stored["beta"], stored["error"])
+            summary["excess_free_energy"] = stored["mean"] / kt - found.entropy
+            summary["excess_free_energy_error"] = error / kt
+    elif unitless and implied and 0.1 < temperature / implied[0] < 10:
+        clash = f"{temperature:g}, but in reduced units the {implied[2]} imply {implied[0]:.3g}"
+        findings.warn("temperature", f"The temperature is given as {clash}. Check it.")
+    findings.note("no_absolute_entropy", f"There is no absolute entropy, since {missing}.")
+    return summary

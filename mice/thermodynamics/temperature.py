@@ -7,9 +7,7 @@ from scipy import constants
 from mice.estimate import Estimate
 from mice.findings import Findings
 
-TOLERANCE = 0.06
-"""Beyond three times the noise, as a share of the temperature."""
-
+TOLERANCE = 0.06  # Beyond three times the noise, as a share of the temperature.
 OTHER_UNITS = {"kcal/mol": 4184 / constants.N_A, "kJ/mol": 1000 / constants.N_A}
 
 
@@ -33,12 +31,10 @@ def in_one_unit(found: Estimate, findings: Findings) -> bool:
     """Whether the energies imply the kT that any forces do. The entropy did not need that."""
     forces, energies = (implied_kt(found, source) for source in ("forces", "energies"))
     if forces and energies and not agrees(found, forces[0], "energies"):
-        findings.warn(
-            "units",
-            f"The energies are about {energies[0] / forces[0]:.3g} times what the forces' units "
-            "would make them, as if in another unit or per atom. There is no free energy until "
-            "they are each frame's total, in the unit of a force times a length.",
-        )
+        ratio = f"about {energies[0] / forces[0]:.3g} times what the forces' units would make them"
+        cause = f"The energies are {ratio}, as if in another unit or per atom."
+        need = "they are each frame's total, in the unit of a force times a length"
+        findings.warn("units", f"{cause} There is no free energy until {need}.")
         return False
     return True
 
@@ -49,12 +45,10 @@ def energy_scale(
     """The unit of the energies in eV. One that is not known is taken for eV if that fits."""
     if (implied := implied_kt(found)) is None:
         return None
-    joules, kt = unit or constants.e, constants.k * temperature
+    joules, kt, source = unit or constants.e, constants.k * temperature, implied[2]
     if agrees(found, kt / joules):
         if unit is None:
-            findings.note(
-                "units", f"The {implied[2]} are taken to be in eV, which fits the temperature."
-            )
+            findings.note("units", f"The {source} are taken to be in eV, as fits the temperature.")
         return joules / constants.e
     seen = implied[0] * joules / constants.k
     remedy = "Check it: it is in kelvin, and that of the run."
@@ -63,9 +57,6 @@ def energy_scale(
     if unit is None:
         fitting = [name for name, size in OTHER_UNITS.items() if agrees(found, kt / size)]
         remedy += f" If they are not in eV, give energy_unit={[*fitting, '...'][0]}."
-    findings.warn(
-        "temperature",
-        f"The temperature is given as {temperature:g} K, but the {implied[2]} imply {seen:.0f} K. "
-        + remedy,
-    )
+    clash = f"The temperature is given as {temperature:g} K, but the {source} imply {seen:.0f} K."
+    findings.warn("temperature", f"{clash} {remedy}")
     return None if unit is None else joules / constants.e

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mice.errors import InputError
+from mice.estimate import with_findings
 from mice.findings import Findings
 from mice.thermodynamics.free_energy import BOLTZMANN, FreeEnergy
 
@@ -38,8 +39,7 @@ class Transition:
     latent_heat: float = math.nan
 
     def __str__(self) -> str:
-        headline = f"{self.value:.1f} ± {self.error:.1f} K"
-        return "\n".join([headline, *(f"warning: {text}" for text in self.warnings)])
+        return with_findings(f"{self.value:.1f} ± {self.error:.1f} K", self)
 
 
 def transition_temperature(first: FreeEnergy, second: FreeEnergy) -> Transition:
@@ -80,23 +80,19 @@ def transition_temperature(first: FreeEnergy, second: FreeEnergy) -> Transition:
     (changes,) = np.nonzero(np.diff(np.sign([difference(each) for each in grid])))
     if not len(changes):
         lower = "second" if difference(middle) < 0 else "first"
-        raise InputError(
-            f"The Gibbs energies do not cross between {grid[0]:.0f} and {grid[-1]:.0f} K: the "
-            f"{lower} phase is as stable or more throughout. Check that they are two phases, of "
-            "one potential."
-        )
+        cause = f"The Gibbs energies do not cross between {grid[0]:.0f} and {grid[-1]:.0f} K"
+        remedy = "Check that they are two phases, of one potential."
+        raise InputError(f"{cause}: the {lower} phase is as stable or more throughout. {remedy}")
     nearest = changes[np.argmin(np.abs(changes - 29.5))]
     value = float(brentq(difference, grid[nearest], grid[nearest + 1]))
-    entropy = (difference(0.999 * value) - difference(1.001 * value)) / (0.002 * value)
+    entropy = BOLTZMANN * (second.bulk_entropy(value) - first.bulk_entropy(value))
     error = math.hypot(*(each.bulk_gibbs_energy(value)[1] for each in (first, second)))
 
     findings = Findings().add([*first.warnings, *second.warnings], "warning")
     if max(abs(value / each - 1) for each in runs) > FAR:
-        findings.warn(
-            "far_crossing",
-            f"The crossing, at {value:.0f} K, lies far from the runs at {runs[0]:g} and "
-            f"{runs[1]:g} K, so it may be off by more than its error. Run both nearer to it.",
-        )
+        where = f"at {value:.0f} K, lies far from the runs at {runs[0]:g} and {runs[1]:g} K"
+        effect = "it may be off by more than its error"
+        findings.warn("far_crossing", f"The crossing, {where}, so {effect}. Run both nearer to it.")
     if abs(entropy) < 3 * BOLTZMANN * math.hypot(first.entropy_error, second.entropy_error):
         findings.warn("alike", "The two entropies agree within their errors. Are they one phase?")
     return Transition(value, error / abs(entropy), tuple(findings.warnings), value * entropy)
@@ -108,21 +104,13 @@ def _require_comparable(first: FreeEnergy, second: FreeEnergy) -> None:
     one, other = (each.estimate.details["composition"] for each in (first, second))
     if set(one) != set(other) or any(abs(one[name] - other[name]) > 1e-3 for name in one):
         shown = (", ".join(f"{x:.3g} {name}" for name, x in each.items()) for each in (one, other))
-        raise InputError(
-            f"The phases differ in composition: {' against '.join(shown)}. Only those of one "
-            "composition can be compared."
-        )
-    weights = [
-        [sum(kinds[name]["masses"]) for name in one]
-        for each in (first, second)
-        if (kinds := each.estimate.details.get("constituents"))
-    ]
+        remedy = "Only those of one composition can be compared."
+        raise InputError(f"The phases differ in composition: {' against '.join(shown)}. {remedy}")
+    kinds = filter(None, (each.estimate.details.get("constituents") for each in (first, second)))
+    weights = [[sum(each[name]["masses"]) for name in one] for each in kinds]
     if weights and not np.allclose(weights[0], weights[-1], rtol=1e-3):
-        raise InputError(
-            f"The phases differ in composition: their masses are {weights[0]} and {weights[1]}."
-        )
+        shown_masses = f"{weights[0]} and {weights[1]}"
+        raise InputError(f"The phases differ in composition: their masses are {shown_masses}.")
     if not math.isclose(first.pressure, second.pressure, rel_tol=1e-6):
-        raise InputError(
-            f"The phases differ in pressure: {first.pressure:g} and {second.pressure:g} bar. Run "
-            "both at one pressure."
-        )
+        pressures = f"{first.pressure:g} and {second.pressure:g} bar"
+        raise InputError(f"The phases differ in pressure: {pressures}. Run both at one pressure.")

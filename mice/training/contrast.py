@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import softplus
@@ -43,5 +42,5 @@ def measure_contrast(
     score, count, weights, trials = sums.cpu().numpy()
     mean, of_real = group_mean(score, count)
     normaliser, of_other = group_mean(weights, trials)
-    influence: np.ndarray = of_real - of_other / normaliser
-    return Measurement(mean - math.log(normaliser), influence.tolist(), "trained")
+    influence = (of_real - of_other / normaliser).tolist()
+    return Measurement(mean - math.log(normaliser), influence, "trained")

@@ -3,13 +3,12 @@
 import copy
 import inspect
 import logging
-import os
 import signal
 import threading
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import pytorch_lightning as pl
@@ -19,56 +18,16 @@ from pytorch_lightning.loggers.logger import DummyLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
-from torch.backends import cudnn
 
-from mice.checks import nearest
-from mice.errors import InputError
+from mice.errors import InputError, nearest
 from mice.settings import Settings
 from mice.targets import Target, is_plain
 from mice.training.module import BoundModule
 from mice.training.stream import Stream
-from mice.training.workspace import Workspace
+from mice.training.workspace import Context, Workspace
 
 CHECKPOINT_SECONDS = 2.0
-CUBLAS = "CUBLAS_WORKSPACE_CONFIG"
-
-
-def choose_device(name: str) -> torch.device:
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    if name == "cpu":
-        return torch.device("cpu")
-    index = name.partition(":")[2] or "0"
-    if not index.isdigit() or int(index) >= torch.cuda.device_count():
-        raise InputError(f"device is {name!r}, but torch finds no such GPU. Give device=cpu.")
-    return torch.device("cuda", int(index))
-
-
-@contextmanager
-def torch_state(threads: int | str = "auto", heavy: bool = False) -> Iterator[None]:
-    """Single precision and so many threads. The caller's settings and random state come back.
-
-    "auto" is one unless the network is `heavy`: threads that meet after each small product gain
-    little on an idle machine, and lose much on a busy one.
-    """
-    before, dtype = torch.get_num_threads(), torch.get_default_dtype()
-    # What Trainer(deterministic=..., benchmark=...) sets for the whole process.
-    strict = torch.are_deterministic_algorithms_enabled()
-    warns, tuned = torch.is_deterministic_algorithms_warn_only_enabled(), cudnn.benchmark
-    cublas = os.environ.get(CUBLAS)
-    torch.set_num_threads(min(before, 4 if heavy else 1) if threads == "auto" else int(threads))
-    torch.set_default_dtype(torch.float32)
-    try:
-        with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
-            yield
-    finally:
-        torch.set_num_threads(before)
-        torch.set_default_dtype(dtype)
-        if torch.are_deterministic_algorithms_enabled() or strict:  # The setter takes a second.
-            torch.use_deterministic_algorithms(strict, warn_only=warns)
-        cudnn.benchmark = tuned
-        os.environ.pop(CUBLAS, None)
-        os.environ.update({} if cublas is None else {CUBLAS: cublas})
+SWITCHES = {"checkpointing": Checkpoint, "progress_bar": ProgressBar, "model_summary": ModelSummary}
 
 
 class _PauseError(Exception):
@@ -124,21 +83,19 @@ class _Watch(pl.Callback):
             self.saved = now
 
 
-def fit(
-    module: BoundModule, stream: Stream, settings: Settings, workspace: Workspace, start: dict
-) -> dict[str, Any]:
+def fit(module: BoundModule, stream: Stream, context: Context, start: dict) -> dict[str, Any]:
     """Train `module` from `start`, which is a checkpoint or has only its `details`. Returns those,
     with the seconds of training."""
     details, states = {"seconds": 0.0, **start["details"]}, start.get("callback_states", [])
     if "global_step" in start:  # It may have no step left for a Trainer to take.
         module.load_state_dict(start["state_dict"])
         module.on_load_checkpoint(start)
-    with _callbacks(settings, states) as callbacks, _quiet(), torch.enable_grad():
+    with _callbacks(context.settings, states) as callbacks, _quiet(), torch.enable_grad():
         while not module.finished:
-            watch = _Watch(workspace, details, callbacks)
+            watch = _Watch(context.workspace, details, callbacks)
             with _deferred_signals(watch), suppress(_PauseError):
                 try:
-                    trainer = _trainer([watch, *callbacks], stream.device, settings, workspace)
+                    trainer = _trainer([watch, *callbacks], stream.device, context)
                     trainer.strategy.checkpoint_io = _Resume(start)
                     path = module.stage if "global_step" in start else None
                     trainer.fit(module, datamodule=stream, ckpt_path=path)
@@ -149,27 +106,18 @@ def fit(
     return details
 
 
-def _trainer(
-    callbacks: list[Any], device: torch.device, settings: Settings, workspace: Workspace
-) -> pl.Trainer:
+def _trainer(callbacks: list[Any], device: torch.device, context: Context) -> pl.Trainer:
+    settings, _, workspace, _ = context
     known = inspect.signature(pl.Trainer).parameters
     for key in set(settings.trainer) - set(known):
-        raise InputError(
-            f"trainer.{key} is no argument of Lightning's Trainer. {nearest(key, known)}"
-        )
+        hint = nearest(key, known)
+        raise InputError(f"trainer.{key} is no argument of Lightning's Trainer. {hint}")
     given = settings.logger if isinstance(settings.logger, list | tuple) else [settings.logger]
     loggers = [each for each in (*workspace.loggers, *given) if each]
-    switches = {
-        "checkpointing": Checkpoint,
-        "progress_bar": ProgressBar,
-        "model_summary": ModelSummary,
-    }
+    enabled = {k: any(isinstance(each, kind) for each in callbacks) for k, kind in SWITCHES.items()}
     options: dict[str, Any] = {
         "default_root_dir": workspace.folder,
-        **{
-            f"enable_{name}": any(isinstance(each, kind) for each in callbacks)
-            for name, kind in switches.items()
-        },
+        **{f"enable_{name}": value for name, value in enabled.items()},
         **{key: value for key, value in settings.trainer.items() if value is not None},
         "accelerator": device.type,
         "devices": [device.index] if device.type == "cuda" else 1,
@@ -207,17 +155,12 @@ def _callbacks(settings: Settings, states: list[dict[str, Any]]) -> Iterator[lis
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    with ExitStack() as undo, warnings.catch_warnings():
+        for logger in map(logging.getLogger, ("pytorch_lightning", "lightning_fabric")):
+            undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.ERROR)
+            warnings.filterwarnings("ignore", module=logger.name)
+        yield
 
 
 @contextmanager
@@ -229,12 +172,10 @@ def _deferred_signals(watch: _Watch) -> Iterator[None]:
     """
     names = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2")
     main = threading.current_thread() is threading.main_thread()
-    numbers = [getattr(signal, name) for name in names if main and hasattr(signal, name)]
-    previous = {number: signal.signal(number, watch.note) for number in numbers}
-    try:
+    with ExitStack() as undo:
+        for number in (getattr(signal, name) for name in names if main and hasattr(signal, name)):
+            previous = signal.signal(number, watch.note)
+            undo.callback(signal.signal, number, previous or signal.SIG_DFL)
         yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
     for number in watch.signals:
         signal.raise_signal(number)

@@ -16,14 +16,10 @@ from mice.training.schedule import Schedule
 from mice.training.soap import Soap
 from mice.training.stream import Batch
 
-AVERAGE_RATE = 1e-3
-"""The rate of the paper's exponential average of M."""
-
+AVERAGE_RATE = 1e-3  # The rate of the paper's exponential average of M.
 PROGRESS = ("curve", "kept", "kept_step")
 SCHEDULE = ("steps", "peak_rate", "stopped", "fewest")
-
-SLACK = 6
-"""The scores of two good sets of weights on n samples differ by about this over n."""
+SLACK = 6  # The scores of two good sets of weights on n samples differ by about this over n.
 
 
 class BoundModule(pl.LightningModule):
@@ -37,13 +33,10 @@ class BoundModule(pl.LightningModule):
     against, and under the averaged rule the "average", which the network has between epochs.
     """
 
-    momentum = 0.9
-    """Of SOAP."""
-    warm_rate = 0.5
-    """The factor on the peak rate after a warm start, so that less is unlearnt."""
+    momentum = 0.9  # Of SOAP.
+    warm_rate = 0.5  # The factor on the peak rate after a warm start, so that less is unlearnt.
     clips = False
-    rule = "annealed"
-    """Of its schedule, unless the settings ask for the plateau."""
+    rule = "annealed"  # Of its schedule, unless the settings ask for the plateau.
 
     def __init__(self, network: nn.Module, training: Training, steps: int) -> None:
         super().__init__()
@@ -52,13 +45,11 @@ class BoundModule(pl.LightningModule):
         self.schedule = Schedule(rule, steps, training.learning_rate)
         self.average: Tensor = nn.Buffer(torch.zeros(()))
         self.done = self.kept_step = 0
-        self.prior = 0.0
-        """The strength of a Gaussian prior on the weights, per training sample."""
+        self.prior = 0.0  # The strength of a Gaussian prior on the weights, per training sample.
         self.curve: list[dict[str, float]] = []
         self.kept: dict[str, dict[str, Tensor]] = {}
         self.latest = torch.zeros(())
-        self.stage = "level"
-        """The prefix of its curves in the loggers."""
+        self.stage = "level"  # The prefix of its curves in the loggers.
         self._scores: list[tuple[Tensor, int]] = []
 
     def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
@@ -93,15 +84,11 @@ class BoundModule(pl.LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         # Mixed precision refuses to clip the gradients of a fused optimiser.
-        fused = not self.clips
-        adam = partial(torch.optim.Adam, betas=(0.9, 0.99), fused=fused)
-        soap = partial(Soap, momentum=self.momentum)
-        kind: Any = adam if self.settings.optimizer == "adam" else soap
-        self.optimizer = kind(
-            self.network.parameters(),
-            lr=self.settings.learning_rate,
-            weight_decay=self.settings.weight_decay,
-        )
+        adam = partial(torch.optim.Adam, betas=(0.9, 0.99), fused=not self.clips)
+        soap, asked = partial(Soap, momentum=self.momentum), self.settings
+        kind: Any = adam if asked.optimizer == "adam" else soap
+        weights = self.network.parameters()
+        self.optimizer = kind(weights, lr=asked.learning_rate, weight_decay=asked.weight_decay)
         return self.optimizer
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -181,17 +168,12 @@ class BoundModule(pl.LightningModule):
 
     def record(self, score: float, samples: int) -> dict[str, float]:
         """Add a point to the curves, keep the best weights, and review the schedule."""
-        point = {
-            "step": self.done,
-            "raw": float(self.latest),
-            "smoothed": float(self.average) / (1 - (1 - AVERAGE_RATE) ** self.done),
-            "validation": score,
-        }
+        raw, smoothed = float(self.latest), float(self.average)
+        smoothed /= 1 - (1 - AVERAGE_RATE) ** self.done
+        point = {"step": self.done, "raw": raw, "smoothed": smoothed, "validation": score}
         if not all(map(math.isfinite, point.values())):
-            raise RunError(
-                f"Training diverged by step {self.done}: the loss is not finite. Lower "
-                f"{type(self.settings).__name__.lower()}.learning_rate."
-            )
+            cause = f"Training diverged by step {self.done}: the loss is not finite."
+            raise RunError(f"{cause} Lower {type(self.settings).__name__.lower()}.learning_rate.")
         # Later weights are the better ones, unless validation shows otherwise beyond its noise.
         slack = SLACK / samples if self.schedule.rule != "plateau" else 0.0
         if all(score > earlier["validation"] - slack for earlier in self.curve):

@@ -5,12 +5,8 @@ from dataclasses import dataclass
 
 VALIDATIONS, LONGEST_EPOCH = 8, 500
 FEWEST_STEPS = 32
-
-RISE = 5
-"""Steps in which the rate of an averaged network reaches its peak."""
-
-PATIENCE = 2000
-"""Steps without a new high of the smoothed bound that make a plateau."""
+RISE = 5  # Steps in which the rate of an averaged network reaches its peak.
+PATIENCE = 2000  # Steps without a new high of the smoothed bound that make a plateau.
 
 
 @dataclass

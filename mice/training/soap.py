@@ -18,13 +18,9 @@ class Soap(torch.optim.Optimizer):
     """The last two axes of a parameter are its matrix. Sides that are too long stay unrotated."""
 
     def __init__(
-        self,
-        parameters: Iterable[Tensor],
-        lr: float,
-        weight_decay: float = 0.0,
-        momentum: float = 0.9,
+        self, params: Iterable[Tensor], lr: float, weight_decay: float = 0.0, momentum: float = 0.9
     ) -> None:
-        super().__init__(parameters, {"lr": lr, "weight_decay": weight_decay})
+        super().__init__(params, {"lr": lr, "weight_decay": weight_decay})
         self.momentum = momentum
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
@@ -32,9 +28,7 @@ class Soap(torch.optim.Optimizer):
         device = "cuda" if self.param_groups[0]["params"][0].is_cuda else "cpu"
         with torch.no_grad(), torch.autocast(device, enabled=False):
             for group in self.param_groups:
-                for parameter in group["params"]:
-                    if parameter.grad is None:
-                        continue
+                for parameter in (each for each in group["params"] if each.grad is not None):
                     direction = _direction(parameter.grad, self.state[parameter], self.momentum)
                     if group["weight_decay"]:
                         parameter.mul_(1 - group["lr"] * group["weight_decay"])

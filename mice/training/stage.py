@@ -8,14 +8,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mice.seeds import derive_seed
-from mice.settings import Settings
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement, paired_gain
+from mice.threads import derive_seed
 from mice.training.fit import fit
 from mice.training.module import BoundModule
 from mice.training.stream import Stream
-from mice.training.workspace import Workspace
+from mice.training.workspace import Context
 
 Weights = dict[str, Tensor]
 
@@ -44,15 +43,14 @@ class Stage:
     header: dict[str, Any] = field(default_factory=dict)
 
 
-def run_stage(
-    stage: Stage, settings: Settings, workspace: Workspace
-) -> tuple[Measurement, Weights]:
+def run_stage(stage: Stage, context: Context) -> tuple[Measurement, Weights]:
     """The stage's measurement and weights, from its checkpoint if it is finished."""
+    settings, _, workspace, _ = context
     stored = workspace.load(stage.name)
     if stored and "measurement" in stored:
         return Measurement(**stored["measurement"]), stored["weights"]
-    if stage.name.endswith("audit"):
-        settings = replace(settings, trainer={}, callbacks=())  # No setting may weaken it.
+    if stage.name.endswith("audit"):  # No setting may weaken it.
+        context = context._replace(settings=replace(settings, trainer={}, callbacks=()))
     torch.default_generator.manual_seed(derive_seed(stage.stream.seed, stage.name))
     module = stage.build().to(stage.stream.device)
     module.stage = stage.name
@@ -61,8 +59,8 @@ def run_stage(
         # Scarce data is soon learnt by heart: restrain the weights, and train for less.
         module.prior = PRIOR * (stage.reuse - 1) / (module.schedule.steps * size)
         module.schedule.shorten(min(1, max(0.25, 2 / math.sqrt(stage.reuse))))
-    start = stored or {"details": {"start": _start(module, stage, settings, workspace)}}
-    details = fit(module, stage.stream, settings, workspace, start)
+    start = stored or {"details": {"start": _start(module, stage, context)}}
+    details = fit(module, stage.stream, context, start)
 
     workspace.progress(f"{stage.name}, evaluating")
     details = {**details, "steps": module.done, "curve": module.curve}
@@ -74,15 +72,15 @@ def run_stage(
     return measurement, weights
 
 
-def _start(module: BoundModule, stage: Stage, settings: Settings, workspace: Workspace) -> str:
+def _start(module: BoundModule, stage: Stage, context: Context) -> str:
     """Load the weights to start from, and say whose they are."""
-    hotter = workspace.warm_start(stage.name) if settings.transfer == "temperature" else None
-    if hotter:
+    transfer = context.settings.transfer
+    if transfer == "temperature" and (hotter := context.workspace.warm_start(stage.name)):
         module.adopt(hotter[1]["weights"])
         module.schedule.shorten(module.settings.transfer_fraction)
         module.schedule.peak_rate *= module.warm_rate
         return hotter[0]
-    if settings.transfer == "none" or not stage.starts:
+    if transfer == "none" or not stage.starts:
         return "scratch"
     scores = {}
     for name, weights in stage.starts.items():

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pytorch_lightning as pl
@@ -11,8 +11,10 @@ import torch
 from torch import Tensor
 
 from mice.statistics.splits import Splits
+from mice.threads import derive_seed
 
 Batch = dict[str, Tensor]
+SPLITS = ("train", "validation", "test")
 
 
 def random_integers(key: int | list[int], rows: int, columns: int, device: torch.device) -> Tensor:
@@ -47,17 +49,18 @@ class _Epochs:
 class Stream(pl.LightningDataModule):
     """A data module whose batches are made on the device by `draw`."""
 
-    batch_size = 256
-    validation_size = 2048
+    batch_size, validation_size = 256, 2048
 
     def __init__(self, splits: Splits, seed: int, device: torch.device) -> None:
         super().__init__()
         self.seed, self.device, self.splits = seed, device, splits
-        self.members = {
-            name: torch.as_tensor(getattr(splits, name), device=device)
-            for name in ("train", "validation", "test")
-        }
-        self.group = torch.as_tensor(splits.group, device=device)
+        self.tensor = partial(torch.as_tensor, device=device)
+        self.members = {name: self.tensor(getattr(splits, name)) for name in SPLITS}
+        self.group, self.family = self.tensor(splits.group), self.tensor(splits.family)
+
+    def integers(self, split: str, index: int, rows: int, columns: int) -> Tensor:
+        """The random numbers of batch number `index` of a split."""
+        return random_integers(derive_seed(self.seed, split, index), rows, columns, self.device)
 
     def draw(self, split: str, size: int, index: int) -> Batch:
         """Batch number `index` of a split."""
@@ -97,7 +100,5 @@ class Stream(pl.LightningDataModule):
         ours = hasattr(module, "schedule")
         return module.schedule.epoch(module.done) if ours else range(start, start + 50)
 
-    def transfer_batch_to_device(
-        self, batch: Any, device: torch.device, dataloader_idx: int
-    ) -> Any:
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, *_: Any) -> Any:
         return batch if device == self.device else {k: v.to(device) for k, v in batch.items()}

@@ -3,7 +3,10 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from mice.findings import Findings
+from mice.settings import Settings
 
 
 class Workspace:
@@ -14,11 +17,7 @@ class Workspace:
 
     keeps_checkpoints = False
     folder: Path | None = None
-
-    @property
-    def loggers(self) -> Sequence[Any]:
-        """The Lightning loggers that receive the training curves."""
-        return ()
+    loggers: Sequence[Any] = ()  # The Lightning loggers that receive the training curves.
 
     def load(self, stage: str) -> dict[str, Any] | None:
         """The last checkpoint of a stage."""
@@ -31,6 +30,9 @@ class Workspace:
         """The name of a related run, and its finished checkpoint of this stage."""
         return None
 
+    def expect_training(self, threads: int | str) -> None:
+        """The data is sound, and a network will be trained after some other work."""
+
     def fall_back(self) -> None:
         """From here on, stages are those of the chain, in place of the method first chosen."""
 
@@ -40,3 +42,12 @@ class Workspace:
     def alert(self, text: str) -> None:
         """Pass on a finding that should not wait for the result."""
         logging.getLogger("mice").info(text)
+
+
+class Context(NamedTuple):
+    """What an estimator is given beside its data."""
+
+    settings: Settings
+    seed: int
+    workspace: Workspace
+    findings: Findings

@@ -4,7 +4,7 @@ import solvable
 from helpers import quick
 
 import mice
-from mice.chain.solid.templates import find_templates
+from mice.chain.solid.stream import find_templates
 from mice.frame import Frame
 
 FCC = [[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]

@@ -10,7 +10,7 @@ from mice.ladder.critics import SeamCritic
 from mice.ladder.crops import CropDataModule
 from mice.ladder.levels import plan_levels
 from mice.lattice.device import DeviceLattice
-from mice.lattice.symmetry import apply_move
+from mice.lattice.ensemble import apply_move
 
 CPU = torch.device("cpu")
 

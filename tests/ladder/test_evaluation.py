@@ -4,7 +4,7 @@ import torch
 
 import mice
 from mice.ladder.evaluation import measure_level
-from mice.training.fit import torch_state
+from mice.training.device import torch_state
 
 
 @pytest.mark.parametrize("symmetries", [(), ("flip",)])

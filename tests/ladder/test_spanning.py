@@ -12,8 +12,7 @@ from released.extension.faces import FaceCritic
 
 import mice
 from mice.api import estimate
-from mice.ladder.checkpoints import read_climb
-from mice.ladder.climb import Climb
+from mice.ladder.climb import Climb, read_climb
 from mice.ladder.composition import compose
 from mice.ladder.crops import CropDataModule
 from mice.ladder.extrapolation import information_weights
@@ -94,3 +93,10 @@ def test_a_run_that_began_with_doublings_goes_on_with_them():
     assert [row.shape for row in found.levels if row.status == "counted"] == [(1, 1), (2, 1)]
     assert found.error_parts["extrapolation"] > 0
     assert found.entropy == compose(read_climb(kept)).entropy < math.log(2)
+
+
+def test_a_largest_block_below_the_odd_first_one_still_climbs():
+    system = Ising(temperature=3.0, size=12, snapshots=1500)
+    found = mice.estimate_entropy(system.sample(0).data, settings=quick(largest=4))
+    assert [level.shape for level in found.levels[:3]] == [(1, 1), (2, 1), (2, 2)]
+    assert abs(found.entropy - system.reference()) < 2 * found.error < 0.1  # ln 2 is 0.16 off.

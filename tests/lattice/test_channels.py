@@ -11,7 +11,7 @@ from helpers import prepared, quick
 
 import mice
 from mice.findings import Findings
-from mice.lattice.sites import code_sites, describe_sites, stored_sites
+from mice.lattice.sites import Declared, code_sites, describe_sites, stored_sites
 
 FIELD, ENTROPY = rules.mixed_fields(400, (12, 12), (1e-3, 1e3))
 LABELS = np.random.default_rng(0).integers(6, size=(200, 10, 10))
@@ -59,7 +59,7 @@ def test_a_short_axis_draws_a_warning_until_channels_is_given():
 
 def test_the_jacobian_at_each_site_has_the_snapshots_mean():
     bent = np.exp(3 * FIELD / [1e-3, 1e3])
-    coded = code_sites(bent, "real", "auto", set(), 0, Findings(), channels=True, local=True)
+    coded = code_sites(bent, Declared("real", "auto", set(), 0, Findings(), True), channels=True)
     np.testing.assert_allclose(coded.log_slopes.mean((1, 2)), coded.log_jacobian, atol=1e-3)
     assert np.corrcoef(coded.log_slopes.ravel(), np.log(bent).sum(-1).ravel())[0, 1] > 0.99
 

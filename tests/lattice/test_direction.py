@@ -11,9 +11,9 @@ from scipy.stats import vonmises_fisher
 from training.test_device import META, take_steps
 
 import mice
-from mice.chain.sites.module import ChainModule
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
+from mice.chain.training import ChainModule
 from mice.findings import Findings
 from mice.ladder.critics import CnnCritic, SeamCritic
 from mice.ladder.crops import CropDataModule
@@ -22,7 +22,7 @@ from mice.ladder.module import LevelModule
 from mice.lattice.counting import site_entropy
 from mice.lattice.device import DeviceLattice
 from mice.lattice.preparation import prepare_lattice
-from mice.lattice.sites.roles import Given
+from mice.lattice.sites.base import Given
 
 CHAINS = known.heisenberg_chain(100, 49, 2.0)[0]
 FIELD = CHAINS.reshape(-1, 7, 7, 3)

@@ -10,7 +10,7 @@ import mice
 from mice.findings import Findings
 from mice.lattice.sites import detect_kind
 from mice.lattice.sites.angle import detect_angle_unit
-from mice.statistics.correlation import TimeCorrelation
+from mice.statistics.series import TimeCorrelation
 from mice.statistics.splits import make_splits
 
 FIELD = known.gaussian_field(200, (16, 24), 0.5)[0]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import mice
 from mice.findings import Findings, codes
-from mice.local import stream
-from mice.local.averages import averages
+from mice.local import chain
+from mice.local.entropy import averages
 from mice.local.field import field_of
 
 BRIEF = mice.Settings(chain=mice.Chain(steps=400, batch_size=256, layers=1, context=8))
@@ -61,9 +61,9 @@ def test_each_site_is_held_out_and_scored_once(sides, periodic, backward):
     data = mice.Snapshots(np.random.default_rng(0).integers(2, size=shape), periodic=periodic)
     field, scored = field_of(data, 0, Findings()), []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(stream, "CHUNK", 3 ** (2 * len(sides) - 1))
+        patch.setattr(chain, "CHUNK", 3 ** (2 * len(sides) - 1))
         for fold in (0, 1):
-            crops = stream.FoldDataModule(field, (fold, 2), 0, torch.device("cpu"))
+            crops = chain.FoldDataModule(field, (fold, 2), 0, torch.device("cpu"))
             for batch, kept in crops.sweep(crops.splits.test, backward):
                 scored += batch["index"][kept][crops.role[batch["group"][kept]] == 2].tolist()
     assert sorted(scored) == list(range(math.prod(shape)))

@@ -18,7 +18,7 @@ from mice.particles.bodies import offsets_of, resultants
 from mice.particles.checking import checked_particles
 from mice.particles.frames import Frames
 from mice.particles.neighbours import neighbours
-from mice.surrogate.springs import log_turning
+from mice.surrogate.paths import log_turning
 from mice.surrogate.terms.pairs import Pairs, pair_curve
 
 QUICK = mice.Settings(surrogate=mice.Surrogate(effort=0.06, audit_steps=20))

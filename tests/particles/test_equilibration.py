@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 import mice
 from mice.findings import Findings
 from mice.particles.checking import checked_particles
-from mice.particles.equilibration import settling_time, unsettled_share
 from mice.particles.frames import Frames
+from mice.particles.splits import settling_time, unsettled_share
 from mice.systems import LennardJones
 
 BRIEF = mice.Settings(surrogate=mice.Surrogate(effort=0.05, audit_steps=0))

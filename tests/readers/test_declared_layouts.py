@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from PIL import Image
 from scipy.io import netcdf_file, savemat
 
-from mice.baselines.hilbert import hilbert_order
+from mice.baselines.estimators import hilbert_order
 from mice.errors import InputError
-from mice.readers import File, load_particles, load_snapshots, sources
+from mice.readers import File, load_particles, load_snapshots, snapshot_files
 
 
 def field(n, *lattice, seed=0, coupling=0.5):
@@ -320,7 +320,7 @@ def test_too_many_sites_are_refused_before_hashing(tmp_path, monkeypatch):
     with (tmp_path / "x.npy").open("wb") as stream:
         header = {"descr": "|i1", "fortran_order": False, "shape": (10**4, 1024, 1024)}
         np.lib.format.write_array_header_1_0(stream, header)
-    monkeypatch.setattr(sources, "fingerprint", pytest.fail)
+    monkeypatch.setattr(snapshot_files, "fingerprint", pytest.fail)
     for name in ("x.h5", "x.npy"):
         with pytest.raises(InputError, match="limit"):
             File(tmp_path / name).fingerprint()

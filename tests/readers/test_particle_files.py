@@ -83,6 +83,22 @@ def test_extended_xyz(tmp_path):
     assert particles.periodic == (True, False)
 
 
+@pytest.mark.parametrize(
+    ("columns", "row", "name"), [("atom_type:I:1", "2", "2"), ("atom_type:I:1:Z:I:1", "2 18", "Ar")]
+)
+def test_extended_xyz_knows_the_usual_names_and_prefers_elements(tmp_path, columns, row, name):
+    comment = f'Lattice="10 0 0 0 6 0 0 0 1" Properties=pos:R:3:{columns}'
+    assert load(tmp_path, xyz(comment, "{} {} 0 " + row)).names == (name,)
+
+
+def test_a_lost_boundary_is_blamed_on_the_file_and_not_on_the_setting(tmp_path):
+    path = tmp_path / "x.xyz"
+    path.write_text('2\nLattice="9 0 0 0 9 0 0 0 9" pbc="T T"\nAr 1 2 3\nAr 4 5 7\n')
+    with pytest.raises(InputError, match="file lacks the boundary"):
+        load_particles(path)
+    assert load_particles(path, periodic=True).periodic is True
+
+
 def test_gsd(tmp_path):
     with gsd.hoomd.open(str(tmp_path / "x.gsd"), "w") as trajectory:
         for positions in FRAMES:

@@ -443,3 +443,18 @@ def test_independent_lattice_rows_are_not_read_as_one_chain(tmp_path):
     np.save(tmp_path / "x.npy", spins(40 * 12, 20).reshape(40, -1))
     with pytest.raises(InputError, match="breaks every 20"):
         load_snapshots(tmp_path / "x.npy")
+
+
+@pytest.mark.parametrize("opener", [open, gzip.open])
+def test_arrays_saved_in_turn_to_one_file_are_all_read(tmp_path, opener):
+    values = spins(12, 8, 8)
+    with opener(tmp_path / "x.npy", "wb") as file:
+        for snapshot in values:
+            np.save(file, snapshot)
+    check(tmp_path / "x.npy", values)
+
+
+@pytest.mark.parametrize("columns", [5, "2", "2::2", [2], [2, 3, 5], [2.0, 66], range(2, 66, 2)])
+def test_columns_that_are_no_range_are_refused(tmp_path, columns):
+    with pytest.raises(InputError, match="not a range of columns"):
+        load_snapshots(write(tmp_path / "x.csv", CSV), columns=columns)

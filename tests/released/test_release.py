@@ -110,7 +110,9 @@ def test_an_unfinished_run_resumes(tmp_path, stopped):
     assert "from step 7" in shown or "surrogate" in stopped["folder"]
     assert "damaged" not in shown
     found = results(tmp_path)[tmp_path / "runs" / stopped["folder"]]
-    assert found["entropy"] == pytest.approx(stopped["entropy"], abs=found["error"])
+    # The surrogate's ⟨U⟩ and its integral are each drawn afresh, so both results have their noise.
+    bars = 2 if "surrogate" in stopped["folder"] else 1
+    assert found["entropy"] == pytest.approx(stopped["entropy"], abs=bars * found["error"])
 
 
 def test_a_finished_run_is_found_and_shown(tmp_path):

@@ -11,7 +11,7 @@ from scipy.stats import entropy as shannon
 from mice.report.cli import main
 from mice.report.collect import Choices, collect
 from mice.report.figures import build_plates
-from mice.report.thermodynamics import derivative, heat_capacity, integrated_entropy, kink, peak
+from mice.report.fits import derivative, heat_capacity, integrated_entropy, kink, peak
 from mice.systems import Ising
 from mice.theory import kaufman
 

@@ -189,3 +189,17 @@ assert (read_sample(path).data.values == system.sample(0).data.values).all()
 assert not sample_ahead(path, None)
 """
     succeed("-c", script, tmp_path / "cache.npz", program="python", fresh=True, timeout=120)
+
+
+def test_torch_is_whole_while_lightning_loads():
+    script = """
+import sys
+from mice.runs.loading import load_ahead
+usual, thread = sys.getswitchinterval(), load_ahead()
+assert not sys.modules["torch"].__spec__._initializing and thread.is_alive()
+import pytorch_lightning
+assert pytorch_lightning.Trainer and load_ahead() is thread
+thread.join()
+assert sys.getswitchinterval() == usual
+"""
+    succeed("-c", script, program="python", fresh=True, timeout=120)

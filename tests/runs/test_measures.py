@@ -30,7 +30,7 @@ def run(*words):
 
 
 def test_a_map_resumes_to_what_the_function_gives_and_is_drawn(rows, tmp_path):
-    moment = "mice.local.chain:FoldModule.training_step", 20, int(signal.SIGTERM)
+    moment = "mice.local.chain:GridModule.training_step", 20, int(signal.SIGTERM)
     assert command(*moment, *FILE, *BRIEF, "measure=local", program=STOPPER).returncode == 143
     assert "Resuming local_1" in succeed(*FILE, *BRIEF, "measure=local").stderr
     (folder,) = results(tmp_path / "outputs")

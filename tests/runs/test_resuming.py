@@ -34,7 +34,7 @@ def test_five_kills_change_no_digit(undisturbed, tmp_path):
         ("mice.runs.files:os.fsync", 3),  # While the snapshots are written.
         (STEP, 7),  # Within the first level.
         ("mice.runs.files:os.fsync", 30),  # While a checkpoint is written.
-        ("mice.ladder.estimator:measure_level", 5),  # While a level is evaluated.
+        ("mice.ladder.climber:measure_level", 5),  # While a level is evaluated.
     ]
     for target, calls in moments:
         assert stop(tmp_path, target, calls, signal.SIGKILL).returncode == -signal.SIGKILL

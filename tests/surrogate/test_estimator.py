@@ -16,9 +16,9 @@ from mice.particles.splits import split_frames
 from mice.surrogate import search
 from mice.surrogate.audit import audit
 from mice.surrogate.fit import fit_models
-from mice.surrogate.simulation import Samples, at_unit_density, cut_size, smaller_box
+from mice.surrogate.simulation import Samples, cut_size, smaller_box
 from mice.systems import HardDisks, LennardJones
-from mice.training.workspace import Workspace
+from mice.training.workspace import Context, Workspace
 
 THOL = -3.597
 """The liquid's excess entropy by the equation of state of Thol et al."""
@@ -106,11 +106,8 @@ def test_the_audit_sees_a_wrong_model_and_passes_a_right_one(liquid):
     rng, found = np.random.default_rng(0), []
     for blur in (0, 0.04):
         own = [replace(f, positions=rng.normal(f.positions, blur)) for f in frames.frames[32:]]
-        found.append(
-            audit(
-                data, Samples([own[i::4] for i in range(4)], 0, 0, 0), quick(), 0, Workspace()
-            ).value
-        )
+        samples = Samples([own[i::4] for i in range(4)], 0, 0, 0)
+        found.append(audit(data, samples, Context(quick(), 0, Workspace(), Findings())).value)
     assert found[0] < 0.02 < 0.1 < found[1]
 
 
@@ -123,6 +120,6 @@ def test_a_large_fluid_is_cut_to_a_box_of_the_same_composition():
     rng = np.random.default_rng(0)
     data = mice.Particles([30 * rng.random((27_000, 3))], 30.0, [rng.random(27_000) < 0.2])
     frames = Frames.of(checked_particles(data, Findings()))
-    box = at_unit_density(smaller_box(frames[0], frames.shares, 3), 3)
-    assert len(box) == pytest.approx(np.linalg.det(box.cell)) == pytest.approx(1000, abs=2)
+    box = smaller_box(frames[0], frames.shares, 3)
+    assert [len(box), np.linalg.det(box.cell)] == pytest.approx([1000, 1000], abs=2)
     assert box.species.mean() == pytest.approx(frames.shares[1], abs=1e-3)

@@ -16,6 +16,7 @@ from mice.particles.splits import split_frames
 from mice.surrogate.energies import compare_energies, noise_gap
 from mice.surrogate.fit import fit_models
 from mice.surrogate.forces import fault_in_forces
+from mice.surrogate.terms.triplets import Triplets
 
 BRIEF = mice.Settings(surrogate=mice.Surrogate(effort=0.02, audit_steps=0, triplets=False))
 
@@ -108,6 +109,13 @@ def test_what_is_dropped_draws_a_warning_and_changes_nothing(liquid):
         "energies_dropped",
     }
     assert found.entropy == bare.entropy
+
+
+def test_triplets_are_not_fitted_to_forces_that_pairs_explain(liquid, monkeypatch):
+    monkeypatch.setattr(Triplets, "design", None)
+    surrogate = mice.Surrogate(effort=0.02, audit_steps=0)
+    found = mice.estimate_excess_entropy(liquid, settings=mice.Settings(surrogate=surrogate))
+    assert found.details["forces"]["correlation"] > 0.999
 
 
 def test_no_units_change_anything(liquid):

@@ -78,5 +78,5 @@ def test_gradients_laplacians_energies_and_forces_agree(dim, kinds):
     potential, forces = model.potential, np.empty((12, 3))
     assert particle_energies(potential, frame, everyone).sum() == pytest.approx(energy, abs=0.01)
     field, still = force_field(frame, potential), np.zeros((12, 3), np.float32)
-    field.push(field.listed(frame.positions), frame.positions, still, forces)
+    field.push(field.listed(frame.positions), still, forces)
     np.testing.assert_allclose(forces, -gradient, atol=0.04)

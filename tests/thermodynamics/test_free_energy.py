@@ -10,8 +10,8 @@ from solvable_molecules import WATER, gas, turned
 
 import mice
 from mice.findings import Findings
+from mice.thermodynamics.free_energy import summarise
 from mice.thermodynamics.ideal import ideal_gas
-from mice.thermodynamics.summary import summarise
 
 BRIEF = mice.Settings(surrogate=mice.Surrogate(effort=0.05, audit_steps=0, triplets=False))
 KT, VOLUME = constants.k / constants.e, constants.k * 298.15 / constants.bar * 1e30

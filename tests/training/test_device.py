@@ -10,14 +10,13 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import mice
-from mice.chain.fluid.network import SlabModel
+from mice.chain.fluid.estimator import SlabModel
 from mice.chain.fluid.stream import SlabDataModule
 from mice.chain.sites.deep import DeepModel
-from mice.chain.sites.deep_module import DeepModule
-from mice.chain.sites.grids import GridDataModule
-from mice.chain.sites.module import ChainModule
+from mice.chain.sites.deep_module import DeepModule, GridDataModule
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule
+from mice.chain.training import ChainModule
 from mice.findings import Findings
 from mice.ladder.critics import CnnCritic, SeamCritic
 from mice.ladder.crops import CropDataModule
@@ -95,7 +94,7 @@ def test_the_chain_steps_on_the_device(kind):
 def test_the_deep_chain_steps_on_the_device(kind):
     values, declared = KINDS.get(kind, (np.stack([ANGLES, ANGLES.mT], 1), {"channels": 1}))
     ensemble, _ = prepared(values, periodic=(True, False), **declared)
-    model = DeepModel(ensemble.sites, ensemble.sides, ensemble.wraps, layers=1, width=4)
+    model = DeepModel(ensemble.sites, ensemble.box, mice.Chain(layers=1, width=4, context=12))
     take_steps(DeepModule(model, mice.Chain(), 4), GridDataModule(DeviceLattice(ensemble, META), 0))
 
 

@@ -99,8 +99,8 @@ def test_a_deterministic_trainer_leaves_later_jobs_free(ising):
 def test_the_cnn_pools_as_adaptive_pooling_would(ising):
     crops = mice.CropDataModule(ising[0], (7, 8))
     hidden = pooled = torch.randn(2, 3, 14, 8)
-    for pool in CnnCritic(crops.level, crops.sites).pools:
-        pooled = pool(pooled.movedim(2, -1))
+    for pool in CnnCritic(crops.level, crops.sites).buffers(recurse=False):
+        pooled = pooled.movedim(2, -1) @ pool
     torch.testing.assert_close(pooled, torch.nn.functional.adaptive_avg_pool2d(hidden, 6))
 
 

@@ -1,31 +1,38 @@
-"""From a chain's ⟨ln p⟩ on held-out tiles to the entropy of the box, with its error."""
+"""From a chain's ln p on held-out tiles to the entropy of the box, with its error."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
+from torch import Tensor
 
 from mice.estimate import Estimate
-from mice.lattice.device import DeviceLattice
-from mice.lattice.ensemble import Box
+from mice.lattice.ensemble import Box, Ensemble
 from mice.statistics import error_model
 from mice.statistics.error_model import Shortfall
-from mice.statistics.measurement import Measurement
+from mice.statistics.measurement import Measurement, trained_mean
+
+
+def mean_over_sites(sums: Tensor, added: np.ndarray | float = 0.0) -> Measurement:
+    """From each group's Σ ln p and count, over all sites and, in `details`, over the inner ones."""
+    total, sites, inner_total, inner_sites = sums.cpu().numpy()
+    whole = inner = trained_mean(total + sites * added, sites)
+    if np.count_nonzero(inner_sites) > 1:
+        inner = trained_mean(inner_total + inner_sites * added, inner_sites)
+    return replace(whole, details={"inner": inner.value, "inner_influence": inner.influence})
 
 
 def compose_bound(
-    lattice: DeviceLattice, result: Measurement, shortfall: Shortfall, seen: Box, doubt: float
+    ensemble: Ensemble, result: Measurement, shortfall: Shortfall, seen: Box, doubt: float
 ) -> Estimate:
     """s ≤ −⟨ln p(site | earlier sites)⟩, for any normalised p.
 
-    Args:
-        seen: The shape and the boundaries of the tiles, as the network saw them.
-        doubt: What its reading of those boundaries may have cost.
+    `seen` has the shape and the boundaries of the tiles as the network saw them, and `doubt` is
+    what its reading of those boundaries may have cost.
     """
-    ensemble = lattice.ensemble
     splits, box = ensemble.splits, ensemble.box
     fitted = error_model.FITTED + result.details.get("settled", 0)
-    overfit = max(shortfall.overfit, fitted / 2 / lattice.training_sites)
+    overfit = max(shortfall.overfit, fitted / 2 / ensemble.training_sites)
     shortfall = replace(shortfall, overfit=overfit)
 
     coding, of_coding = ensemble.coding(splits.test)
@@ -34,27 +41,14 @@ def compose_bound(
     inner_sampling = splits.error(of_coding - result.details["inner_influence"])
     if seen.shape != box.shape:
         # Tiles have edges that the box lacks. Keep the share of the edge effect that is the box's.
-        share, least = (
-            _faces(box.shape, wraps) / _faces(seen.shape, seen.periodic)
-            for wraps in (box.periodic, box.maybe_periodic)
-        )
+        faces = np.logical_not([box.periodic, box.maybe_periodic]) @ (1 / np.array(box.shape))
+        share, least = (faces / np.sum(np.logical_not(seen.periodic) / seen.shape)).tolist()
         unsure = math.hypot((1 - share) / error_model.TILE_EDGES, share - least)
         doubt = math.hypot(doubt, (whole - inner) * unsure)
         whole, sampling = inner + share * (whole - inner), inner_sampling
     if not ensemble.is_regular:
         inner, inner_sampling = whole, sampling  # It is part of no infinite system.
     doubt = math.hypot(doubt, box.conserved)
-    parts = {"sampling": sampling, "training": shortfall.total, "extrapolation": doubt}
-    return Estimate(
-        entropy=box.report(whole),
-        error=math.hypot(*parts.values()),
-        bulk_entropy=box.report(inner),
-        warnings=tuple(shortfall.warnings("chain", sampling, particles=False)),
-        error_parts=parts,
-        bulk_error=math.hypot(inner_sampling, shortfall.total),
-    )
-
-
-def _faces(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> float:
-    """Open faces per site."""
-    return float(np.sum(~np.array(wraps) / np.array(sides)))
+    found = shortfall.estimate(box.report(whole), sampling, doubt, particles=False)
+    bulk_error = math.hypot(inner_sampling, shortfall.total)
+    return replace(found, bulk_entropy=box.report(inner), bulk_error=bulk_error)

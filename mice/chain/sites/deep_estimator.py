@@ -7,36 +7,30 @@ from typing import Any
 import numpy as np
 
 from mice.chain.sites.bound import compose_bound
-from mice.chain.sites.deep import SHORTEST_RING, DeepModel
-from mice.chain.sites.deep_module import DeepModule, local_gain, measure_deep, seen_wraps
-from mice.chain.sites.grids import GridDataModule
+from mice.chain.sites.deep import SHORTEST_RING, DeepModel, deepened, seen_wraps
+from mice.chain.sites.deep_module import DeepModule, GridDataModule, local_gain, measure_deep
 from mice.estimate import Estimate
 from mice.findings import Finding
+from mice.lattice.counting import independent_entropy
 from mice.lattice.device import DeviceLattice
-from mice.lattice.ensemble import Box, Ensemble
-from mice.lattice.independent import independent_entropy
-from mice.lattice.sites.base import spread_sample
-from mice.lattice.symmetry import Symmetries
-from mice.settings import Chain, Settings
+from mice.lattice.ensemble import Box, Ensemble, Move, Symmetries
+from mice.settings import Chain
+from mice.snapshots import spread_sample
 from mice.statistics import error_model
 from mice.statistics.error_model import Shortfall
-from mice.statistics.measurement import Measurement, paired_gain
-from mice.training.fit import choose_device
+from mice.statistics.measurement import Measurement, difference, paired_gain
+from mice.training.device import choose_device
 from mice.training.stage import Stage, Weights, run_stage
-from mice.training.workspace import Workspace
+from mice.training.workspace import Context
 
 LAYERS, CONTEXT = 8, 20
-BATCH, RATE, DECAY = 4, 2, 0.05
-"""Factors on the window network's batch size and learning rate; and the weight decay."""
+BATCH = 4  # A factor on the window network's batch size.
 
 SETTLED, MOST_EFFORT = 0.002, 1.1
 """The steps grow with the audit's shortfall, in units of this, up to that factor."""
 
-MOST_PASSES = 36
-"""Over scarce data, before the stage shortens its training for that."""
-
-LOCAL_GAIN = 0.002
-"""A smaller gain is left in the error bar."""
+MOST_PASSES = 36  # Over scarce data, before the stage shortens its training for that.
+LOCAL_GAIN = 0.002  # A smaller gain is left in the error bar.
 
 DECIDING_SITES = 2**16
 """Boundaries and symmetries are judged on about so many sites of the validation split."""
@@ -48,12 +42,10 @@ ASYMMETRY = 5e-4
 class DeepChain:
     """The audit also finds, by held-out likelihood, the boundaries and the moves to train with."""
 
-    def __init__(
-        self, ensemble: Ensemble, settings: Settings, seed: int, workspace: Workspace, steps: int
-    ) -> None:
+    def __init__(self, ensemble: Ensemble, context: Context, steps: int) -> None:
         self.differ = not ensemble.homogeneous
         self.ensemble = ensemble = ensemble.alike or ensemble
-        self.settings, self.seed, self.workspace = settings, seed, workspace
+        self.context, self.settings = context, context.settings
         self.rings = ensemble.box.maybe_periodic if ensemble.sides == ensemble.box.shape else ()
         standard = Chain(steps=max(steps, 1), noise=1e-3)
         self.audit, self.found, self.weights = self._run("deep_audit", ensemble, standard, {})
@@ -61,17 +53,16 @@ class DeepChain:
     def estimate(self) -> Estimate:
         chain, details = self.settings.chain, self.found.details
         ensemble = _decided(self.ensemble, details["gains"])
-        moves = _all_moves(self.ensemble).moves
         # To a network that has learnt nothing, every move is a symmetry.
         learnt = self.audit.entropy < independent_entropy(self.ensemble) - 0.01
-        alike = [*ensemble.symmetries.moves, *(moves[i] for i in details["moves"] if learnt)]
-        kept = tuple(dict.fromkeys(move for move in alike if move in _all_moves(ensemble).moves))
-        ensemble = replace(ensemble, symmetries=replace(ensemble.symmetries, moves=kept))
+        shown = [_all_moves(self.ensemble)[index] for index in details["moves"] if learnt]
+        alike, possible = dict.fromkeys([*ensemble.symmetries.moves, *shown]), _all_moves(ensemble)
+        ensemble = ensemble.with_moves(move for move in alike if move in possible)
         share = float(np.clip(self.found.unfinished / SETTLED, 0.25, MOST_EFFORT))
-        same = (chain.width, _layers(chain)) == (Chain.width, LAYERS)
+        same = chain.width == Chain.width and chain.layers in ("auto", LAYERS)
         starts = {"deep_audit": self.weights} if same else {}
-        steps = math.ceil(chain.steps * share)
-        estimate, self.found, _ = self._run("deep", ensemble, replace(chain, steps=steps), starts)
+        chain = replace(chain, steps=math.ceil(chain.steps * share))
+        estimate, self.found, _ = self._run("deep", ensemble, chain, starts)
         return estimate
 
     @property
@@ -82,77 +73,74 @@ class DeepChain:
     def _run(
         self, name: str, ensemble: Ensemble, chain: Chain, starts: dict[str, Weights]
     ) -> tuple[Estimate, Measurement, Weights]:
-        device, sites = choose_device(self.settings.device), ensemble.sites
-        stream = GridDataModule(DeviceLattice(ensemble, device), self.seed)
+        stream, sites, rings = self._stream(ensemble), ensemble.sites, self.rings
         # Scarce data gets small batches. A crop that is larger than one replaces several steps.
         available, usual = stream.lattice.training_sites, BATCH * chain.batch_size
         size = max(int(min(usual, 16384, available / 16)), math.prod(stream.crop), 8)
         steps = min(chain.steps * min(1, usual / size), MOST_PASSES * available / size)
-        training = replace(
-            chain,
-            steps=math.ceil(steps),
-            batch_size=size,
-            learning_rate=RATE * chain.learning_rate,
-            weight_decay=chain.weight_decay or DECAY * (chain.optimizer == "soap"),
-        )
+        training = replace(deepened(chain, LAYERS, steps, size), context=CONTEXT)
 
         def build() -> DeepModule:
-            shape = sites, ensemble.sides, ensemble.wraps, _layers(chain), chain.width, CONTEXT
-            return DeepModule(DeepModel(*shape, rings=self.rings), training, training.steps)
+            model = DeepModel(sites, Box(ensemble.sides, ensemble.wraps, undecided=rings), training)
+            return DeepModule(model, training, training.steps)
 
         def measure(module: DeepModule, split: str, effort: float) -> Measurement:
-            details: dict[str, Any] = {}
+            network, details = module.network, dict[str, Any]()
             if effort == 1:
-                details["moves"] = self._moves(module, stream) if name == "deep_audit" else []
-                details["gains"] = _edge_gains(module, stream)
-            module.network.wraps = _decided(ensemble, details.get("gains", [])).wraps
+                details["moves"] = self._moves(network) if name == "deep_audit" else []
+                details["gains"] = _edge_gains(network, stream)
+            network.wraps = _decided(ensemble, details.get("gains", [])).wraps
             if effort == 1 and self.differ:
-                details["local_gain"] = local_gain(module, stream)
+                details["local_gain"] = local_gain(network, stream)
             count = max(DECIDING_SITES, (effort / 2 / chain.noise) ** 2)
-            found = measure_deep(module, stream, split, min(count, 2**21 * effort**2))
-            module.network.wraps = ensemble.wraps
+            found = measure_deep(network, stream, split, min(count, 2**21 * effort**2))
+            network.wraps = ensemble.wraps
             return replace(found, details=found.details | details)
 
-        reuse = training.steps * size / available
-        stage = Stage(name, build, stream, measure, reuse, starts)
-        found, weights = run_stage(stage, self.settings, self.workspace)
+        stage = Stage(name, build, stream, measure, training.steps * size / available, starts)
+        found, weights = run_stage(stage, self.context)
 
         decided = _decided(ensemble, gains := found.details["gains"])
-        seen = Box(stream.view, seen_wraps(decided.wraps, stream))
+        seen = Box(stream.view, seen_wraps(decided.wraps, stream.view, ensemble.sides))
         doubts = [max(0, gain + error) for gain, error in gains if abs(gain) <= 3 * error]
         doubts += _unseen_constants(ensemble, seen)
-        lattice = DeviceLattice(decided, device)
-        weak = paired_gain(self.found, found) if name == "deep" else 0.0
-        weak = math.hypot(weak, found.details.get("local_gain", 0))
-        shortfall = Shortfall(found.unfinished, found.overfit, weak)
-        estimate = compose_bound(lattice, found, shortfall, seen, math.hypot(*doubts))
+        weak, unfinished = found.details.get("local_gain", 0), found.unfinished
+        if name == "deep":
+            weak = math.hypot(weak, paired_gain(self.found, found))
+            unfinished *= slowness(self.found, found)
+        shortfall = Shortfall(unfinished, found.overfit, weak)
+        estimate = compose_bound(decided, found, shortfall, seen, math.hypot(*doubts))
         return replace(estimate, notes=_notes(self.ensemble.box, decided.box)), found, weights
 
-    def _moves(self, module: DeepModule, stream: GridDataModule) -> list[int]:
+    def _stream(self, ensemble: Ensemble) -> GridDataModule:
+        lattice = DeviceLattice(ensemble, choose_device(self.settings.device))
+        return GridDataModule(lattice, self.context.seed)
+
+    def _moves(self, network: DeepModel) -> list[int]:
         """Which reflections and transpositions leave the held-out likelihood as it is."""
-        ensemble = replace(self.ensemble, symmetries=_all_moves(self.ensemble))
-        stream = GridDataModule(DeviceLattice(ensemble, stream.device), self.seed)
+        stream = self._stream(self.ensemble.with_moves(_all_moves(self.ensemble)))
         count = min(stream.lattice.moves, 8)  # In 3D, the reflections.
-        found = [measure_deep(module, stream, "validation", 2**15, move) for move in range(count)]
-        changes = [_difference(each, found[0]) for each in found]
+        found = [measure_deep(network, stream, "validation", 2**15, move) for move in range(count)]
+        changes = [difference(each, found[0]) for each in found]
         return [move for move, (gain, error) in enumerate(changes) if gain > -ASYMMETRY - 3 * error]
 
 
-def _layers(chain: Chain) -> int:
-    return LAYERS if chain.layers == "auto" else int(chain.layers)
+def slowness(short: Measurement, long: Measurement) -> float:
+    """The factor by which `unfinished` is too hopeful, as it is when the shortfall falls more
+    slowly than 1/√steps: what the longer training gained, over what the two allowances foretold."""
+    foretold = max(short.unfinished - long.unfinished, short.unfinished / 2, SETTLED / 2)
+    return max(1.0, paired_gain(long, short) / foretold)
 
 
-def _all_moves(ensemble: Ensemble) -> Symmetries:
-    moves = Symmetries.generate({"mirror", "transpose"}, ensemble.sides, ensemble.wraps).moves
-    symmetries = replace(ensemble.symmetries, moves=moves)
-    return symmetries if ensemble.masks is None else symmetries.keeping(ensemble.masks)
+def _all_moves(ensemble: Ensemble) -> tuple[Move, ...]:
+    names = {"mirror", "transpose"}
+    return Symmetries.generate(names, ensemble.sides, ensemble.wraps, ensemble.masks).moves
 
 
 def _unseen_constants(ensemble: Ensemble, seen: Box) -> list[float]:
     """What reading a ring as infinite misses: the choice of an ordered state, once for the box,
     and once for each ring whose sites keep an order that the other rings do not share."""
-    sample, sides = spread_sample(ensemble.values), ensemble.sides
-    found: list[float] = []
+    sample, sides, found = spread_sample(ensemble.values), ensemble.sides, []
 
     def similarity(*axes: int) -> float:
         moved = np.roll(sample, [sample.shape[a + 1] // 2 for a in axes], [a + 1 for a in axes])
@@ -165,24 +153,18 @@ def _unseen_constants(ensemble: Ensemble, seen: Box) -> list[float]:
     return [error_model.LARGE_BOX * each for each in found + whole]
 
 
-def _difference(first: Measurement, second: Measurement) -> tuple[float, float]:
-    """Of two means over the same tiles, and its standard error."""
-    noise = float(np.linalg.norm(np.subtract(first.influence, second.influence)))
-    return first.value - second.value, noise
-
-
-def _edge_gains(module: DeepModule, stream: GridDataModule) -> list[tuple[float, float]]:
+def _edge_gains(network: DeepModel, stream: GridDataModule) -> list[tuple[float, float]]:
     """For each undecided axis, what seeing round its edge adds to ⟨ln p⟩, and the error of that."""
     ensemble, gains = stream.lattice.ensemble, []
     if not any(ensemble.box.undecided) or stream.view != ensemble.box.shape:
         return []
-    cut = measure_deep(module, stream, "validation", DECIDING_SITES)
+    cut = measure_deep(network, stream, "validation", DECIDING_SITES)
     for axis, side in enumerate(ensemble.sides):
         closed = cut
         if ensemble.box.undecided[axis] and side >= SHORTEST_RING:
-            module.network.wraps = tuple(w or a == axis for a, w in enumerate(ensemble.wraps))
-            closed = measure_deep(module, stream, "validation", DECIDING_SITES)
-        gains.append(_difference(closed, cut))
+            network.wraps = tuple(w or a == axis for a, w in enumerate(ensemble.wraps))
+            closed = measure_deep(network, stream, "validation", DECIDING_SITES)
+        gains.append(difference(closed, cut))
     return gains
 
 

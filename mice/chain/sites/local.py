@@ -17,12 +17,11 @@ from torch.nn.functional import pad
 from mice.chain.sites.network import SiteModel
 from mice.chain.sites.stream import ContextDataModule, remoteness
 from mice.lattice.region import MOST_UNITS
-from mice.lattice.sites.roles import Given
+from mice.lattice.sites.base import Given
 from mice.training.stream import Batch, scatter
 
 FIRST_VARIANCE = 0.1
-CUBIC = 7
-"""Of so many spins next to a site, the products of each three are inputs too."""
+CUBIC = 7  # Of so many spins next to a site, the products of each three are inputs too.
 NEAREST, MOST_WEIGHTS = 32, 2**24
 """A site has weights for so many sites of its context, as long as all have no more than so many."""
 MOST_SAMPLES, CHUNK = 2**24, 2**25
@@ -31,21 +30,14 @@ MOST_SAMPLES, CHUNK = 2**24, 2**25
 
 @dataclass(frozen=True)
 class _Regressions:
-    """Those of some sites, over the same snapshots.
+    """Those of some sites, over the same snapshots."""
 
-    Attributes:
-        design: The inputs, (sites, snapshots, inputs).
-        log_p: Of the data, (sites, snapshots), given the local terms (sites, snapshots, terms).
-        worth: The share of the snapshots that are independent.
-        concave: Whether `log_p` is, so that its curvature is the Fisher information.
-    """
+    design: Tensor  # The inputs, (sites, snapshots, inputs).
+    log_p: Callable[[Tensor], Tensor]  # (sites, snapshots), from local terms along a last axis.
+    worth: float  # The share of the snapshots that are independent.
+    concave: bool  # Whether `log_p` is, so that its curvature is the Fisher information.
 
-    design: Tensor
-    log_p: Callable[[Tensor], Tensor]
-    worth: float
-    concave: bool
-
-    def expand(self, weights: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def expand(self, weights: Tensor) -> list[Tensor]:
         """Each site's log likelihood, its gradient, and the Fisher matrix of each term."""
         with torch.enable_grad():
             terms = (self.design @ weights.float().mT).requires_grad_()
@@ -58,8 +50,8 @@ class _Regressions:
                 roots[term] = curvature[..., term].abs().sqrt()
         slopes, scores = slopes.detach(), (self.design * each[..., None] for each in roots)
         fisher = torch.stack([each.mT @ each for each in scores], 1)
-        found = log_p.detach().double().sum(1), (slopes @ self.design).double(), fisher.double()
-        return self.worth * found[0], self.worth * found[1], self.worth * found[2]
+        found = log_p.detach().double().sum(1), slopes @ self.design, fisher
+        return [self.worth * each.double() for each in found]
 
     def maximise(self, weights: Tensor, precision: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """By Newton's steps, shortened where they lose. Also the gradient and Fisher matrices."""
@@ -90,17 +82,13 @@ class LocalModel:
 
     Their inputs are a constant, what the network says, and the nearest of the network's inputs
     that the site can see.
-
-    Attributes:
-        columns: Those inputs of each site.
-        ties: Shape (terms, outputs): where each term is added.
-        settled: How many of the weights the data has settled.
     """
 
     def __init__(self, model: SiteModel, stream: ContextDataModule) -> None:
         sites, offsets = model.encoding.sites, stream.offsets
-        self.model, self.stream, self.settled = model, stream, 0.0
-        self.ties = model.likelihood.local_terms().to(stream.device)
+        self.model, self.stream = model, stream
+        self.settled = 0.0  # How many of the weights the data has settled.
+        self.ties = model.likelihood.local_terms().to(stream.device)  # (terms, outputs)
         terms, context = len(self.ties), len(offsets) * sites.per_site
         self.features, self.said = context + sites.own, terms if terms <= 8 else 0
         # On a line, which may be a list of units, the far sites may matter as much as the near.
@@ -114,7 +102,7 @@ class LocalModel:
         self.inputs, size = self.features + self.said + 1 + len(triples), self.plain + len(triples)
         self.weights = self.ties.new_zeros(stream.sites, terms, size)
         last = torch.arange(self.inputs - size, self.inputs, device=stream.device)
-        self.columns = last.repeat(stream.sites, 1)
+        self.columns = last.repeat(stream.sites, 1)  # The inputs that each site has.
         lengths = np.linalg.norm(offsets, axis=1)
         self.distances = self.ties.new_tensor(np.minimum(remoteness(offsets), lengths**2 + 0.5))
         self._fit()
@@ -184,9 +172,8 @@ class LocalModel:
 def _root(fisher: Tensor, precision: Tensor) -> Tensor:
     """Cholesky's factor of the posterior precision. MKL's batched LU fails on several threads."""
     # The first term outweighs the rounding of a Fisher matrix that was summed in single precision.
-    return torch.linalg.cholesky(
-        fisher.double() + (1e-6 * fisher.diagonal(0, -2, -1) + precision).diag_embed()
-    )
+    diagonal = 1e-6 * fisher.diagonal(0, -2, -1) + precision
+    return torch.linalg.cholesky(fisher.double() + diagonal.diag_embed())
 
 
 def _posterior(fisher: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
@@ -202,10 +189,9 @@ def _learn_prior(
     for _ in range(8):
         covariance, settled = _posterior(fisher, variance[columns].mT)
         weights = (covariance @ force[..., None])[..., 0]
-        squares, shares = (
-            torch.zeros_like(variance).index_add_(0, columns.flatten(), each.mT.flatten(0, 1))
-            for each in (weights**2, settled)
-        )
+        zeros, index = torch.zeros_like(variance), columns.flatten()
+        squares = zeros.index_add(0, index, (weights**2).mT.flatten(0, 1))
+        shares = zeros.index_add(0, index, settled.mT.flatten(0, 1))
         # An input that none of these sites has keeps its first variance.
         variance = (squares + 1e-6 * FIRST_VARIANCE) / (shares + 1e-6)
     return variance, weights

@@ -5,10 +5,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear, pad, silu
 
-from mice.lattice.encoding import Encoding, constant
+from mice.lattice.device import Encoding, constant
 from mice.lattice.sites import Sites
+from mice.lattice.sites.base import Given
 from mice.lattice.sites.channels import Channels
-from mice.lattice.sites.roles import Given
 from mice.training.stream import Batch
 
 
@@ -37,6 +37,7 @@ class SiteModel(nn.Module):
         each = 2 / torch.as_tensor(np.linalg.norm(offsets, axis=1)).float()
         gains = [each.repeat(sites.per_site), torch.ones(sites.own), each.repeat(int(masked))]
         self.gains = constant(torch.cat([*gains, torch.ones(side)]))
+        self.description = {"inputs": inputs, "sees_undecided": True}
         self.within = WithinSite(sites, width, outputs) if sites.channels > 1 else None
         self.usual = constant(torch.tensor([float(tuple(o) < (0,) * len(o)) for o in offsets]))
 
@@ -49,10 +50,8 @@ class SiteModel(nn.Module):
             mask = batch["mask"].float()
             # With nothing visible, the reference is a fixed value.
             nearest = mask.argmax(1, keepdim=True)
-            visible = batch["mask"].gather(1, nearest)
-            reference = torch.where(
-                visible, context.gather(-1, nearest.expand_as(reference)), self.likelihood.origin
-            )
+            found = context.gather(-1, nearest.expand_as(reference))
+            reference = torch.where(batch["mask"].gather(1, nearest), found, self.likelihood.origin)
             inputs = [mask - self.usual]
         inputs += [batch["side"]] if "side" in batch else []
         features = torch.cat([*encoding.inputs(context, reference, mask), *inputs], -1)

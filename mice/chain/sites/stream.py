@@ -8,12 +8,11 @@ import torch
 from torch import Tensor
 
 from mice.lattice.device import DeviceLattice
+from mice.lattice.ensemble import Shape
 from mice.lattice.region import MOST_UNITS
-from mice.seeds import derive_seed
-from mice.training.stream import Batch, Stream, random_integers, scatter
+from mice.training.stream import Batch, Stream, scatter
 
-LARGE = 3000
-"""A periodic box of this many sites is read as an infinite lattice."""
+LARGE = 3000  # A periodic box of this many sites is read as an infinite lattice.
 
 
 def remoteness(offsets: np.ndarray) -> np.ndarray:
@@ -26,9 +25,7 @@ def remoteness(offsets: np.ndarray) -> np.ndarray:
     return np.linalg.norm(offsets, axis=1) + 3.0 * np.abs(-offsets[:, 0] - ~behind)
 
 
-def context_offsets(
-    sides: tuple[int, ...], count: int, masks: np.ndarray | None = None
-) -> np.ndarray:
+def context_offsets(sides: Shape, count: int, masks: np.ndarray | None = None) -> np.ndarray:
     """The `count` offsets before a site in raster order that tell most about it, best first.
 
     Given `masks`, the nearest sites come first, and offsets that hardly ever join two come last.
@@ -74,9 +71,8 @@ class ContextDataModule(Stream):
         offsets = _with_future(past, sides, wraps) if self.masked else past
         before = [tuple(offset) < (0,) * len(offset) for offset in offsets]
         self.offsets, self.near = offsets, min(sum(before), 2 * len(sides))
-        self.usual = torch.tensor(before, device=self.device)
         distant = np.any(np.abs(offsets) > np.maximum(1, np.array(sides) // 4), axis=1)
-        self.distant = torch.as_tensor(distant, device=self.device)
+        self.usual, self.distant = self.tensor(before), self.tensor(distant)
         self.tables, self.ranks = [], []
         for axis, side in enumerate(sides):
             # Column 0 is the site itself.
@@ -89,19 +85,13 @@ class ContextDataModule(Stream):
         self.sites = lattice.volume
         if ensemble.masks is not None:
             places = [np.flatnonzero(mask) for mask in ensemble.masks]
-            self.sites = max(map(len, places))
-            tables = (
-                ensemble.masks.ravel(),
-                np.array([np.resize(each, self.sites) for each in places]),
-                np.array([len(each) for each in places]),
-                ensemble.splits.family % len(places),
-            )
-            self.present, self.places, self.filled, self.mask_of = (
-                torch.as_tensor(each, device=self.device) for each in tables
-            )
+            self.sites, tensor = max(map(len, places)), self.tensor
+            self.present, self.filled = tensor(ensemble.masks.ravel()), tensor([*map(len, places)])
+            self.places = tensor(np.array([np.resize(each, self.sites) for each in places]))
+            self.mask_of = self.family % len(places)
 
     def draw(self, split: str, size: int, index: int) -> Batch:
-        random = random_integers(derive_seed(self.seed, split, index), 4, size, self.device)
+        random = self.integers(split, index, 4, size)
         if split == "train":
             tiles, site = self.choose(split, size, index, random[0]), random[3] % self.sites
         else:
@@ -111,9 +101,8 @@ class ContextDataModule(Stream):
     def at(self, tiles: Tensor, site: Tensor, move: Tensor, turn: Tensor) -> Batch:
         """These sites of these tiles, under the symmetries that two random integers draw."""
         lattice, sides = self.lattice, self.lattice.ensemble.sides
-        region = lattice.ensemble.masks is not None
+        region, move = lattice.ensemble.masks is not None, move % lattice.moves
         place = self.places[self.mask_of[tiles], site] if region else site
-        move = move % lattice.moves
         sites, rank = tiles[:, None] * lattice.volume, tiles.new_zeros(())
         for axis, side in enumerate(sides):
             along = place // math.prod(sides[axis + 1 :]) % side

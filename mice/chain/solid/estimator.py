@@ -1,49 +1,36 @@
 """The chain for a solid: the entropy h of each site's displacement, given earlier sites'."""
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from mice.chain.audit import run_audited
 from mice.chain.solid.network import DisplacementModel, Gaussian
 from mice.chain.solid.stream import DisplacementDataModule
+from mice.chain.training import ChainModule, LogDensity, run_audited
 from mice.estimate import Estimate
 from mice.findings import warning
 from mice.particles.lattice_sites import LatticeSites
 from mice.particles.splits import SplitFrames
-from mice.settings import Chain, Settings
+from mice.settings import Chain
 from mice.statistics import error_model
-from mice.statistics.correlation import time_correlation
-from mice.statistics.measurement import Measurement, group_mean
-from mice.training.fit import choose_device
-from mice.training.module import BoundModule
+from mice.statistics.measurement import Measurement, trained_mean
+from mice.statistics.series import time_correlation
+from mice.training.device import choose_device
 from mice.training.stage import Stage
-from mice.training.stream import Batch
-from mice.training.workspace import Workspace
+from mice.training.workspace import Context
 
 BATCH, MOST_SITES = 4096, 400_000
 
 
-class DisplacementModule(BoundModule):
-    """Raises ⟨ln p(displacement | earlier ones)⟩, which is at most −h."""
-
-    def objective(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        bound = (self.network(batch) * batch["held"]).mean()
-        return -bound, bound
-
-
 class SolidChain:
-    def __init__(
-        self, data: SplitFrames, lattice: LatticeSites, settings: Settings, seed: int
-    ) -> None:
-        self.data, self.lattice, self.settings = data, lattice, settings
+    def __init__(self, data: SplitFrames, lattice: LatticeSites, context: Context) -> None:
+        self.data, self.lattice, self.context, settings = data, lattice, context, context.settings
         self.dim, device = data.frames.dim, choose_device(settings.device)
         count = max(8, settings.chain.context)
-        self.stream = DisplacementDataModule(lattice, data.splits, self.dim, count, seed, device)
+        self.stream = DisplacementDataModule(data, lattice, count, context.seed, device)
         self.stream.batch_size = settings.chain.batch_size
         self.gaussian = Gaussian.fit(self.stream)
         # Sites that are the mean of n independent frames take a share 1/n of the variance.
@@ -72,52 +59,33 @@ class SolidChain:
         variances = (np.bincount(species, squares) / np.bincount(species).clip(1))[species]
         return self.excess(self.dim / 2 * float(np.log(2 * np.pi * np.e * variances).mean()))
 
-    def estimate(self, workspace: Workspace) -> Estimate:
+    def estimate(self) -> Estimate:
         stream = self.stream
 
         def stage(name: str, chain: Chain) -> Stage:
-            def build() -> DisplacementModule:
+            def build() -> ChainModule:
                 model = DisplacementModel(self.gaussian, stream.validation[0], chain.width)
-                return DisplacementModule(model, chain, chain.steps)
+                return ChainModule(model, chain, chain.steps)
 
-            views = math.sqrt(len(stream.tables[0][1])) if stream.augments else 1
-            return Stage(
-                name,
-                build,
-                stream,
-                lambda module, split, effort: self._measure(module.network, split, effort),
-                reuse=chain.steps * chain.batch_size / stream.samples("train") / views,
-            )
+            reuse = chain.steps * chain.batch_size / stream.samples("train") / stream.views**0.5
+            return Stage(name, build, stream, lambda m, *at: self._measure(m.network, *at), reuse)
 
-        result, shortfall = run_audited(stage, self.settings, workspace)
-        entropy, warnings = self.excess(-result.value), []
-        sampling = self.data.splits.error(result.influence)
-        found = max(0.0, self.independent_sites - entropy)
-        gap = (error_model.CRYSTAL_GAP if stream.is_crystal else error_model.GLASS_GAP) * found
+        result, shortfall = run_audited(stage, self.context)
+        entropy, sampling = self.excess(-result.value), self.data.splits.error(result.influence)
+        gain = max(0.0, self.independent_sites - entropy)
+        gap = (error_model.CRYSTAL_GAP if stream.is_crystal else error_model.GLASS_GAP) * gain
+        size = error_model.SOLID_SIZE / len(self.lattice.sites)
+        unseen = math.hypot(gap, error_model.MEAN_SITES * self.lost, size)
+        found = shortfall.estimate(entropy, sampling, unseen, particles=True)
+        found = replace(found, details={"independent_sites": self.independent_sites})
         if error_model.noticeable(gap, sampling, particles=True) and not stream.is_crystal:
-            text = (
-                "The sites form no crystal, so the chain cannot learn how each is coupled to its "
-                f"neighbours, and the entropy may be {2 * gap:.1g} too high. Try method=surrogate."
-            )
-            warnings.append(warning("no_crystal", text))
-        unseen = (
-            gap,
-            error_model.MEAN_SITES * self.lost,
-            error_model.SOLID_SIZE / len(self.lattice.sites),
-        )
-        parts = {
-            "sampling": sampling,
-            "training": shortfall.total,
-            "extrapolation": math.hypot(*unseen),
-        }
-        warnings += shortfall.warnings("chain", sampling, particles=True)
-        error = math.hypot(*parts.values())
-        return Estimate(entropy, error, entropy, (), tuple(warnings), parts, error)
+            cause = "The sites form no crystal, so the chain cannot learn each one's couplings"
+            text = f"{cause}, and the entropy may be {2 * gap:.1g} too high. Try method=surrogate."
+            return replace(found, warnings=(warning("no_crystal", text), *found.warnings))
+        return found
 
     @torch.no_grad()
-    def _measure(
-        self, log_density: Callable[[Batch], Tensor], split: str, effort: float
-    ) -> Measurement:
+    def _measure(self, log_density: LogDensity, split: str, effort: float) -> Measurement:
         stream = self.stream
         sums = torch.zeros(2, stream.splits.groups, dtype=torch.float64, device=stream.device)
         for index in range(math.ceil(min(stream.samples(split), MOST_SITES) * effort / BATCH)):
@@ -125,5 +93,4 @@ class SolidChain:
             weight = batch["held"] * stream.shares[:, None]
             terms = torch.stack([log_density(batch) * weight, weight])
             sums.index_add_(1, batch["group"].flatten(), terms.flatten(1).double())
-        value, influence = group_mean(*sums.cpu().numpy())
-        return Measurement(value, influence.tolist(), "trained")
+        return trained_mean(*sums.cpu().numpy())

@@ -32,33 +32,22 @@ class Gaussian:
                 moments, count = moments + (both.mT @ both).double(), count + batch["held"].sum(1)
             moments, size = moments / count[:, None, None], moments.shape[-1] - stream.dim
             eye = torch.eye(size, device=stream.device) * moments[:, -1:, -1:]
-            seen = (
-                stream.samples("train")
-                / len(moments)
-                * (len(stream.tables[0][1]) if stream.augments else 1)
-            )
-            ridge = 1e-6 + size / seen / 4
+            ridge = 1e-6 + size / (stream.samples("train") / len(moments) * stream.views) / 4
             # Not `solve`: MKL's batched LU fails on several threads.
             factor = torch.linalg.cholesky(moments[:, :size, :size] + ridge * eye)
             slopes = torch.cholesky_solve(moments[:, :size, size:], factor)
             residual = moments[:, size:, size:] - moments[:, size:, :size] @ slopes
-            whitening = torch.linalg.cholesky(
-                torch.cholesky_inverse(torch.linalg.cholesky(residual))
-            )
-            fits.append(cls(slopes.float(), whitening.float()))
-        plain, augmented = (
-            float(sum(fit.log_density(batch).mean() for batch in stream.validation)) for fit in fits
-        )
-        stream.augments = augmented > plain
+            precision = torch.cholesky_inverse(torch.linalg.cholesky(residual))
+            fits.append(cls(slopes.float(), torch.linalg.cholesky(precision).float()))
+        plain, augmented = (sum(f.log_density(b).mean() for b in stream.validation) for f in fits)
+        stream.augments = bool(augmented > plain)
         return fits[stream.augments]
 
     def standardise(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The standard residual, and ln of the factor that this puts on a density."""
         residual = (batch["target"] - batch["context"] @ self.slopes) @ self.whitening
-        constant = residual.shape[-1] / 2 * math.log(2 * math.pi)
-        return residual, self.whitening.diagonal(dim1=1, dim2=2).log().sum(
-            1, keepdim=True
-        ) - constant
+        log_det = self.whitening.diagonal(dim1=1, dim2=2).log().sum(1, keepdim=True)
+        return residual, log_det - residual.shape[-1] / 2 * math.log(2 * math.pi)
 
     def log_density(self, batch: Batch) -> Tensor:
         residual, factor = self.standardise(batch)
@@ -86,24 +75,22 @@ class DisplacementModel(nn.Module):
         means += 0.5 * torch.linspace(-1, 1, COMPONENTS)[:, None]
 
     def forward(self, batch: Batch) -> Tensor:
-        """ln p of each row, (classes, rows)."""
+        """ln p of each row, (classes, rows), which is zero at an empty site."""
         residual, factor = self.gaussian.standardise(batch)
         predicted = batch["context"] @ self.gaussian.slopes
         relative = batch["context"].unflatten(-1, (-1, self.dim)) - predicted[:, :, None]
         # Far sites matter less, so their weights pick up less noise.
         rank = torch.arange(relative.shape[2], device=relative.device)[:, None]
         relative = (relative * (2 / (1 + (rank / 8) ** 2))).flatten(2)
-        hidden = torch.cat(
-            [self.scale * relative, self.scale * predicted / 2, batch["species"]], -1
-        )
+        inputs = [self.scale * relative, self.scale * predicted / 2, batch["species"]]
+        hidden = torch.cat(inputs, -1)
         for weights in (self.first, self.second):
             hidden = silu(weights[:, -1:].baddbmm(hidden, weights[:, :-1]))
         outputs = self.last[:, -1:].baddbmm(hidden, self.last[:, :-1]).float()
-        weight, mean, shape = outputs.unflatten(-1, (COMPONENTS, -1)).split(
-            [1, self.dim, self.dim**2], -1
-        )
+        components = outputs.unflatten(-1, (COMPONENTS, -1))
+        weight, mean, shape = components.split([1, self.dim, self.dim**2], -1)
         shape, apart = shape.unflatten(-1, (self.dim, -1)) / 2, residual[:, :, None] - mean
         log_scale = shape.diagonal(dim1=-2, dim2=-1).clamp(-6, 6)
         standard = apart * log_scale.exp() + (shape.tril(-1) * apart[..., None, :]).sum(-1)
         log_p = (log_scale - standard.square() / 2).sum(-1) + weight[..., 0].log_softmax(-1)
-        return factor + log_p.logsumexp(-1)
+        return (factor + log_p.logsumexp(-1)) * batch["held"]

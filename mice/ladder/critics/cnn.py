@@ -3,21 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from mice.checks import require_integer
+from mice.errors import require_integer
 from mice.ladder.levels import Level
-from mice.lattice.encoding import Encoding, constant
+from mice.lattice.device import Encoding
 from mice.lattice.sites import Sites
-
-
-class _Pool(nn.Module):
-    """Adaptive average pooling of the last axis, as a product, which is deterministic on CUDA."""
-
-    def __init__(self, side: int, cells: int) -> None:
-        super().__init__()
-        self.means = constant(nn.functional.adaptive_avg_pool1d(torch.eye(side), cells))
-
-    def forward(self, hidden: Tensor) -> Tensor:
-        return hidden if self.means.shape[0] == self.means.shape[1] else hidden @ self.means
 
 
 class CnnCritic(nn.Module):
@@ -39,12 +28,13 @@ class CnnCritic(nn.Module):
         axes, pair = len(level.block), (2 * level.crop[0], *level.crop[1:])
         layers = 1 if 2 * level.volume <= 16 else 2 if 2 * level.volume < 1024 else 3
         convolution = (nn.Conv1d, nn.Conv2d, nn.Conv3d)[axes - 1]
-        channels = [sites.components] + [filters] * layers
-        self.convolutions = nn.ModuleList(
-            convolution(channels[layer], filters, 3, padding=1) for layer in range(layers)
-        )
+        inputs = [sites.components] + [filters] * (layers - 1)
+        self.convolutions = nn.ModuleList(convolution(n, filters, 3, padding=1) for n in inputs)
         grid = tuple(min(side, pooled if axes < 3 else min(pooled, 4)) for side in pair)
-        self.pools = nn.ModuleList(map(_Pool, pair, grid))
+        # Pooling is done as a product, which is deterministic on CUDA.
+        for axis, (side, cells) in enumerate(zip(pair, grid, strict=True)):
+            means = nn.functional.adaptive_avg_pool1d(torch.eye(side), cells)
+            self.register_buffer(f"pool_{axis}", means, persistent=False)
         # The grid keeps its own axes, so that a smaller level's weights can be padded with zeros.
         size = filters * torch.Size(grid).numel()
         self.dense = nn.Parameter(torch.randn(max(1, size // 2), filters, *grid) / size**0.5)
@@ -56,7 +46,8 @@ class CnnCritic(nn.Module):
         hidden = self.encoding.vector(pair).movedim(-1, 1)
         for convolution in self.convolutions:
             hidden = convolution(hidden).relu()
-        for pool in self.pools:
-            hidden = pool(hidden.movedim(2, -1))
+        for pool in self.buffers(recurse=False):
+            hidden = hidden.movedim(2, -1)
+            hidden = hidden if pool.shape[0] == pool.shape[1] else hidden @ pool
         hidden = nn.functional.linear(hidden.flatten(1), self.dense.flatten(1), self.bias)
         return self.last(hidden.relu()).squeeze(-1)

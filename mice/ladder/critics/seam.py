@@ -1,18 +1,18 @@
-"""The seam critic."""
+"""The seam critic, and the ties between its weights that a declared reflection makes."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu
 
-from mice.checks import require_integer
-from mice.ladder.critics.raster import PairPotential, RasterWindows
-from mice.ladder.critics.windows import LatticeWindows
+from mice.errors import require_integer
+from mice.ladder.critics.windows import LatticeWindows, PairPotential, RasterWindows
 from mice.ladder.levels import Level
-from mice.lattice.encoding import constant
+from mice.lattice.device import constant, take
+from mice.lattice.ensemble import Symmetries
 from mice.lattice.sites import Sites
 
-OVERALL = 4
-"""Outputs that are averaged along the seam, to make G and H."""
+OVERALL = 4  # Outputs that are averaged along the seam, to make G and H.
 
 
 class SeamCritic(nn.Module):
@@ -55,9 +55,7 @@ class SeamCritic(nn.Module):
 
         def weights(columns: int, *parts: tuple[int, float]) -> nn.Parameter:
             """One matrix for all the inputs of a layer, given as (rows, initial gain)."""
-            blocks = [
-                torch.randn(2, rows, columns) * gain / max(rows, 1) ** 0.5 for rows, gain in parts
-            ]
+            blocks = [torch.randn(2, n, columns) * gain / max(n, 1) ** 0.5 for n, gain in parts]
             return nn.Parameter(torch.cat(blocks, 1))
 
         # Continuous sites couple almost linearly, so their inputs also skip to the output.
@@ -104,3 +102,77 @@ class SeamCritic(nn.Module):
             (near_a, far_b), (near_b, far_a) = first.chunk(2), second.chunk(2)
             return torch.cat([near_a, far_a], -1), torch.cat([near_b, far_b], -1)
         return first, second
+
+
+class Ties:
+    """Keeps such weights equal, so that each learns from up to four times the samples.
+
+    A reflection across the seam swaps the two networks. One along it reverses each window, and
+    with it the order of the hidden units. The two networks keep their own `rank` outputs, whose
+    product could otherwise only favour like blocks.
+
+    Weights that the block is too small to use are held at zero, for the level above to start from.
+    """
+
+    def __init__(self, critic: SeamCritic, level: Level, symmetries: Symmetries) -> None:
+        windows = critic.windows
+        assert isinstance(windows, LatticeWindows)
+        self.weights = [critic.first, critic.second, critic.last]
+        reflections = [each for order, each in symmetries.moves if order == tuple(sorted(order))]
+        usable = [each for each in reflections if not (level.uneven and each[level.axis])]
+        images = [_image(critic, windows, [each[a] for a in level.order]) for each in usable]
+        self.orbits = [torch.stack(each) for each in zip(*images, strict=True)]
+        self.leaders = [each.amin(0) for each in self.orbits]
+        read = torch.zeros(windows.inputs).index_fill(0, windows.rows, 1)
+        varies = windows.places.amin(0) < windows.places.amax(0)
+        varies[-1] = True
+        hidden = torch.ones(critic.second.shape[-1])
+        rows = [read, varies], [hidden, hidden, hidden[:1]], [hidden, read[: critic.skips]]
+        self.used = [torch.cat(each)[:, None] for each in rows]
+        self.restore()
+        for weight, used in zip(self.weights, self.used, strict=True):
+            weight.data.mul_(used)
+
+    def to(self, device: torch.device) -> None:
+        for tables in (self.orbits, self.leaders, self.used):
+            tables[:] = [each.to(device) for each in tables]
+
+    def are_tied(self) -> bool:
+        """Whether the weights are tied now."""
+        pairs = zip(self.weights, self.leaders, strict=True)
+        return all(torch.equal(weight, take(weight, leaders)) for weight, leaders in pairs)
+
+    def pool_gradients(self) -> None:
+        for weight, orbits, used in zip(self.weights, self.orbits, self.used, strict=True):
+            if weight.grad is not None:
+                weight.grad = take(weight.grad, orbits).mean(0).mul_(used)
+
+    def restore(self) -> None:
+        for weight, leaders in zip(self.weights, self.leaders, strict=True):
+            weight.data.copy_(take(weight.data, leaders))
+
+
+def _image(critic: SeamCritic, windows: LatticeWindows, reversals: list[bool]) -> list[Tensor]:
+    """The flat index of each weight's image, with the axes reversed as a critic sees them."""
+    offsets, sites, width = windows.offsets, windows.encoding.sites, critic.second.shape[-1]
+    turned = np.array(offsets) * [1, *(-1 if each else 1 for each in reversals[1:])]
+    window = torch.tensor([offsets.index(tuple(each)) for each in turned.tolist()])
+    hidden = torch.arange(width).flip(0) if sum(reversals[1:]) % 2 else torch.arange(width)
+    rest = torch.arange(sites.own + sites.components)
+    inputs, constant = _joined(*[window] * sites.per_site, rest), torch.arange(1)
+    weights = critic.first, critic.second, critic.last
+    first, second, last = (torch.arange(each.numel()).view_as(each) for each in weights)
+    sides = torch.tensor([1, 0] if reversals[0] else [0, 1])
+    outputs = torch.arange(last.shape[-1])
+    free = (outputs >= sites.components) & (outputs < outputs[-1]) & reversals[0]
+    return [
+        first[sides][:, _joined(inputs, window, constant)][..., hidden],
+        second[sides][:, _joined(hidden, hidden, constant)][..., hidden],
+        last.where(free, last[sides][:, _joined(hidden, inputs[: critic.skips])]),
+    ]
+
+
+def _joined(*permutations: Tensor) -> Tensor:
+    """One permutation, of all their ranges end to end."""
+    starts = np.cumsum([0, *map(len, permutations)]).tolist()
+    return torch.cat([each + start for each, start in zip(permutations, starts, strict=False)])

@@ -1,12 +1,11 @@
 """One class for each kind of site. A new kind is a new file, and an entry in `KINDS`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mice.checks import is_auto, require_choice
-from mice.errors import InputError
-from mice.findings import Findings
+from mice.errors import InputError, is_auto, require_choice
 from mice.lattice.sites.angle import TURN, Angle
 from mice.lattice.sites.base import Coded, Declared, Sites
 from mice.lattice.sites.channels import Channels
@@ -25,27 +24,21 @@ def detect_kind(values: np.ndarray) -> str:
 
 
 def channels_last(values: np.ndarray, channels: Any) -> tuple[np.ndarray, bool]:
-    """The values with their channels on the last axis, and whether they have any.
-
-    A complex number is two channels.
-    """
+    """With any channels on the last axis, and whether there are some. A complex number has two."""
     given = not (channels is None or is_auto(channels))
     if given:
         whole = isinstance(channels, int | np.integer) and not isinstance(channels, bool)
         if not whole or not -values.ndim <= channels < values.ndim:
-            raise InputError(
-                f"channels is {channels!r}, and the snapshots have shape {values.shape}. Give the "
-                f"axis that holds a site's values, from {-values.ndim} to {values.ndim - 1}."
-            )
+            cause = f"channels is {channels!r}, and the snapshots have shape {values.shape}."
+            axes = f"from {-values.ndim} to {values.ndim - 1}"
+            raise InputError(f"{cause} Give the axis that holds a site's values, {axes}.")
         values = np.moveaxis(values, channels, -1)
     if values.dtype.kind == "c" and channels is not None:
         values = values if given else values[..., None]
         values, given = np.concatenate([values.real, values.imag], -1), True
     if given and values.shape[-1] > MAX_CHANNELS:
-        raise InputError(
-            f"Too many channels: axis {channels} gives {values.shape[-1]}, and a site may have "
-            f"{MAX_CHANNELS}. Check channels, which counts the snapshots' axis as 0."
-        )
+        cause = f"axis {channels} gives {values.shape[-1]}, and a site may have {MAX_CHANNELS}"
+        raise InputError(f"Too many channels: {cause}. Check channels; the snapshots' axis is 0.")
     return (values[..., 0], False) if given and values.shape[-1] == 1 else (values, given)
 
 
@@ -61,43 +54,28 @@ def lattice_shape(values: np.ndarray, kind: str, channels: Any = "auto") -> tupl
     within = KINDS[seen or kind].shape if seen or kind in KINDS else ()
     end = values.ndim - len(within)
     if values.shape[end:] != within:
-        raise InputError(
-            f"The snapshots have shape {values.shape}, and kind={kind} needs "
-            f"(snapshots, *lattice, {', '.join(map(str, within))})."
-        )
+        wanted = f"(snapshots, *lattice, {', '.join(map(str, within))})"
+        raise InputError(f"The snapshots have shape {values.shape}; kind={kind} needs {wanted}.")
     return values.shape[1:end]
 
 
-def code_sites(
-    values: np.ndarray,
-    kind: str,
-    unit: str,
-    symmetries: set[str],
-    seed: int,
-    findings: Findings,
-    channels: bool = False,
-    local: bool = False,
-) -> Coded:
-    """With `channels` the last axis holds them, unless it holds unit vectors. `local` asks for
-    `Coded.log_slopes`."""
-    require_choice("angle_unit", unit, ("auto", *TURN))
+def code_sites(values: np.ndarray, declared: Declared, channels: bool = False) -> Coded:
+    """With `channels` the last axis holds them, unless it holds unit vectors."""
+    require_choice("angle_unit", declared.angle_unit, ("auto", *TURN))
+    kind = declared.kind
     channels = channels and kind != Direction.kind and not Direction.claims(values)
     fields = list(np.moveaxis(values, -1, 0)) if channels else [values]
-    if detected := kind == "auto":
-        angles = unit != "auto" and not Direction.claims(values)
+    if kind == "auto":
+        angles = declared.angle_unit != "auto" and not Direction.claims(values)
         kinds = [Angle.kind if angles else detect_kind(each) for each in fields]
         if len(set(kinds)) > 1:
-            raise InputError(
-                f"The channels are of mixed kinds ({', '.join(kinds)}), and must be of one. Give "
-                "kind if they are, or estimate them apart and subtract their mutual_information."
-            )
+            remedy = "Give their one kind, or estimate each and subtract their mutual_information."
+            raise InputError(f"The channels are of mixed kinds ({', '.join(kinds)}). {remedy}")
         kind = kinds[0]
-        findings.note("kind", f"Kind detected: {kind}.")
-    coded = [
-        KINDS[kind].code(each, Declared(symmetries, unit, detected, seed + index, local), findings)
-        for index, each in enumerate(fields)
-    ]
-    return Channels.join(coded, symmetries) if channels else coded[0]
+        declared.findings.note("kind", f"Kind detected: {kind}.")
+    seeded = enumerate(fields, start=declared.seed)
+    coded = [KINDS[kind].code(each, replace(declared, seed=seed)) for seed, each in seeded]
+    return Channels.join(coded, declared.symmetries) if channels else coded[0]
 
 
 def describe_sites(sites: Sites) -> dict[str, Any]:

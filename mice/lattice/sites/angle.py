@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, Tensor, spread_sample, torch
-from mice.lattice.sites.continuous import (
-    Continuous,
-    Mixture,
-    require_numbers,
-    standardise,
-    undo_rounding,
-)
+from mice.lattice.sites.base import Coded, Coupled, Declared, Head, Tensor, torch
+from mice.lattice.sites.continuous import Continuous, Mixture, standardise, undo_rounding
 from mice.lattice.sites.real import Real
-from mice.lattice.sites.roles import Coupled, Head
-from mice.snapshots import parts
+from mice.snapshots import parts, spread_sample
 
 TURN = {"radians": 2 * np.pi, "degrees": 360.0, "turns": 1.0}
-NARROW = 0.45
-"""Angles whose spread in radians is below this are treated as real numbers."""
+NARROW = 0.45  # Angles whose spread in radians is below this are treated as real numbers.
 
 
 class AngleHead(Head):
@@ -50,23 +40,19 @@ class AngleHead(Head):
 class VonMises(Mixture):
     def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
         """Von Mises: p ∝ exp(h·e(θ)), with the parts of h of order one for any spread."""
-        change, x, y = (
-            target - reference,
-            (shape[0] + 1) / self.sites.step**2,
-            shape[1] / self.sites.step,
-        )
+        change, step = target - reference, self.sites.step
+        x, y = (shape[0] + 1) / step**2, shape[1] / step
         size = (x.square() + y.square() + 1e-12).sqrt()
         field = x * change.cos() + y * change.sin()
         return field - size - (2 * math.pi * torch.special.i0e(size)).log()
 
 
-@dataclass(frozen=True)
 class Angle(Continuous):
     """Radians from −π to π. A network sees the sine and cosine of the turn from the reference."""
 
     kind = "angle"
     head, likelihood = AngleHead, VonMises
-    reach = math.pi
+    reach, components, uniform_entropy = math.pi, 2, math.log(2 * math.pi)
 
     @classmethod
     def claims(cls, values: np.ndarray) -> bool:
@@ -80,21 +66,19 @@ class Angle(Continuous):
             if wraps and (extent <= 1.002 or extent > 2.5) and phases.min() > 0.05 * sample.size:
                 return True
             if wraps or _fills_turn(sample, unit):
-                raise InputError(
-                    f"The values may be real numbers or angles in {unit}. "
-                    "Give kind=real or kind=angle."
-                )
+                remedy = "Give kind=real or kind=angle."
+                raise InputError(f"The values may be real numbers or angles in {unit}. {remedy}")
         return False
 
     @classmethod
-    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+    def code(cls, values: np.ndarray, declared: Declared) -> Coded:
         """Narrow angles become reals about their mean."""
-        require_numbers(values, cls.kind)
-        unit, symmetries = declared.angle_unit, declared.symmetries
+        cls.require_numbers(values)
+        unit, symmetries, findings = declared.angle_unit, declared.symmetries, declared.findings
         if unit == "auto":
             unit = detect_angle_unit(values)
             findings.note("angle_unit", f"The angles are read as {unit}; angle_unit changes that.")
-        angles = undo_rounding(values, findings, declared.seed)
+        angles = undo_rounding(values, declared)
         angles *= np.float32(2 * np.pi / TURN[unit])
         mean = np.exp(1j * spread_sample(angles)).mean()
         centre = np.angle(mean.real if "flip" in symmetries else mean)
@@ -125,10 +109,6 @@ class Angle(Continuous):
             return values, 0.0
         return _wrapped(values - np.angle(mean)), 0.0
 
-    @property
-    def uniform_entropy(self) -> float | None:
-        return math.log(2 * math.pi) if self.invariant else None
-
     def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
         values = super().shuffled(values, random, flip, rotation)
         turn = ((random >> 1) % 2**20).float() * (2 * math.pi / 2**20)
@@ -136,10 +116,6 @@ class Angle(Continuous):
 
     def product(self, first: Tensor, second: Tensor) -> Tensor:
         return (first - second).cos_()
-
-    @property
-    def components(self) -> int:
-        return 2
 
     def vector(self, values: Tensor, table: Any) -> Tensor:
         return torch.stack([values.cos(), values.sin()], -1)
@@ -171,25 +147,19 @@ def _rotation(rank: int, device: torch.device) -> tuple[Tensor, Tensor]:
 
 def detect_angle_unit(values: np.ndarray) -> str:
     sample = spread_sample(values)
-    for test in (_fills_turn, _wraps):
-        for unit in TURN:
-            if test(sample, unit):
-                return unit
+    if shown := next((u for test in (_fills_turn, _wraps) for u in TURN if test(sample, u)), None):
+        return shown
     if np.abs(sample).max() <= 2 * np.pi * 1.001:
         return "radians"
-    raise InputError(
-        f"The angles run from {sample.min():.4g} to {sample.max():.4g}, which does not show "
-        "their unit. Give angle_unit=radians, degrees or turns."
-    )
+    cause = f"Angles from {sample.min():.4g} to {sample.max():.4g} do not show their unit."
+    raise InputError(f"{cause} Give angle_unit=radians, degrees or turns.")
 
 
 def _fills_turn(sample: np.ndarray, unit: str) -> bool:
     """Whether the values reach both ends of [0, 1] or [−½, ½] turns, and pass neither."""
     low, high = float(sample.min()) / TURN[unit], float(sample.max()) / TURN[unit]
     slack = min(0.02, 0.003 + 20 / sample.size)
-    return any(
-        -1e-3 <= low - start <= slack and -1e-3 <= start + 1 - high <= slack for start in (0, -0.5)
-    )
+    return any(-1e-3 <= low - s <= slack and -1e-3 <= s + 1 - high <= slack for s in (0, -0.5))
 
 
 def _wraps(sample: np.ndarray, unit: str) -> bool:
@@ -199,8 +169,6 @@ def _wraps(sample: np.ndarray, unit: str) -> bool:
     whole turn.
     """
     steps = np.abs(np.diff(sample.astype(np.float64), axis=-1)).ravel() / TURN[unit]
-    near_turn = np.count_nonzero(np.abs(steps - 1) < 0.125)
-    between = np.count_nonzero(np.abs(steps - 0.5) < 0.125)
-    beyond = np.count_nonzero(np.abs(steps - 1.5) < 0.125)
+    between, near_turn, beyond = (np.sum(np.abs(steps - size) < 0.125) for size in (0.5, 1, 1.5))
     floor = max(between, beyond)
     return bool(near_turn > 1.3 * floor + 6 * np.sqrt(floor + 4))

@@ -1,4 +1,4 @@
-"""What a kind of site must say of itself. No other code asks which kind it has."""
+"""What a kind of site must say of itself, and of a network's outputs. No other code asks which."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -24,30 +24,21 @@ class _Torch:
 if TYPE_CHECKING:
     import torch
     from torch import Tensor
-
-    from mice.lattice.sites.roles import Head, Likelihood
 else:
     torch, Tensor = _Torch(), Any
 
-
-def spread_sample(values: np.ndarray, sites: int = 2**20) -> np.ndarray:
-    """About `sites` sites, as snapshots (or corners of them) spread evenly through the run."""
-    side = round(sites ** (1 / (values.ndim - 1)))
-    if values[0].size > sites:
-        values = values[(slice(None), *[slice(side)] * (values.ndim - 1))]
-    count = min(len(values), max(1, sites // values[0].size))
-    return values[np.linspace(0, len(values) - 1, count).astype(int)]
+Coupled = tuple[Tensor, Tensor, Tensor | float]
 
 
 @dataclass(frozen=True)
 class Declared:
-    """What coding needs beyond the values. `detected` says that the kind was not given, and
-    `local` asks for `Coded.log_slopes`."""
+    """What coding needs beyond the values. `local` asks for `Coded.log_slopes`."""
 
-    symmetries: set[str]
+    kind: str
     angle_unit: str
-    detected: bool
+    symmetries: set[str]
     seed: int
+    findings: Findings
     local: bool = False
 
 
@@ -74,8 +65,6 @@ class Sites(ABC):
     make of a network's outputs is in the kind's `head` and `likelihood`.
 
     Attributes:
-        kind: "discrete" (states 0, 1, ...), "angle" (radians), "real" (standardised),
-            "direction" (a complex number, which `lift` makes a vector) or "channels".
         states: The number of states, for discrete data.
         invariant: Whether the declared symmetry maps any value of a site to any other.
         correlations: Of nearest neighbours along each axis, from −1 to 1.
@@ -95,6 +84,10 @@ class Sites(ABC):
     continuous: ClassVar[bool] = True
     squares_vary: ClassVar[bool] = False
     """Whether the `product` of a site with itself depends on its value."""
+    has_opposite: ClassVar[bool] = True
+    """Whether an antiferromagnetic bond prefers one value, the `opposite`, beside each site."""
+    uniform_entropy: ClassVar[float | None] = None
+    """Of a site that is `invariant`, if that is known without a count."""
     effort: ClassVar[int] = 1
     """A factor on the steps of training."""
     head: ClassVar[type[Head]]
@@ -103,10 +96,10 @@ class Sites(ABC):
     @classmethod
     def claims(cls, values: np.ndarray) -> bool:
         """Whether a user's values are of this kind, given that no earlier kind claimed them."""
-        return False
+        return True
 
     @classmethod
-    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+    def code(cls, values: np.ndarray, declared: Declared) -> Coded:
         """A user's values in the form that the networks see. Each of `KINDS` must have it."""
         raise NotImplementedError
 
@@ -148,9 +141,8 @@ class Sites(ABC):
         """After some rotation."""
         return values + 1
 
-    def opposite(self, values: np.ndarray) -> Any:
-        """What an antiferromagnetic bond prefers beside each site, or None if that is not one."""
-        return None
+    def opposite(self, values: np.ndarray) -> np.ndarray:
+        return self.flipped(values)
 
     def levelled(self, values: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, float]:
         """Sites (n, sites) less the pattern that the `chosen` rows show, and the log Jacobian."""
@@ -165,11 +157,6 @@ class Sites(ABC):
     def limits(self) -> tuple[float, float]:
         """Of the entropy per site."""
         return -math.inf, math.inf
-
-    @property
-    def uniform_entropy(self) -> float | None:
-        """The entropy of one site, where the declared symmetry fixes it."""
-        return None
 
     # Tensors: symmetry, and a network's inputs.
 
@@ -217,6 +204,70 @@ class Sites(ABC):
         """(..., 1) → (..., own)."""
         return self.vector(reference.squeeze(-1), table)
 
-    @abstractmethod
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
         """Windows (..., K) and their references (..., 1) → inputs, `per_site` runs of K."""
+        return [(window - reference).div_(self.step)]
+
+
+class Head:
+    """The last step of the seam critic, for neighbours with a given `correlation`.
+
+    `vector` gives the vectors of lifted sites, as the critic has learnt them.
+    """
+
+    spare_outputs = 0
+    """What `couple` takes beyond the site's `components` and the critic's rank. Their products in
+    pairs make u quadratic, as a Gaussian field needs."""
+    trial = 0.4  # The share of its steps after which a level may stop, if that is at most a half.
+    pace = 1.0  # A factor on the learning rate of such a level.
+
+    def __init__(self, sites: Sites, vector: Callable, correlation: float) -> None:
+        self.sites, self.vector = sites, vector
+        self.strength = math.sqrt(self.coupling(min(abs(correlation), 0.9998)) + 0.01)
+
+    def coupling(self, correlation: float) -> float:
+        """What two sites alone would need to be so correlated."""
+        if self.sites.states:
+            return min(correlation, 0.5) / self.sites.components
+        return correlation / (1 - correlation**2)
+
+    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
+        """A mean of site vectors (..., components), as the reference (..., 1) sees it."""
+        return vector.expand(*reference.shape[-vector.ndim : -1], -1)
+
+    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
+        """The outputs at a seam site, turned back by that site: the leading vector
+        (`components` long), the other outputs, and a share of u."""
+        lead = shift + self.strength * self.vector(reference.squeeze(-1))
+        if not (pairs := self.spare_outputs // 2):
+            return lead, rest, 0.0
+        first, second, rest = rest.split([pairs, pairs, rest.shape[-1] - 2 * pairs], -1)
+        return lead, rest, (first * second).sum(-1, keepdim=True)
+
+
+class Given(NamedTuple):
+    """Lifted sites (N,), their references (N, 1), the nearest sites of their contexts (N, near),
+    and which of those are visible."""
+
+    target: Tensor
+    reference: Tensor
+    near: Tensor
+    seen: Tensor | None
+
+
+class Likelihood(ABC):
+    """The chain's p(site | context), from a network's outputs and the `near` nearest sites."""
+
+    outputs: int
+    origin: float = 0  # The lifted value that serves as the reference where no site is visible.
+
+    def __init__(self, sites: Sites, near: int) -> None:
+        self.sites, self.near = sites, near
+
+    def local_terms(self) -> Tensor:
+        """Shape (terms, outputs): the outputs that each of a site's own terms is added to."""
+        return torch.eye(self.outputs)
+
+    @abstractmethod
+    def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
+        """(N, outputs) → (N,)."""

@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.lattice.sites.base import Coded, Sites, Tensor, spread_sample, torch
+from mice.lattice.sites.base import Coded, Given, Head, Likelihood, Sites, Tensor, torch
 from mice.lattice.sites.discrete import discrete_sites
 from mice.lattice.sites.real import Real
-from mice.lattice.sites.roles import Coupled, Given, Head, Likelihood
-from mice.snapshots import parts
+from mice.snapshots import parts, spread_sample
 
 FEW_STATES = 16
 """Discrete channels with no more joint states than this become one label, which can be counted."""
-
-PRODUCTS = 9
 
 
 def as_records(values: np.ndarray) -> np.ndarray:
@@ -37,21 +34,7 @@ def interleaved(values: np.ndarray) -> np.ndarray:
 
 
 class ChannelsHead(Head):
-    spare_outputs = 2 * PRODUCTS
-    trial = math.inf
-
-    def coupling(self, correlation: float) -> float:
-        if self.sites.states:
-            return min(correlation, 0.5) / self.sites.components
-        return super().coupling(correlation)
-
-    def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
-        return super().relative_vector(vector, reference[0])
-
-    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
-        first, second, rest = rest.tensor_split([PRODUCTS, 2 * PRODUCTS], -1)
-        lead = shift + self.strength * self.vector(reference.squeeze(-1))
-        return lead, rest, (first * second).sum(-1, keepdim=True)
+    spare_outputs, trial = 18, math.inf
 
 
 class Product(Likelihood):
@@ -60,20 +43,17 @@ class Product(Likelihood):
     def __init__(self, sites: "Channels", near: int) -> None:
         super().__init__(sites, near)
         self.factors = [part.likelihood(part, near) for part in sites.parts]
-
-    @property
-    def outputs(self) -> int:
-        return sum(each.outputs for each in self.factors)
+        self.outputs = sum(each.outputs for each in self.factors)
 
     def local_terms(self) -> Tensor:
         return torch.block_diag(*(each.local_terms() for each in self.factors))
 
     def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
         channels = zip(self.factors, outputs.chunk(len(self.factors), -1), *given[:3], strict=True)
-        terms = [
-            each.log_probability(own, Given._make([*map(each.sites.lift, sites), given.seen]))
-            for each, own, *sites in channels
-        ]
+        terms = []
+        for factor, own, *sites in channels:
+            lifted = Given._make([*map(factor.sites.lift, sites), given.seen])
+            terms.append(factor.log_probability(own, lifted))
         return torch.stack(terms).sum(0)
 
 
@@ -88,7 +68,7 @@ class Channels(Sites):
 
     kind = "channels"
     head, likelihood = ChannelsHead, Product
-    squares_vary = True
+    squares_vary, has_opposite = True, False
 
     @classmethod
     def join(cls, coded: list[Coded], symmetries: set[str]) -> Coded:
@@ -121,14 +101,8 @@ class Channels(Sites):
 
     def _apart(self, name: str, *arrays: np.ndarray) -> list[Any]:
         """A method of each part, on its channel of the arrays."""
-        return [
-            getattr(part, name)(*(from_records(each)[..., channel] for each in arrays))
-            for channel, part in enumerate(self.parts)
-        ]
-
-    def _each(self, lifted: Tensor, call: Callable[..., Any], *others: Tensor) -> list[Any]:
-        channels = zip(self.parts, lifted, *others, strict=True)
-        return [call(part, *map(part.lift, tensors)) for part, *tensors in channels]
+        channels = (np.moveaxis(from_records(each), -1, 0) for each in arrays)
+        return [getattr(part, name)(*own) for part, *own in zip(self.parts, *channels, strict=True)]
 
     def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.mean(self._apart("similarity", first, second), axis=0)
@@ -142,8 +116,7 @@ class Channels(Sites):
         return np.stack(self._apart("features", values), -1)
 
     def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        first, second = np.mean(self._apart("moments", values), axis=0)
-        return first, second
+        return tuple(np.mean(self._apart("moments", values), axis=0))
 
     def flipped(self, values: np.ndarray) -> np.ndarray:
         return as_records(np.stack(self._apart("flipped", values), -1))
@@ -162,8 +135,7 @@ class Channels(Sites):
 
     @property
     def limits(self) -> tuple[float, float]:
-        low, high = np.sum([part.limits for part in self.parts], axis=0).tolist()
-        return low, high
+        return tuple(np.sum([part.limits for part in self.parts], axis=0).tolist())
 
     def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
         channels = zip(self.parts, values.unbind(-1), strict=True)
@@ -188,11 +160,12 @@ class Channels(Sites):
         return values.movedim(-1, 0)
 
     def vector(self, values: Tensor, table: Any) -> Tensor:
-        return torch.cat(self._each(values, lambda part, each: part.vector(each, table)), -1)
+        channels = zip(self.parts, values, strict=True)
+        return torch.cat([part.vector(part.lift(each), table) for part, each in channels], -1)
 
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
-        found = self._each(window, lambda part, a, b: part.relative(a, b, table), reference)
-        return [each for inputs in found for each in inputs]
+        channels = zip(self.parts, window, reference, strict=True)
+        return [each for p, a, b in channels for each in p.relative(p.lift(a), p.lift(b), table)]
 
 
 def _whiten(values: np.ndarray) -> float:
@@ -200,9 +173,8 @@ def _whiten(values: np.ndarray) -> float:
     sample = from_records(spread_sample(as_records(values))).reshape(-1, values.shape[-1])
     covariance = sample.T.astype(np.float64) @ sample / len(sample)
     if np.linalg.eigvalsh(covariance)[0] < 1e-9:
-        raise InputError(
-            "One channel is a function of the others, so the entropy is not finite. Leave it out."
-        )
+        cause = "One channel is a function of the others, so the entropy is not finite."
+        raise InputError(f"{cause} Leave it out.")
     root = np.linalg.cholesky(covariance)
     for part in parts(values):
         values[part] = values[part] @ np.linalg.inv(root).T

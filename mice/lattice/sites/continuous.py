@@ -2,29 +2,27 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from mice.errors import InputError
-from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Sites, Tensor, spread_sample
+from mice.lattice.sites.base import Coded, Declared, Given, Likelihood, Sites, Tensor
 from mice.lattice.sites.discrete import discrete_sites
-from mice.lattice.sites.roles import Given, Likelihood
-from mice.snapshots import parts
+from mice.snapshots import parts, spread_sample
 
 COMPONENTS = 3
 TAIL_KNOTS = 6
 
 
-@dataclass(frozen=True)
 class Continuous(Sites):
-    """A kind of site that has a density."""
+    reach: ClassVar[float]  # Bins cover −reach to reach.
 
-    reach: ClassVar[float]
-    """Bins cover −reach to reach."""
+    @classmethod
+    def require_numbers(cls, values: np.ndarray) -> None:
+        if values.dtype.kind in "bUS":
+            raise InputError(f"These labels cannot be {cls.kind}. Give kind=discrete.")
 
     def binned(self, values: np.ndarray, bins: int, tails: bool = False) -> Coded:
         reach = 1.0001 * max(-float(values.min()), float(values.max())) if tails else self.reach
@@ -37,11 +35,7 @@ class Continuous(Sites):
 class Mixture(Likelihood):
     """A mixture of `component`s about the reference, each of so many `parameters`."""
 
-    parameters = 2
-
-    @property
-    def outputs(self) -> int:
-        return (1 + self.parameters) * COMPONENTS
+    parameters, outputs = 2, 3 * COMPONENTS
 
     def local_terms(self) -> Tensor:
         """One for each parameter, which all the components share."""
@@ -58,11 +52,6 @@ class Mixture(Likelihood):
         """The log density of each component, from its parameters."""
 
 
-def require_numbers(values: np.ndarray, kind: str) -> None:
-    if values.dtype.kind in "bUS":
-        raise InputError(f"The sites hold labels, which cannot be {kind}. Give kind=discrete.")
-
-
 def _tail(step: float, extent: float) -> np.ndarray:
     """Distances of a tail's knots from the last quantile: about `step` first, `extent` last."""
     if extent <= 0:
@@ -71,7 +60,7 @@ def _tail(step: float, extent: float) -> np.ndarray:
 
 
 def undo_rounding(
-    values: np.ndarray, findings: Findings, seed: int, centre: float = 0.0, scale: float = 1.0
+    values: np.ndarray, declared: Declared, centre: float = 0.0, scale: float = 1.0
 ) -> np.ndarray:
     """(values − centre) / scale as float32, with rounded values spread over their intervals."""
     sample = spread_sample(values).astype(np.float64)
@@ -81,21 +70,16 @@ def undo_rounding(
     gaps = np.diff(distinct)
     step = float(np.median(gaps))
     rounded = 4 * len(distinct) < sample.size and np.mean(np.abs(gaps / step - 1) < 0.1) > 0.5
-    commonest = np.sort(counts)[::-1]
+    commonest, mode = np.sort(counts)[::-1], distinct[counts.argmax()]
     if commonest[0] > 10 + 0.002 * sample.size + 10 * commonest[min(4, len(counts) - 1)]:
-        raise InputError(
-            f"{commonest[0] / sample.size:.1%} of the sites hold exactly "
-            f"{distinct[counts.argmax()]:g}, so the differential entropy is not finite. "
-            "Crop any padding, or bin the values and give kind=discrete."
-        )
+        cause = f"{commonest[0] / sample.size:.1%} of the sites hold exactly {mode:g}"
+        remedy = "Crop any padding, or bin the values and give kind=discrete."
+        raise InputError(f"{cause}, so the differential entropy is not finite. {remedy}")
     if rounded and step > 0.1 * np.diff(sample, axis=-1).std():
-        findings.warn(
-            "rounded",
-            f"The values are rounded to steps of {step:.3g}, which hides finer structure and "
-            "raises the entropy. Save more digits, or give kind=discrete.",
-        )
-    rng = np.random.default_rng(seed)
-    result = np.empty(values.shape, np.float32)
+        cause = f"The values are rounded to steps of {step:.3g}, which hides finer structure"
+        remedy = "Save more digits, or give kind=discrete."
+        declared.findings.warn("rounded", f"{cause} and raises the entropy. {remedy}")
+    rng, result = np.random.default_rng(declared.seed), np.empty(values.shape, np.float32)
     for part in parts(values):
         exact = values[part].astype(np.float64) - centre
         exact += step * (rng.random(exact.shape) - 0.5) if rounded else 0
@@ -111,8 +95,7 @@ def standardise(values: np.ndarray, even: bool, slopes: np.ndarray | None = None
     the values are near normal already, and piecewise linear through their quantiles otherwise.
     """
     sample = spread_sample(values).ravel().astype(np.float64)
-    if even:
-        sample = np.concatenate([sample, -sample])
+    sample = np.concatenate([sample, -sample]) if even else sample
     mean, spread = sample.mean(), sample.std()
     standard = (sample - mean) / spread
     low, high = float(values.min()), float(values.max())
@@ -132,9 +115,8 @@ def standardise(values: np.ndarray, even: bool, slopes: np.ndarray | None = None
     # The tails' knots spread out geometrically, so that an outlier does not squeeze the rest.
     below = _tail(inner[1] - inner[0], inner[0] - low)
     above = _tail(inner[-1] - inner[-2], high - inner[-1])
-    knots, first = np.unique(
-        [*(inner[0] - below[::-1]), *inner, *(inner[-1] + above)], return_index=True
-    )
+    knots = np.r_[inner[0] - below[::-1], inner, inner[-1] + above]
+    knots, first = np.unique(knots, return_index=True)
     beyond = reach + 0.2 * np.arange(1, TAIL_KNOTS + 1)
     scores = np.array([*-beyond[::-1], *scores, *beyond])[first]
     log_slopes = np.log(np.diff(knots) / np.diff(scores))

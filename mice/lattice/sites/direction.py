@@ -1,25 +1,20 @@
 """Sites that hold a unit vector."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, Tensor, spread_sample, torch
-from mice.lattice.sites.continuous import Continuous, Mixture
+from mice.lattice.sites.base import Coded, Coupled, Declared, Given, Head, Sites, Tensor, torch
+from mice.lattice.sites.continuous import COMPONENTS, Continuous, Mixture
 from mice.lattice.sites.discrete import discrete_sites
-from mice.lattice.sites.roles import Coupled, Given, Head
-from mice.snapshots import parts
+from mice.snapshots import parts, spread_sample
 
 SPHERE = 4 * math.pi
-SLACK = 2e-3
-"""How far the length of a unit vector may be from 1."""
+SLACK = 2e-3  # How far the length of a unit vector may be from 1.
 PRODUCTS = 3
-BITS = 24
-"""Of each coordinate of the finest bin."""
+BITS = 24  # Of each coordinate of the finest bin.
 
 
 class DirectionHead(Head):
@@ -52,16 +47,16 @@ class VonMisesFisher(Mixture):
     parameters = 3
     origin = 3**-0.5
 
-    @property
-    def outputs(self) -> int:
-        return super().outputs + self.near + (0 if self.sites.invariant else 2)
+    def __init__(self, sites: Sites, near: int) -> None:
+        super().__init__(sites, near)
+        self.outputs = 4 * COMPONENTS + near + (0 if sites.invariant else 2)
 
     def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
         """The field has a part along each near site, whose size no rotation changes.
 
         Without rotation symmetry, the sphere is first stretched along the principal axes.
         """
-        (target, reference, near, seen), usual, count = given, super().outputs, self.near
+        (target, reference, near, seen), usual, count = given, 4 * COMPONENTS, self.near
         mixture, weights, stretch = outputs.tensor_split([usual, usual + count], -1)
         sites = torch.cat([target[..., None], reference, near], -1)
         log_slope: Tensor | float = 0.0
@@ -71,13 +66,10 @@ class VonMisesFisher(Mixture):
             length = sites.square().sum(0).sqrt()
             sites, log_slope = sites / length, stretch.sum(0) - 3 * length[:, 0].log()
         target, reference, near = sites.split([1, 1, count], -1)
-        field = ((near - reference) * (weights if seen is None else weights * seen)).sum(
-            -1, True
-        ) / 2
-        along, *across = _seen(field, _frame(reference))
-        change = torch.stack(
-            [0 * along, along, *(math.sqrt(2) / self.sites.step * e for e in across)], 1
-        )
+        weights = weights if seen is None else weights * seen
+        along, *across = _seen(((near - reference) * weights).sum(-1, True) / 2, _frame(reference))
+        scale = math.sqrt(2) / self.sites.step
+        change = torch.stack([0 * along, along, *(scale * each for each in across)], 1)
         mixture = (mixture.unflatten(1, (4, -1)) + change).flatten(1)
         given = Given(target[..., 0], reference, near, seen)
         return super().log_probability(mixture, given) + log_slope
@@ -93,7 +85,6 @@ class VonMisesFisher(Mixture):
         return (size / (-2 * math.pi * (-2 * size).expm1())).log() - size * _dot(miss, miss) / 2
 
 
-@dataclass(frozen=True)
 class Direction(Continuous):
     """One complex number, (y + iz) / (1 + x), with x along the data's principal axis.
 
@@ -103,8 +94,8 @@ class Direction(Continuous):
 
     kind = "direction"
     head, likelihood = DirectionHead, VonMisesFisher
-    shape = (3,)
-    effort = 2
+    shape, components, effort = (3,), 3, 2
+    limits, uniform_entropy = (-math.inf, math.log(SPHERE)), math.log(SPHERE)
 
     @classmethod
     def claims(cls, values: np.ndarray) -> bool:
@@ -117,13 +108,11 @@ class Direction(Continuous):
         if len(lengths) < 8 or not np.allclose(lengths, 1, atol=SLACK):
             return False
         if values.shape[-1] == 2:
-            raise InputError(
-                "The last axis holds unit vectors in a plane. Give their angle, from arctan2."
-            )
+            raise InputError("These are unit vectors in a plane. Give their angle, from arctan2.")
         return True
 
     @classmethod
-    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+    def code(cls, values: np.ndarray, declared: Declared) -> Coded:
         if values.dtype.kind != "f":
             raise InputError(f"Directions are floats, and these are {values.dtype}. Check kind.")
         vectors = values.reshape(-1, 3)
@@ -136,17 +125,17 @@ class Direction(Continuous):
         for part in parts(values):
             turned = values[part] @ axes
             if not np.allclose(np.linalg.norm(turned, axis=-1), 1, atol=SLACK):
-                raise InputError(
-                    "Some vectors are not of unit length. Divide each by its length, and leave "
-                    "out any empty places with mask."
-                )
+                remedy = "Divide each by its length, and leave out any empty places with mask."
+                raise InputError(f"Some vectors are not of unit length. {remedy}")
             if rounding > 1e-6:
                 turned += rounding * rng.standard_normal(turned.shape)
             coded[part] = _stored(*np.moveaxis(turned, -1, 0))
         return Coded(coded, cls(invariant="rotation" in declared.symmetries), np.zeros(len(values)))
 
-    def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def similarity(self, first: Any, second: Any) -> Any:
         return _dot(_vector(first), _vector(second))
+
+    product = similarity
 
     def features(self, values: np.ndarray) -> np.ndarray:
         return np.stack(_vector(values), -1)
@@ -161,9 +150,6 @@ class Direction(Continuous):
     def turned(self, values: np.ndarray) -> np.ndarray:
         x, y, z = _vector(values.astype(np.complex128))
         return _stored(y, z, x)
-
-    def opposite(self, values: np.ndarray) -> np.ndarray:
-        return self.flipped(values)
 
     def binned(self, values: np.ndarray, bins: int, tails: bool = False) -> Coded:
         """Cells of the equal-area map. With `tails`, each is halved until few sites lie in it."""
@@ -181,14 +167,6 @@ class Direction(Continuous):
             log_jacobian[part] = log_areas[states[part]].reshape(-1, values[0].size).mean(axis=1)
         return Coded(states, discrete_sites(len(log_areas)), log_jacobian)
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        return -math.inf, math.log(SPHERE)
-
-    @property
-    def uniform_entropy(self) -> float | None:
-        return math.log(SPHERE) if self.invariant else None
-
     def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
         if not (flip or rotation):
             return values
@@ -201,13 +179,6 @@ class Direction(Continuous):
         # The two forms of 1 + x are each exact on their own side of the sphere.
         below = torch.where(x > 0, 1 + x, (y * y + z * z) / (1 - x))
         return torch.complex((y + 1e-9 * (below == 0)) / (below + 1e-18), z / (below + 1e-18))
-
-    def product(self, first: Tensor, second: Tensor) -> Tensor:
-        return _dot(_vector(first), _vector(second))
-
-    @property
-    def components(self) -> int:
-        return 3
 
     @property
     def own(self) -> int:
@@ -285,16 +256,13 @@ def _principal_axes(sample: np.ndarray) -> np.ndarray:
     """As columns, the most favoured first. Refuses directions that have no density."""
     distinct, counts = np.unique(sample @ [1, math.e, math.pi], return_counts=True)
     if counts.max() > 10 + 0.002 * len(sample):
-        raise InputError(
-            f"{counts.max() / len(sample):.1%} of the sites point exactly one way, among "
-            f"{len(distinct)} ways, so the entropy over solid angle is not finite. Leave out "
-            "pinned places with mask, or number the directions and give kind=discrete."
-        )
+        cause = f"{counts.max() / len(sample):.1%} of the sites point exactly one way"
+        effect = f"among {len(distinct)} ways, so the entropy over solid angle is not finite"
+        remedy = "Leave out pinned places with mask, or number the ways and give kind=discrete."
+        raise InputError(f"{cause}, {effect}. {remedy}")
     spread = np.linalg.eigvalsh(np.cov((sample / np.linalg.norm(sample, axis=1)[:, None]).T))
     if spread[0] < 1e-5 * spread[2] ** 2:
-        raise InputError(
-            "The directions keep to one circle, so their entropy over solid angle is not finite. "
-            "Give their angle round it, from arctan2."
-        )
+        cause = "The directions keep to one circle, so their entropy over solid angle is not finite"
+        raise InputError(f"{cause}. Give their angle round it, from arctan2.")
     axes = np.linalg.eigh(sample.T @ sample)[1][:, ::-1]
     return axes * np.where(sample.mean(axis=0) @ axes < 0, -1, 1)

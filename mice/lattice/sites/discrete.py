@@ -1,24 +1,19 @@
 """Sites that hold one of a few labels."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, Sites, Tensor, spread_sample, torch
-from mice.lattice.sites.roles import Coupled, Given, Head, Likelihood
-from mice.snapshots import parts
+from mice.lattice.sites.base import Coded, Declared, Given, Head, Likelihood, Sites, Tensor, torch
+from mice.snapshots import parts, spread_sample
 
 MAX_STATES = 256
 
 
-def discrete_sites(states: int, **known: Any) -> Discrete:
-    return (Binary if states <= 2 else Discrete)(states, **known)
+def discrete_sites(states: int, **known: Any) -> "Discrete":
+    return (Binary if states <= 2 else Categorical)(states, **known)
 
 
 def _ranks(labels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,34 +25,23 @@ def _ranks(labels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return index, labels[index] != values
 
 
-class DiscreteHead(Head):
-    def coupling(self, correlation: float) -> float:
-        return min(correlation, 0.5) / self.sites.components
-
-    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
-        return shift + self.strength * self.vector(reference.squeeze(-1)), rest, 0.0
-
-
-class BinaryHead(DiscreteHead):
+class BinaryHead(Head):
     trial = 0.15
     pace = 2.5  # A forbidden pair needs large weights.
 
     def relative_vector(self, vector: Tensor, reference: Tensor) -> Tensor:
         return vector * reference
 
-    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
+    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> tuple[Tensor, Tensor, Any]:
         odd = 1.0 - torch.arange(rest.shape[-1], device=rest.device) % 2
-        return (
-            (shift + self.strength) * reference,
-            rest * torch.addcmul(1 - odd, odd, reference),
-            0.0,
-        )
+        rest = rest * torch.addcmul(1 - odd, odd, reference)
+        return (shift + self.strength) * reference, rest, 0.0
 
 
 class Softmax(Likelihood):
-    @property
-    def outputs(self) -> int:
-        return self.sites.states + self.near
+    def __init__(self, sites: Sites, near: int) -> None:
+        super().__init__(sites, near)
+        self.outputs = sites.states + near
 
     def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
         """A softmax, with a bonus for the state of each near site."""
@@ -68,27 +52,17 @@ class Softmax(Likelihood):
 
 
 class Logistic(Likelihood):
-    origin = 1
-
-    @property
-    def outputs(self) -> int:
-        return 1
+    outputs = origin = 1
 
     def log_probability(self, outputs: Tensor, given: Given) -> Tensor:
-        return torch.nn.functional.logsigmoid(
-            2 * outputs[:, 0] * given.target * given.reference[:, 0]
-        )
+        field = 2 * outputs[:, 0] * given.target * given.reference[:, 0]
+        return torch.nn.functional.logsigmoid(field)
 
 
-@dataclass(frozen=True)
 class Discrete(Sites):
-    """States 0, 1, ... as uint8. A network sees a vector for each, and whether it equals the
-    reference. The vectors start as cosines of the rank, which suits both names and grey levels."""
+    """States 0, 1, ... as uint8."""
 
-    kind = "discrete"
-    head: ClassVar[type[Head]] = DiscreteHead
-    likelihood: ClassVar[type[Likelihood]] = Softmax
-    continuous = False
+    kind, continuous = "discrete", False
 
     @classmethod
     def claims(cls, values: np.ndarray) -> bool:
@@ -100,14 +74,13 @@ class Discrete(Sites):
         if len(distinct) <= (MAX_STATES if whole else min(32, sample.size // 8)):
             return True
         if whole or (len(distinct) <= MAX_STATES and sample.size > 8 * len(distinct)):
-            raise InputError(
-                f"The sites take {len(distinct)} values, which may be labels or rounded numbers. "
-                f"Give kind=real, kind=angle or (up to {MAX_STATES} states) kind=discrete."
-            )
+            cause = f"The sites take {len(distinct)} values, which may be labels or rounded numbers"
+            remedy = f"Give kind=real, kind=angle or (up to {MAX_STATES} states) kind=discrete."
+            raise InputError(f"{cause}. {remedy}")
         return False
 
     @classmethod
-    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
+    def code(cls, values: np.ndarray, declared: Declared) -> Coded:
         labels = np.unique(spread_sample(values))
         codes = np.empty(values.shape, np.uint8)
         while len(labels) <= MAX_STATES:
@@ -121,10 +94,8 @@ class Discrete(Sites):
                 invariant = "rotation" in names or ("flip" in names and len(labels) == 2)
                 sites = discrete_sites(len(labels), invariant=invariant)
                 return Coded(codes, sites, np.zeros(len(values)))
-        raise InputError(
-            f"Discrete data may have up to {MAX_STATES} states, and this has more. "
-            "Give kind=real or kind=angle, or bin the values."
-        )
+        cause = f"Discrete data may have up to {MAX_STATES} states, and this has more."
+        raise InputError(f"{cause} Give kind=real or kind=angle, or bin the values.")
 
     def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (first == second).astype(np.float32)
@@ -154,17 +125,23 @@ class Discrete(Sites):
     def product(self, first: Tensor, second: Tensor) -> Tensor:
         return (first == second).float()
 
+
+class Categorical(Discrete):
+    """A network sees a vector for each state, and whether it equals the reference. The vectors
+    start as cosines of the rank, which suits both names and grey levels."""
+
+    head, likelihood = Head, Softmax
+    has_opposite = False
+
     @property
     def components(self) -> int:
-        return min(max(self.states - 1, 1), 24)
+        return min(self.states - 1, 24)
+
+    own = components
 
     @property
     def per_site(self) -> int:
         return min(self.components, 4) + 1
-
-    @property
-    def own(self) -> int:
-        return self.components
 
     def tables(self) -> tuple[Tensor | None, Tensor | None]:
         rank = (torch.arange(self.states) + 0.5) / self.states
@@ -182,36 +159,18 @@ class Discrete(Sites):
         return [self.product(window, reference) * 2 - 1, vectors.mT.flatten(-2)]
 
 
-@dataclass(frozen=True)
 class Binary(Discrete):
     """Two states, which a network sees as ±1 times the reference."""
 
     head, likelihood = BinaryHead, Logistic
-
-    def opposite(self, values: np.ndarray) -> np.ndarray | None:
-        return self.flipped(values)
-
-    @property
-    def per_site(self) -> int:
-        return 1
-
-    @property
-    def own(self) -> int:
-        return 0 if self.invariant else 1
 
     def shuffled(self, values: Tensor, random: Tensor, flip: bool, rotation: bool) -> Tensor:
         if self.invariant and not rotation:
             return values ^ (random & 1).byte()
         return super().shuffled(values, random, flip, rotation)
 
-    def tables(self) -> tuple[Tensor | None, Tensor | None]:
-        return None, None
-
     def lift(self, values: Tensor) -> Tensor:
         return values.float() * 2 - 1
-
-    def vector(self, values: Tensor, table: Any) -> Tensor:
-        return values.unsqueeze(-1)
 
     def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
         return [window * reference]

@@ -1,43 +1,26 @@
 """Sites that hold a real number."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.findings import Findings
-from mice.lattice.sites.base import Coded, Declared, Tensor, spread_sample
-from mice.lattice.sites.continuous import (
-    Continuous,
-    Mixture,
-    require_numbers,
-    standardise,
-    undo_rounding,
-)
-from mice.lattice.sites.roles import Coupled, Head
+from mice.lattice.sites.base import Coded, Declared, Head, Tensor
+from mice.lattice.sites.continuous import Continuous, Mixture, standardise, undo_rounding
+from mice.snapshots import spread_sample
 
 
 class RealHead(Head):
     spare_outputs = 6
 
-    def couple(self, shift: Tensor, rest: Tensor, reference: Tensor) -> Coupled:
-        # Products of outputs make u quadratic, as a Gaussian field needs.
-        first, second, rest = rest.split([3, 3, rest.shape[-1] - self.spare_outputs], -1)
-        return shift + self.strength * reference, rest, (first * second).sum(-1, keepdim=True)
-
 
 class Gaussian(Mixture):
     def component(self, target: Tensor, reference: Tensor, shape: list[Tensor]) -> Tensor:
-        mean, log_width = shape[0], (shape[1] / 2).clamp(-12, 12)
-        deviation = ((target - reference) / self.sites.step - mean) * (-log_width).exp()
-        return (
-            -deviation.square() / 2 - log_width - math.log(self.sites.step * math.sqrt(2 * math.pi))
-        )
+        step, mean, log_width = self.sites.step, shape[0], (shape[1] / 2).clamp(-12, 12)
+        deviation = ((target - reference) / step - mean) * (-log_width).exp()
+        return -deviation.square() / 2 - log_width - math.log(step * math.sqrt(2 * math.pi))
 
 
-@dataclass(frozen=True)
 class Real(Continuous):
     """Nearly standard normal numbers. A network sees their difference from the reference."""
 
@@ -47,18 +30,13 @@ class Real(Continuous):
     squares_vary = True
 
     @classmethod
-    def claims(cls, values: np.ndarray) -> bool:
-        return True
-
-    @classmethod
-    def code(cls, values: np.ndarray, declared: Declared, findings: Findings) -> Coded:
-        require_numbers(values, cls.kind)
+    def code(cls, values: np.ndarray, declared: Declared) -> Coded:
+        cls.require_numbers(values)
         if "rotation" in declared.symmetries:
             raise InputError("A real field has no rotation symmetry. For angles, give kind=angle.")
-        if declared.detected and -180 <= values.min() < values.max() - 7 <= 353:
-            findings.note(
-                "maybe_degrees", "If the values are angles in degrees, give angle_unit=degrees."
-            )
+        if declared.kind == "auto" and -180 <= values.min() < values.max() - 7 <= 353:
+            hint = "If the values are angles in degrees, give angle_unit=degrees."
+            declared.findings.note("maybe_degrees", hint)
         sample, even = spread_sample(values).astype(np.float64), "flip" in declared.symmetries
         log_jacobian = np.zeros(len(values))
         slopes = np.zeros(values.shape, np.float32) if declared.local else None
@@ -71,15 +49,12 @@ class Real(Continuous):
         # Centre before the cast to float32, which would lose small changes of a large value.
         centre = 0.0 if even else float(np.median(sample))
         scale = float(np.abs(sample - centre).mean()) or 1.0
-        coded = undo_rounding(values, findings, declared.seed, centre, scale)
+        coded = undo_rounding(values, declared, centre, scale)
         log_jacobian = standardise(coded, even, slopes) + log_jacobian + np.log(scale)
         return Coded(coded, cls(), log_jacobian, None if slopes is None else slopes + np.log(scale))
 
     def similarity(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return 1 - (first - second) ** 2 / 2
-
-    def opposite(self, values: np.ndarray) -> np.ndarray:
-        return -values
 
     def levelled(self, values: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, float]:
         sample = values[chosen].astype(np.float64)
@@ -91,9 +66,6 @@ class Real(Continuous):
 
     def product(self, first: Tensor, second: Tensor) -> Tensor:
         return first * second
-
-    def relative(self, window: Tensor, reference: Tensor, table: Any) -> list[Tensor]:
-        return [(window - reference).div_(self.step)]
 
 
 def _shrunk(found: np.ndarray, noise: np.ndarray | float) -> np.ndarray:

@@ -3,30 +3,33 @@
 import fnmatch
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.format import EVERYTHING, Format, Key, LatticeRequest
+from mice.readers.format import EVERYTHING, Format, Key, LatticeRequest, Stored, check_size
 from mice.readers.formats.entries import Entries, Entry, Opener, ask_key
 from mice.readers.formats.positions import position_links, read_position_arrays
-from mice.readers.labels import role
-from mice.readers.layout.vectors import components, reduce_vectors
+from mice.readers.layout.sites import components, reduce_vectors
 from mice.readers.paths import first_bytes, natural_key, reading
+from mice.readers.spellings import THERMAL, role
 from mice.readers.stacks import from_arrays
-from mice.readers.stored import Stored, check_size
 
 _SPLIT = re.compile(r"train|test|val(?!ues)", re.I)
 _WORD = r"[^\s,\[\]()']+"
 _CHANNEL = re.compile(r"(channel|component|comp|band|colou?r|rgb)s?", re.I)
-_COUNTING = re.compile(
-    r"(n_?)?(t|time.*|.*step|frame|sample|snapshot|sweep|iter.*|config.*|replica|run|draw)s?", re.I
-)
+_COUNTS = r"(n_?)?(t|time.*|.*step|frame|sample|snapshot|sweep|iter.*|config.*|replica|run|draw)s?"
 
 
 def _guess_keys(path: Path, entries: Entries) -> list[str]:
+    if not any(entry.shape for entry in entries.values()):
+        for entry in entries.values():
+            entry.load()  # A link whose file is missing says so.
     for least, axes in ((4, 2), (2, 2), (2, 1), (0, 0)):
         found = {k: e for k, e in entries.items() if sum(s >= least for s in e.shape) >= axes}
         found = {k: e for k, e in found.items() if not e.link} or found
@@ -49,7 +52,9 @@ def _listed(key: Key, entries: Entries) -> list[str]:
     return names if entries.keys() >= set(names) else []
 
 
-def _find_keys(path: Path, entries: Entries, key: Key) -> list[str]:
+def _keys(path: Path, entries: Entries, key: Key | None) -> list[str]:
+    if key is None:
+        return _guess_keys(path, entries)
     if (names := _listed(key, entries)) and len({entries[k].shape for k in names}) > 1:
         raise ask_key(f"The channels key={key} of {path} differ in shape.", entries)
     if names:
@@ -72,20 +77,11 @@ def _extras(entries: Entries, key: str, own: Entry) -> dict[str, np.ndarray]:
         near = not group or f"{key}/".startswith(f"{group}/") or group.lower().startswith("param")
         same_split = _SPLIT.findall(base) in ([], _SPLIT.findall(key))
         if near and same_split and not entry.pickled and entry.size <= most:
-            try:
+            with suppress(InputError):  # A ragged cell array labels nothing.
                 values = np.squeeze(entry.load())
-            except InputError:  # A ragged cell array labels nothing.
-                continue
-            if values.dtype.kind in "biufUS" and values.ndim <= 2 and values.size:
-                extras[base] = values.astype(str) if values.dtype.kind == "S" else values
+                if values.dtype.kind in "biufUS" and values.ndim <= 2 and values.size:
+                    extras[base] = values.astype(str) if values.dtype.kind == "S" else values
     return extras
-
-
-def _keys(path: Path, entries: Entries, key: Key | None) -> list[str]:
-    if key is None and not any(entry.shape for entry in entries.values()):
-        for entry in entries.values():
-            entry.load()  # A link whose file is missing says so.
-    return _guess_keys(path, entries) if key is None else _find_keys(path, entries, key)
 
 
 def _by_axes(stored: Stored, axes: tuple[str, ...]) -> Stored:
@@ -95,7 +91,7 @@ def _by_axes(stored: Stored, axes: tuple[str, ...]) -> Stored:
     if stored.channels is not None:
         axes = tuple(axis for i, axis in enumerate(axes) if i != stored.channels)
         reduce_vectors(stored)
-    counts = [bool(_COUNTING.fullmatch(a)) or role(a) in ("temperature", "beta") for a in axes]
+    counts = [bool(re.fullmatch(_COUNTS, a, re.I)) or role(a) in THERMAL for a in axes]
     if len(axes) == stored.values.ndim and any(counts) and not all(counts):
         stored.values = stored.values.transpose(np.argsort(np.logical_not(counts), kind="stable"))
         stored.counted = sum(counts)
@@ -155,15 +151,10 @@ def _snapshots(opener: Opener, files: Sequence[Path], request: LatticeRequest) -
     return from_arrays(found, request)
 
 
-def container(name: str, signature: bytes, suffixes: str, opener: Opener) -> Format:
+def container(name: str, signature: bytes, suffixes: str, opener: Opener, **own: Any) -> Format:
     """A format of named arrays, which may be snapshots or particles."""
-    return Format(
-        *(name, signature, suffixes, partial(read_position_arrays, opener), "declared"),
-        yields=EVERYTHING,
-        snapshots=partial(_snapshots, opener),
-        settings="key columns",
-        companions=partial(position_links, opener),
-        survey=partial(_survey, opener),
-        arrays=opener,
-        rank=2,
-    )
+    frames, snapshots = partial(read_position_arrays, opener), partial(_snapshots, opener)
+    kind = Format(name, signature, suffixes, frames, "declared", EVERYTHING, snapshots, rank=2)
+    links, survey = partial(position_links, opener), partial(_survey, opener)
+    kind = replace(kind, settings="key columns", companions=links, survey=survey, arrays=opener)
+    return replace(kind, **own)

@@ -1,24 +1,28 @@
-"""A frame's rows in a text file: taken at once, and parsed only if they are wanted."""
+"""A frame's rows in a text file: taken at once, matched by time step, and parsed if wanted."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mice.errors import InputError
-from mice.frame import Frame
-from mice.readers.format import Arrays, Layout, check_count
+from mice.readers.format import Arrays, check_count
+from mice.readers.paths import Malformed, lines_of
+from mice.readers.spellings import is_number
 
+Layout = Mapping[str, int | Sequence[int]]  # The column of each array, or of its components.
 _WORDS = ("species", "name", "element")
 _WHOLE = ("ids", "molecules", "species")
+_DECIMAL = re.compile(r"(?i)(?:[-+]|(?<![\w.]))(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?")
 
 
 def take_line(lines: Iterator[str]) -> str:
     """The next line, which has more of its frame after it."""
-    line = next(lines, "")
-    if not line.endswith("\n"):
+    if not (line := next(lines, "")).endswith("\n"):
         raise EOFError
     return line
 
@@ -41,46 +45,64 @@ def take_block(lines: Iterator[str], count: int, what: object) -> list[str]:
     return block
 
 
-def parse_block(block: Sequence[str], layout: Layout, what: str) -> Arrays:
-    """The arrays in these columns."""
-    columns = {key: [each] if isinstance(each, int) else each for key, each in layout.items()}
-    used = [column for each in columns.values() for column in each]
-
-    def parse(whole: Sequence[str]) -> np.ndarray:
+def parse_block(block: Sequence[str], layout: Layout) -> Arrays:
+    """The arrays in these columns. Numbered types are tried first, being much faster than words."""
+    used = [j for each in layout.values() for j in ([each] if isinstance(each, int) else each)]
+    parse = partial(np.loadtxt, comments=None, usecols=used, ndmin=1)
+    for whole in (_WHOLE, ()):
         types = {k: "i8" if k in whole else "U32" if k in _WORDS else "f8" for k in layout}
         fields = [(k, types[k], () if isinstance(c, int) else (len(c),)) for k, c in layout.items()]
-        if not block:
-            return np.empty(0, fields)
-        return np.loadtxt(block, fields, None, usecols=used, ndmin=1)
-
-    try:
-        try:  # Numbered types are the usual case, and much faster than words.
-            rows = parse(_WHOLE)
-        except ValueError:
-            rows = parse(())
-    except ValueError as error:
-        reason = str(error).partition("\n")[0][:120]
-        raise InputError(f"{what} does not hold {len(block)} rows of numbers: {reason}") from error
-    return {key: rows[key].copy() for key in layout}
+        try:
+            rows: Any = parse(block, fields) if block else np.empty(0, fields)
+            return {key: rows[key] for key in layout}
+        except ValueError as error:
+            reason = str(error).partition("\n")[0][:120]
+    raise Malformed(f"does not hold {len(block)} rows of numbers: {reason}")
 
 
-def fixed_columns(block: Sequence[str], start: int, width: int, what: str) -> np.ndarray:
-    """Three fields of this width in each row, whose fifth character is the decimal point."""
-    with suppress(ValueError):
-        if width > 5 and all(row[start + 4 :: width][:3] == "..." for row in block):
-            starts = range(start, start + 3 * width, width)
-            fields = [row[at : at + width] for row in block for at in starts]
-            return np.array(fields, float).reshape(-1, 3)
-    raise InputError(f"{what} does not keep to its format's fixed columns.")
+def vectors_in(block: Sequence[str], first: int = 0) -> np.ndarray:
+    return parse_block(block, {"vectors": range(first, first + 3)})["vectors"]
 
 
-def frame_of(arrays: Arrays, *cell: Any, **more: Any) -> Frame:
-    """From a block's arrays, which may hold each atom's share of the energy."""
-    values = {"energies": float(arrays.pop("energies").sum())} if "energies" in arrays else {}
-    more |= {"arrays": arrays, "values": values}
-    return Frame(arrays.pop("positions"), *cell, **more)
+def numbers_in(lines: Sequence[str], count: int) -> np.ndarray:
+    """The first numbers of each line, after any =. Fixed widths may join two at a sign."""
+    rows = [_DECIMAL.findall(line.rpartition("=")[2])[:count] for line in lines]
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) < count or re.search(r"[*\0\ufffd]", line):
+            raise Malformed(f"has {line.strip()[:40]!r} where {count} numbers belong.")
+    return np.array(rows, float).reshape(-1, count)
 
 
-def misplaced(what: str, line: str, wanted: str) -> InputError:
+def misplaced(line: str, wanted: str) -> Malformed:
     cause = "The frame above may have more or fewer rows than it declares."
-    return InputError(f"{what} has {line.strip()[:30]!r} where {wanted} belongs. {cause}")
+    return Malformed(f"has {line.strip()[:30]!r} where {wanted} belongs. {cause}")
+
+
+class ByStep:
+    """Looks up a stream of (step, value) in order. Both may go back in time, as at a restart."""
+
+    def __init__(self, stream: Iterable[tuple[float, Any]]) -> None:
+        self.stream, self.asked = self._ordered(stream), (0, -1.0)
+        self.next = next(self.stream, None)
+
+    @staticmethod
+    def _ordered(stream: Iterable[tuple[float, Any]]) -> Iterator[tuple[tuple[int, float], Any]]:
+        time = (0, -1.0)
+        with suppress(EOFError):
+            for step, value in stream:
+                yield (time := (time[0] + (step <= time[1]), step)), value
+
+    def __call__(self, step: float) -> Any:
+        self.asked = (self.asked[0] + (step <= self.asked[1]), step)
+        while self.next and self.next[0] < self.asked:
+            self.next = next(self.stream, None)
+        return self.next[1] if self.next and self.next[0] == self.asked else None
+
+
+def rows_by_step(path: Path | None, step: int = 0) -> dict[float, list[float]]:
+    """The whole rows of a table of numbers, by the one in the column `step`."""
+    lines = [line for line in lines_of(path) if is_number(line.split()[0])] if path else []
+    if len(lines) > 1 and not lines[-1].endswith("\n") and is_cut(lines):
+        lines.pop()
+    rows = [line.split() for line in lines if len(line.split()) >= len(lines[0].split())]
+    return {float(row[step]): [float(word) for word in row] for row in rows}

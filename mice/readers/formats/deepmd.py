@@ -1,6 +1,7 @@
 """A system of DeePMD-kit: type.raw, beside sets of npy files or more raw text."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from pathlib import Path
@@ -10,10 +11,9 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import AB_INITIO, Format, Request
-from mice.readers.formats.blocks import frame_of
+from mice.readers.format import AB_INITIO, Format, Request, frame_of
 from mice.readers.formats.npy import npy_entry
-from mice.readers.paths import filled, open_bytes, open_text
+from mice.readers.paths import lines_of, open_bytes, read_all
 
 
 def _beside(path: Path, request: Request) -> list[Path | None]:
@@ -31,27 +31,25 @@ def _rows(path: Path | None) -> Iterator[Any]:
         entry = npy_entry(partial(open_bytes, path), str(path))
         yield from entry.rows() if entry.rows else entry.load()
     else:
-        with open_text(path) as stream:
-            width = None
-            for line in filled(stream):
-                width = width or len(line.split())
-                if len(words := line.split()) < width and not line.endswith("\n"):
-                    raise EOFError
-                yield np.array(words, float)
+        width = 0
+        for line in lines_of(path):
+            width = width or len(line.split())
+            if len(words := line.split()) < width and not line.endswith("\n"):
+                raise EOFError
+            yield np.array(words, float)
 
 
 def _read(path: Path, request: Request) -> Iterator[Frame]:
     *own, types, names, unbounded = _beside(path, request)
     if types is None:
         raise InputError(f"{path} is DeePMD's, but its type.raw is missing. Restore it.")
-    with open_text(types) as numbers, open_text(names or types) as words:
-        kinds, symbols = np.array(numbers.read().split(), float), np.array(words.read().split())
+    kinds, symbols = (np.array(read_all(each).split()) for each in (types, names or types))
     beside = zip(*map(_rows, own), strict=False)
     for positions in _rows(path):
         if (found := next(beside, None)) is None:
             raise EOFError
         box, forces, energy, mixed = found
-        species = (kinds if mixed is None else mixed).astype(int)
+        species = (kinds.astype(float) if mixed is None else mixed).astype(int)
         arrays = {"positions": positions.reshape(len(species), 3), "species": species}
         arrays |= dict.fromkeys(("species", "element"), symbols[species]) if names else {}
         arrays |= {} if forces is None else {"forces": forces.reshape(len(species), 3)}
@@ -60,11 +58,6 @@ def _read(path: Path, request: Request) -> Iterator[Frame]:
         yield frame_of(arrays, cell, None, 3 * (not unbounded,)).take(species >= 0)
 
 
-DEEPMD = Format(
-    *("DeePMD", rb"", "", _read, "Å", AB_INITIO),
-    energy_unit="eV",
-    companions=_beside,
-    filename=r"/set\.[^/]+/coord\.npy$|/coord\.raw$",
-    rank=5,
-    weak=True,
-)
+_FILE = r"/set\.[^/]+/coord\.npy$|/coord\.raw$"
+DEEPMD = Format("DeePMD", rb"", "", _read, "Å", AB_INITIO, energy_unit="eV", rank=5, weak=True)
+DEEPMD = replace(DEEPMD, companions=_beside, filename=_FILE)

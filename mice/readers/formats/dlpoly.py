@@ -2,20 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import AB_INITIO, Format, Record, Request
-from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
-from mice.readers.formats.companions import existing
-from mice.readers.paths import filled, open_text
-from mice.readers.tokens import is_number
+from mice.readers.format import AB_INITIO, Format, Record, Request, frame_of
+from mice.readers.formats.blocks import misplaced, parse_block, take_block, take_line, vectors_in
+from mice.readers.paths import existing, lines_of, open_text
+from mice.readers.spellings import is_number
 from mice.readers.units import MOLE, in_si
 
 _STEP = r"(?im)^[ \t]*timestep\s+(\d+)\s+(\d+)\s+([012])\s+(\d)\s"
@@ -38,44 +35,33 @@ def _energies(path: Path | None) -> dict[int, float]:
     return {int(step): float(value) * size * MOLE / 10 for step, value in rows} if size else {}
 
 
-def _frame(block: list[str], size: int, cell: Any, kind: int, energy: Any, what: str) -> Frame:
+def _frame(block: list[str], size: int, cell: list[str], kind: int, energy: float | None) -> Frame:
     """Each atom has `size` lines: its name, its position, and perhaps its velocity and force."""
-    arrays = parse_block(block[::size], {"species": 0, "ids": 1, "masses": 2}, what)
-    for key, row in {"positions": 1, "forces": 3}.items():
-        arrays |= parse_block(block[row::size], {key: (0, 1, 2)}, what) if row < size else {}
-    arrays |= {} if energy is None else {"energies": np.array(energy)}
+    found = {"positions": vectors_in(block[1::size]), "energies": energy}
+    found |= parse_block(block[::size], {"species": 0, "ids": 1, "masses": 2})
+    found["forces"] = vectors_in(block[3::size]) if size > 3 else None
     if not kind:
-        return frame_of(arrays)
-    vectors = parse_block(cell, {"cell": (0, 1, 2)}, what)["cell"]
-    return frame_of(arrays, vectors, -vectors.sum(0) / 2, (True, True, kind != 6))
+        return frame_of(found)
+    return frame_of(found, box := vectors_in(cell), -box.sum(0) / 2, (True, True, kind != 6))
 
 
 def _read(path: Path, request: Request) -> Iterator[Record]:
-    energies, index = _energies(*_statis(path, request)), 0
-    with open_text(path) as stream:
-        lines = filled(stream)
-        for number, line in enumerate(lines):
-            what = f"Frame {index} of {path}"
-            if not line.endswith("\n"):
-                raise EOFError
-            if not (found := re.match(_STEP, line)):
-                if number < 2:  # The title and the counts.
-                    continue
-                raise misplaced(what, line, "its timestep")
-            step, count, detail, kind = map(int, found.groups())
-            if kind in (4, 5, 7):
-                raise InputError(f"{path} has imcon={kind}, but only a parallelepiped is read.")
-            first = take_line(lines)  # DL_POLY Classic writes no cell where there is none.
-            rows, sides = chain([first], lines), 3 * is_number(first.split()[0])
-            cell, block = (take_block(rows, n, what) for n in (sides, count * (2 + detail)))
-            load = partial(_frame, block, 2 + detail, cell, kind, energies.get(step), what)
-            yield Record(load, step)
-            index += 1
+    energies, lines = _energies(*_statis(path, request)), lines_of(path)
+    for number, line in enumerate(lines):
+        if not line.endswith("\n"):
+            raise EOFError
+        if not (found := re.match(_STEP, line)):
+            if number < 2:  # The title and the counts.
+                continue
+            raise misplaced(line, "its timestep")
+        step, count, detail, kind = map(int, found.groups())
+        if kind in (4, 5, 7):
+            raise InputError(f"{path} has imcon={kind}, but only a parallelepiped is read.")
+        first = take_line(lines)  # DL_POLY Classic writes no cell where there is none.
+        rows, sides = chain([first], lines), 3 * is_number(first.split()[0])
+        cell, block = (take_block(rows, n, path) for n in (sides, count * (2 + detail)))
+        yield Record(partial(_frame, block, 2 + detail, cell, kind, energies.get(step)), step)
 
 
-HISTORY = Format(
-    *("HISTORY", _STEP, "", _read, "Å", f"{AB_INITIO} ids"),
-    energy_unit="10 J/mol",
-    companions=_statis,
-    rank=5,
-)
+HISTORY = Format("HISTORY", _STEP, "", _read, "Å", f"{AB_INITIO} ids", companions=_statis, rank=5)
+HISTORY = replace(HISTORY, energy_unit="10 J/mol")

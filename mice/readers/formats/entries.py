@@ -1,7 +1,7 @@
 """An array in a file of named arrays. Its shape is known before it is read."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,32 +10,24 @@ from typing import Any
 import numpy as np
 
 from mice.errors import InputError
+from mice.readers.format import show_shape
 from mice.readers.paths import natural_key
-from mice.readers.spellings import show_shape
 
 _NETCDF_FILL = 9.969209968386869e36
 
 
 @dataclass(frozen=True)
 class Entry:
-    """An array that has not been read yet.
-
-    Attributes:
-        rows: Reads along the first axis a step at a time, if the format can.
-        axes: The names that the file gives to its axes.
-        unit: The name of its unit.
-        link: The other file that holds it, if one does.
-        attributes: Its own, and those of the groups above it.
-    """
+    """An array that has not been read yet."""
 
     shape: tuple[int, ...]
     load: Callable[[], np.ndarray]
     pickled: bool = False
-    rows: Callable[[], Iterator[np.ndarray]] | None = None
-    axes: tuple[str, ...] = ()
+    rows: Callable[[], Iterator[np.ndarray]] | None = None  # A step of the first axis at a time.
+    axes: tuple[str, ...] = ()  # The names that the file gives them.
     unit: str = ""
-    link: Path | None = None
-    attributes: Mapping[str, Any] = field(default_factory=dict)
+    link: Path | None = None  # The other file that holds it, if one does.
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # Its own, and its groups'.
 
     @property
     def size(self) -> int:
@@ -63,13 +55,6 @@ def as_text(value: Any) -> str:
 def in_memory(value: Any) -> Entry:
     array = np.asarray(value)
     return Entry(array.shape, lambda: array)
-
-
-def stack_cells(cells: Sequence[np.ndarray], what: str) -> np.ndarray:
-    """A MATLAB cell array, with its cells along the last axis."""
-    if len({cell.shape for cell in cells}) != 1:
-        raise InputError(f"The cells of {what} differ in shape.")
-    return np.stack(cells, axis=-1)
 
 
 def decode(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,9 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request
-from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
-from mice.readers.formats.companions import ByStep, existing, rows_by_step
-from mice.readers.paths import data_files, filled, first_bytes, open_text, sound
-from mice.readers.tokens import numbers_in
+from mice.readers import paths
+from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request, frame_of
+from mice.readers.formats import blocks
 from mice.readers.units import ANGSTROM, BOHR
 
 _PW = re.compile(
@@ -47,55 +45,53 @@ def _basis(card: str, alat: float, cell: np.ndarray) -> np.ndarray:
 
 def _read_pw(path: Path, request: Request) -> Iterator[Record]:
     """The positions that a step prints are those of the next energy and forces."""
-    alat, count, index, cell = np.nan, 0, 0, np.full((3, 3), np.nan)
+    alat, count, cell, begun = np.nan, 0, np.full((3, 3), np.nan), False
     masses: dict[str, float] = {}
     step: Arrays = {}
-    with open_text(path) as stream:
-        lines = filled(sound(stream))
-        for line in lines:
-            if not (found := _PW.match(line)) or not line.endswith("\n"):
-                continue
-            key, rest = found.lastgroup, line[found.end() :].lower()
-            what = f"Frame {index} of {path}"
-            if key == "alat":
-                alat = float(rest.split()[0])
-            elif key == "count":
-                count = int(rest)
-            elif key == "kinds":
-                rows = map(str.split, takewhile(lambda row: row.rstrip().endswith(")"), stream))
-                masses = {row[0]: float(row[2]) for row in rows}
-            elif key in ("axes", "cell"):
-                cell = numbers_in(take_block(lines, 3, what), 3, what) @ _basis(rest, alat, cell)
-            elif key in ("sites", "positions"):
-                block = take_block(lines, count, what)
-                step = _atoms([row.split()[key == "sites"] for row in block], masses)
-                step["positions"] = numbers_in(block, 3, what) @ _basis(rest, alat, cell)
-            elif key == "energy":
-                step["energies"] = numbers_in([rest], 1, what)
-            elif key == "forces" and "positions" in step:
-                forces = (row for row in lines if re.search(r"(?i)force\s+=", row))
-                step["forces"] = numbers_in(take_block(forces, count, what), 3, what)
-                yield Record(partial(replace, frame_of(step, cell)))
-                index, step = index + 1, {}
-    if "energies" in step and index:
+    lines = filter(str.strip, stream := paths.sound_lines(path))
+    for line in lines:
+        if not (found := _PW.match(line)) or not line.endswith("\n"):
+            continue
+        key, rest = found.lastgroup, line[found.end() :].lower()
+        if key == "alat":
+            alat = float(rest.split()[0])
+        elif key == "count":
+            count = int(rest)
+        elif key == "kinds":
+            rows = map(str.split, takewhile(lambda row: row.rstrip().endswith(")"), stream))
+            masses = {row[0]: float(row[2]) for row in rows}
+        elif key in ("axes", "cell"):
+            block = blocks.take_block(lines, 3, path)
+            cell = blocks.numbers_in(block, 3) @ _basis(rest, alat, cell)
+        elif key in ("sites", "positions"):
+            block = blocks.take_block(lines, count, path)
+            step = _atoms([row.split()[key == "sites"] for row in block], masses)
+            step["positions"] = blocks.numbers_in(block, 3) @ _basis(rest, alat, cell)
+        elif key == "energy":
+            step["energies"] = blocks.numbers_in([rest], 1)
+        elif key == "forces" and "positions" in step:
+            forces = (row for row in lines if re.search(r"(?i)force\s+=", row))
+            step["forces"] = blocks.numbers_in(blocks.take_block(forces, count, path), 3)
+            yield Record(frame_of(step, cell))
+            step, begun = {}, True
+    if "energies" in step and begun:
         raise EOFError
     if "energies" in step and "positions" in step:
-        yield Record(partial(replace, frame_of(step, cell)))
+        yield Record(frame_of(step, cell))
 
 
 def _beside(path: Path, request: Request) -> list[Path | None]:
     """The cells, the forces, the energies, and the input that names the atoms."""
     stem = re.sub(r"(?i)\.pos(\.\w+)?$", "", path.name)
-    inputs = [file for file in data_files(path.parent) if ".in" in file.name]
-    inputs = [file for file in inputs if b"ATOMIC_POSITIONS" in first_bytes(file).upper()]
+    inputs = [file for file in paths.data_files(path.parent) if ".in" in file.name]
+    inputs = [file for file in inputs if b"ATOMIC_POSITIONS" in paths.first_bytes(file).upper()]
     inputs = [f for f in inputs if f.name.startswith(stem)] or inputs
-    written = [existing(path.with_name(f"{stem}.{end}")) for end in ("cel", "for", "evp")]
+    written = [paths.existing(path.with_name(f"{stem}.{end}")) for end in ("cel", "for", "evp")]
     return [*written, *inputs[:1]]
 
 
 def _named(path: Path, request: Request) -> Arrays:
-    with open_text(path) as stream:
-        text = re.sub(r"[#!].*", "", stream.read())
+    text = re.sub(r"[#!].*", "", paths.read_all(path))
     rows = r"(?i)ATOMIC_{}.*\n((?:\s*[a-z]\S{{0,2}}[ \t]+[-+.\d].*\n?)*)"
     kinds, sites = (re.findall(rows.format(card), text)[0] for card in ("SPECIES", "POSITIONS"))
     masses = {k: float(re.sub("[dD]", "e", m)) for k, m in re.findall(r"(\S+)\s+(\S+).*", kinds)}
@@ -106,30 +102,26 @@ def _named(path: Path, request: Request) -> Arrays:
     return _atoms(labels, masses)
 
 
-def _blocks(path: Path | None) -> Iterator[tuple[int, list[str]]]:
+def _steps(path: Path | None) -> Iterator[tuple[int, list[str]]]:
     """Each step's number, and the rows below it."""
     if path is None:
         return
-    with open_text(path) as stream:
-        lines = filled(stream)
-        take_line(lines)
-        count = sum(1 for _ in takewhile(lambda line: len(line.split()) > 2, lines))
-    with open_text(path) as stream:
-        lines = filled(stream)
-        for index, head in enumerate(lines):
-            if not head.endswith("\n"):
-                raise EOFError
-            if len(head.split()) > 2 or not head.split()[0].isdecimal():
-                raise misplaced(f"Frame {index} of {path}", head, "its step")
-            yield int(head.split()[0]), take_block(lines, count, path)
+    below = islice(paths.lines_of(path), 1, None)
+    count = sum(1 for _ in takewhile(lambda line: len(line.split()) > 2, below))
+    for index, head in enumerate(lines := paths.lines_of(path)):
+        if not head.endswith("\n"):
+            raise EOFError
+        if len(head.split()) > 2 or not head.split()[0].isdecimal():
+            raise InputError(f"Frame {index} of {path} {blocks.misplaced(head, 'its step')}")
+        yield int(head.split()[0]), blocks.take_block(lines, count, path)
 
 
-def _cp_frame(rows: dict[str, Any], atoms: Arrays, energy: Any, what: str) -> Frame:
-    arrays = {k: parse_block(block, {k: (0, 1, 2)}, what)[k] for k, block in rows.items() if block}
+def _cp_frame(rows: dict[str, Any], atoms: Arrays, energy: Any) -> Frame:
+    arrays = {key: blocks.vectors_in(block) for key, block in rows.items() if block}
     if len({len(each) for key, each in (arrays | atoms).items() if key != "cell"}) > 1:
-        raise InputError(f"{what} has another number of atoms than the input or the forces.")
+        raise paths.Malformed("has another number of atoms than the input or the forces.")
     cell = arrays.pop("cell").T if "cell" in arrays else None  # A vector is a column.
-    return frame_of(arrays | atoms | ({"energies": np.array(energy[5])} if energy else {}), cell)
+    return frame_of(arrays | atoms | {"energies": energy and energy[5]}, cell)
 
 
 def _read_cp(path: Path, request: Request) -> Iterator[Record]:
@@ -139,11 +131,11 @@ def _read_cp(path: Path, request: Request) -> Iterator[Record]:
         text = "No input of cp.x lies beside the positions, so all atoms are taken as one species."
         request.findings.warn("species", f"{text} Put it there, or give topology=...")
     cel = cel if request.box is None else None
-    cells, forces, energies = ByStep(_blocks(cel)), ByStep(_blocks(frc)), rows_by_step(evp)
-    for index, (step, block) in enumerate(_blocks(path)):
+    cells, forces = blocks.ByStep(_steps(cel)), blocks.ByStep(_steps(frc))
+    energies = blocks.rows_by_step(evp)
+    for step, block in _steps(path):
         rows = {"positions": block, "cell": cells(step), "forces": forces(step)}
-        what = f"Frame {index} of {path}"
-        yield Record(partial(_cp_frame, rows, atoms, energies.get(step), what), step)
+        yield Record(partial(_cp_frame, rows, atoms, energies.get(step)), step)
 
 
 _PROGRAM, _ROWS = r"(?i)Program\s+PWSCF", r"\A\s*\d+[ \t]+\S+\s*\n\s*(\S+[ \t]+){2}\S+\s*\n"

@@ -1,24 +1,66 @@
 """PNG and TIFF images, with a pixel per site and a page or a file per snapshot."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.findings import Finding
-from mice.readers.format import Format, LatticeRequest
-from mice.readers.formats.lossy import lossy_compression
+from mice.readers.format import Format, LatticeRequest, Stored, check_size, show_shape
 from mice.readers.layout.correlation import adjacent
-from mice.readers.layout.vectors import reduce_vectors
+from mice.readers.layout.sites import reduce_vectors
 from mice.readers.paths import open_bytes, reading
-from mice.readers.spellings import show_shape
 from mice.readers.stacks import join
-from mice.readers.stored import Stored, check_size
+
+_EITHER_WAY = {"JP(EG)?_?2000": "jpeg2k", "JPEGXL": "jpegxl", "JPEGXR": "jpegxr", "WEBP": "webp"}
+_EXACT = {"jpeg2k": {"reversible": True}, "jpegxl": {"lossless": True}, "webp": {"lossless": True}}
+
+
+def _is_xyb(stream: bytes) -> bool:
+    """Whether a JPEG XL header names the colour space of its lossy mode, or cannot be followed."""
+    header = np.frombuffer(stream.partition(b"\xff\x0a")[2], np.uint8)
+    bits = iter(np.unpackbits(header, bitorder="little"))
+
+    def read(*widths: int) -> int:
+        """Of four widths, the first two bits choose one."""
+        width = widths[read(2)] if len(widths) > 1 else widths[0]
+        return sum(int(bit) << place for place, bit in enumerate(islice(bits, width)))
+
+    side = (5,) if read(1) else (9, 13, 18, 30)
+    read(*side)
+    if not read(3):  # The width is no usual multiple of the height.
+        read(*side)
+    if read(1) or read(1):  # Defaults throughout, or fields that an image in a TIFF does not need.
+        return True
+    floating = read(1)
+    read(0, 0, 0, 6)  # The depth of a sample.
+    read(4 * floating + 1)
+    extra = read(2)
+    return extra > 1 or (extra == 1 and not read(1)) or bool(read(1))
+
+
+def _lossy_compression(page: Any) -> str | None:
+    """The name of a TIFF's compression, if it altered the pixels. Some codecs work either way."""
+    import imagecodecs
+
+    name = getattr(page.compression, "name", "")
+    if not (codec := next((v for k, v in _EITHER_WAY.items() if re.search(k, name)), "")):
+        return "JPEG" if "JPEG" in name else None
+    # Lossless data comes to about the same size again, whereas the noise of a lossy codec does not.
+    encode, stored, size = getattr(imagecodecs, f"{codec}_encode"), 0, 0
+    for (tile, *_), count in islice(zip(page.segments(), page.databytecounts, strict=False), 4):
+        stored, size = stored + count, size + len(encode(np.squeeze(tile), **_EXACT.get(codec, {})))
+    page.parent.filehandle.seek(page.dataoffsets[0])
+    start = page.parent.filehandle.read(256)
+    irreversible = codec == "jpeg2k" and re.search(rb"(?s)\xff\x52\0.{10}\0", start)
+    lossy = size > 1.25 * stored or irreversible or (codec == "jpegxl" and _is_xyb(start))
+    return f"lossy {name}" if lossy else None
 
 
 def _sites(file: Any) -> int:
@@ -44,20 +86,6 @@ def _planes_are_colours(values: np.ndarray, series: Any) -> bool:
     return colours <= max(levels) or colours <= min(256, math.prod(levels) / 2)
 
 
-def _is_volume(values: np.ndarray, firm: bool, path: Path, notes: list[Finding]) -> bool:
-    """Whether a lone z axis is depth. ImageJ calls the pages of any stack z, until it is told."""
-    if firm:
-        notes.append(Finding("Read the pages as one volume. Override with shape=...", "layout"))
-        return True
-    along = adjacent(values[..., 0])
-    if along[0].resembles(along[1]):
-        raise InputError(
-            f"The pages of {path} may be snapshots or the planes of one. Give "
-            f"shape={list(values.shape[1:3])} or shape={list(values.shape[:3])}."
-        )
-    return False
-
-
 def _without_alpha(pixels: np.ndarray) -> np.ndarray:
     """Transparent places are empty, unless that is what draws the picture."""
     colours, clear = pixels[..., :-1], pixels[..., -1] == 0
@@ -66,10 +94,10 @@ def _without_alpha(pixels: np.ndarray) -> np.ndarray:
     return colours
 
 
-def _series(series: Any, path: Path, flat: bool, notes: list[Finding]) -> np.ndarray:
+def _series(series: Any, path: Path, flat: bool, part: Stored) -> np.ndarray:
     """Shape (snapshots, [depth,] height, width, channels), by the axes that the file names."""
     page = series.keyframe
-    if lossy := lossy_compression(page):
+    if lossy := _lossy_compression(page):
         raise InputError(f"{path} is compressed as {lossy}, which alters sites. Use zlib.")
     try:
         values, axes = series.asarray(), series.axes
@@ -92,10 +120,13 @@ def _series(series: Any, path: Path, flat: bool, notes: list[Finding]) -> np.nda
         values = np.where(gaps, np.float32("nan"), values)
     outer = [axis for axis, side in zip(axes[:-2], values.shape, strict=False) if side > 1]
     values = values.reshape(*(s for s in values.shape[:-3] if s > 1), *values.shape[-3:])
-    if outer == ["Z"]:
-        metadata = series.parent.imagej_metadata or {}
-        firm = series.kind != "imagej" or "spacing" in metadata
-        deep = not flat and _is_volume(values, firm, path, notes)
+    if outer == ["Z"]:  # ImageJ calls the pages of any stack z, until it is told their spacing.
+        firm = series.kind != "imagej" or "spacing" in (series.parent.imagej_metadata or {})
+        if deep := firm and not flat:
+            part.choose("Read the pages as one volume")
+        elif not flat and (along := adjacent(values[..., 0]))[0].resembles(along[1]):
+            ways = f"shape={list(values.shape[1:3])} or shape={list(values.shape[:3])}"
+            raise InputError(f"{path} may hold snapshots or the planes of one. Give {ways}.")
     elif "Z" in outer:
         values, deep = np.moveaxis(values, outer.index("Z"), -4), True
     else:
@@ -103,16 +134,15 @@ def _series(series: Any, path: Path, flat: bool, notes: list[Finding]) -> np.nda
     return values.reshape(-1, *values.shape[-4 if deep else -3 :])
 
 
-def _tiff(path: Path, before: int, flat: bool, notes: list[Finding]) -> np.ndarray:
+def _tiff(path: Path, before: int, flat: bool, part: Stored) -> np.ndarray:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
         check_size(before + _sites(file), path)
-        stacks = [_series(series, path, flat, notes) for series in file.series]
+        stacks = [_series(series, path, flat, part) for series in file.series]
         # tifffile only logs a broken chain of pages, and returns those before the break.
         file.filehandle.seek(file.pages.next_page_offset or 0)
-        end = file.filehandle.read(file.tiff.offsetsize)
-        if end != bytes(file.tiff.offsetsize):
+        if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
             raise InputError(f"{path} is cut short after page {len(file.pages)}.")
         declared = (file.imagej_metadata or {}).get("images", 0)
         if sum(stack.size for stack in stacks) < declared * math.prod(stacks[0].shape[-3:-1]):
@@ -125,15 +155,14 @@ def _tiff(path: Path, before: int, flat: bool, notes: list[Finding]) -> np.ndarr
 def _pillow(path: Path, before: int) -> np.ndarray:
     from PIL import Image, ImageSequence
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-        with open_bytes(path) as stream, Image.open(stream) as image:
-            check_size(before + image.width * image.height * getattr(image, "n_frames", 1), path)
-            # A palette's indices may mean other colours in the next frame or file.
-            coloured = image.mode in ("P", "PA", "LA", "RGB", "RGBA")
-            pages = (p.convert("RGBA") if coloured else p for p in ImageSequence.Iterator(image))
-            pixels = np.stack([np.atleast_3d(np.asarray(page)) for page in pages])
-            return _without_alpha(pixels) if coloured else pixels
+    quietly = warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning)
+    with quietly, open_bytes(path) as stream, Image.open(stream) as image:
+        check_size(before + image.width * image.height * getattr(image, "n_frames", 1), path)
+        # A palette's indices may mean other colours in the next frame or file.
+        coloured = image.mode in ("P", "PA", "LA", "RGB", "RGBA")
+        pages = (p.convert("RGBA") if coloured else p for p in ImageSequence.Iterator(image))
+        pixels = np.stack([np.atleast_3d(np.asarray(page)) for page in pages])
+        return _without_alpha(pixels) if coloured else pixels
 
 
 def _from_colours(stored: Stored, as_channels: bool) -> None:
@@ -172,7 +201,7 @@ def _snapshots(tiff: bool, files: Sequence[Path], request: LatticeRequest) -> St
     for file in files:
         part = parts[str(file)] = Stored(np.empty(0))
         with reading(file):
-            pixels = _tiff(file, sites, bool(shape), part.notes) if tiff else _pillow(file, sites)
+            pixels = _tiff(file, sites, bool(shape), part) if tiff else _pillow(file, sites)
         part.values, sites = pixels, sites + pixels[..., 0].size
         depths.add((pixels.shape[-1], pixels.dtype))
     if len(depths) > 1:

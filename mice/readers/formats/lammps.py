@@ -10,24 +10,15 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import EVERYTHING, TOPOLOGY, Arrays, Format, Record, Request
-from mice.readers.formats.blocks import frame_of, misplaced, parse_block, take_block, take_line
-from mice.readers.frames.topology import joined
-from mice.readers.paths import filled, open_text
+from mice.readers.format import EVERYTHING, TOPOLOGY, Arrays, Format, Record, Request, frame_of
+from mice.readers.formats.blocks import misplaced, parse_block, take_block, take_line
+from mice.readers.frames.species import MEANINGS, columns_of, joined
+from mice.readers.paths import Malformed, lines_of, read_all
 from mice.readers.units import ANGSTROM, BOHR, EV, HARTREE, MOLE
 
 _ENERGY = r"[cv]_\w*(pe|pot|eng|energy)\w*"
 _STYLES = ("", "u", "s", "su")
-_COLUMNS = {
-    "species": ("type", "typelabel", "element"),
-    "name": ("typelabel",),
-    "element": ("element",),
-    "ids": ("id",),
-    "molecules": ("mol",),
-    "masses": ("mass",),
-    "radii": ("radius", "diameter", "shapex"),
-    "orientations": ("quatw", "c_q[1]", "c_quat[1]", "c_orient[1]", "mux", "spx", "theta"),
-}
+_COLUMNS = MEANINGS | {"name": "typelabel", "element": "element"}
 _ATOM_STYLES = {  # The columns before the coordinates.
     **dict.fromkeys(("atomic", "hybrid", "spin"), "ids species"),
     **dict.fromkeys(("bond", "angle", "molecular"), "ids molecules species"),
@@ -65,23 +56,19 @@ def _bounds(header: str, *lines: str) -> tuple[np.ndarray, np.ndarray, tuple[boo
 
 def _layout(names: list[str], path: Path, request: Request) -> tuple[dict[str, Any], bool]:
     """The columns of each array, and whether the coordinates are fractions."""
-    found = {key: [n for n in options if n in names] for key, options in _COLUMNS.items()}
-    layout: dict[str, Any] = {key: names.index(each[0]) for key, each in found.items() if each}
+    layout, dim = columns_of(names, _COLUMNS), 2 + any(f"z{style}" in names for style in _STYLES)
     for style in _STYLES:
         columns = [names.index(axis + style) for axis in "xyz" if axis + style in names]
-        flat = not any(f"z{other}" in names for other in _STYLES)
-        if len(columns) == (2 if flat else 3):
+        if len(columns) == dim:
             break
     else:
-        raise InputError(
-            f"{path} has the columns {' '.join(names)[:80]}, but needs x y, xu yu, xs ys or xsu "
-            "ysu, with any z in the same style."
-        )
+        wanted = "x y, xu yu, xs ys or xsu ysu, with any z in the same style"
+        raise InputError(f"{path} has the columns {' '.join(names)[:80]}, but needs {wanted}.")
     vectors = {}  # By the stem of fx fy fz, or of f_mean[1] f_mean[2] f_mean[3].
     for stem in dict.fromkeys(re.sub(r"x$|\[1\]$", "", name) for name in names):
         for ends in ("xyz", ("[1]", "[2]", "[3]")):
-            if all(stem + end in names for end in ends[: len(columns)]):
-                vectors[stem] = [names.index(stem + end) for end in ends[: len(columns)]]
+            if all(stem + end in names for end in ends[:dim]):
+                vectors[stem] = [names.index(stem + end) for end in ends[:dim]]
     if key := request.key_of("forces", vectors | {f"{k}x": v for k, v in vectors.items()}):
         layout["forces"] = vectors.get(key) or vectors[key[:-1]]
     if key := request.key_of("energies", names):
@@ -97,9 +84,9 @@ def _free_atoms_apart(arrays: Arrays) -> None:
         arrays["molecules"][free] = -arrays.get("ids", 1 + np.arange(len(free)))[free]
 
 
-def _frame(block: list[str], columns: Any, box: list[str], units: str, what: str) -> Frame:
+def _frame(block: list[str], columns: Any, box: list[str], units: str) -> Frame:
     (layout, scaled), (origin, cell, periodic) = columns, _bounds(*box)
-    arrays, dim = parse_block(block, layout, what), len(layout["positions"])
+    arrays, dim = parse_block(block, layout), len(layout["positions"])
     origin, cell = origin[:dim], cell[:dim, :dim]
     metres, daltons, joules = _UNITS.get(units, (None, 1.0, None))
     if "masses" in arrays:
@@ -117,56 +104,48 @@ def _frame(block: list[str], columns: Any, box: list[str], units: str, what: str
 
 
 def _read_dump(path: Path, request: Request) -> Iterator[Record]:
-    count, box, units, step, index = None, None, "", 0, 0
+    count, box, units, step = None, None, "", 0
     unfinished, names, columns = False, None, None
-    with open_text(path) as stream:
-        lines = filled(stream)
-        for line in lines:
-            if not line.endswith("\n") and (count != 0 or "ATOMS" not in line):
-                raise EOFError
-            item, *words = line.lower().split()
-            unfinished = True
-            if item != "item:" or not words:
-                raise misplaced(f"Frame {index} of {path}", line, "an ITEM:")
-            if words[0] == "box":
-                box = [line, *(take_line(lines) for _ in range(3))]
-            elif words[0] == "atoms":
-                if count is None or box is None:
-                    raise InputError(f"Frame {index} of {path} lacks its count or its box bounds.")
-                block = take_block(lines, count, path)
-                if words != names:
-                    names, columns = words, _layout(words[1:], path, request)
-                what = f"Frame {index} of {path}"
-                yield Record(partial(_frame, block, columns, box, units, what), step)
-                count, index, unfinished = None, index + 1, False
-            elif words[:3] == ["number", "of", "atoms"]:
-                count = int(take_line(lines))
-            elif words[0] == "number":
-                raise InputError(f"{path} lists {words[-1][:20]}, not atoms. Dump their positions.")
-            elif words[0] == "timestep":
-                step = int(float(take_line(lines).split()[0]))
-            elif words[0] == "units":
-                units = take_line(lines).strip().lower()
-            else:
-                take_line(lines)
+    for line in (lines := lines_of(path)):
+        if not line.endswith("\n") and (count != 0 or "ATOMS" not in line):
+            raise EOFError
+        item, *words = line.lower().split()
+        if item != "item:" or not words:
+            raise misplaced(line, "an ITEM:")
+        unfinished = words[0] != "atoms"
+        if words[0] == "box":
+            box = [line, *(take_line(lines) for _ in range(3))]
+        elif words[0] == "atoms":
+            if count is None or box is None:
+                raise Malformed("lacks its count or its box bounds.")
+            block, count = take_block(lines, count, path), None
+            if words != names:
+                names, columns = words, _layout(words[1:], path, request)
+            yield Record(partial(_frame, block, columns, box, units), step)
+        elif words[:3] == ["number", "of", "atoms"]:
+            count = int(take_line(lines))
+        elif words[0] == "number":
+            raise InputError(f"{path} lists {words[-1][:20]}, not atoms. Dump their positions.")
+        elif words[0] == "timestep":
+            step = int(float(take_line(lines).split()[0]))
+        elif words[0] == "units":
+            units = take_line(lines).strip().lower()
+        else:
+            take_line(lines)
     if unfinished:
         raise EOFError
 
 
 def _data_cell(header: str) -> tuple[np.ndarray, np.ndarray]:
-    def row(end: str, default: str) -> str:
-        found = re.search(rf"(?m)^(.*?){end}\s*$", header)
-        return found[1] if found else default
-
-    low, high = np.array([row(rf"{a}lo\s+{a}hi", "-0.5 0.5").split() for a in "xyz"], float).T
-    xy, xz, yz = map(float, row(r"xy\s+xz\s+yz", "0 0 0").split())
+    found = {key: row.split() for row, key in re.findall(r"(.*?)([xyz]lo|xy)\s+[xyz].*", header)}
+    low, high = np.array([found.get(f"{axis}lo", (-0.5, 0.5)) for axis in "xyz"], float).T
+    xy, xz, yz = map(float, found.get("xy", (0, 0, 0)))
     return np.diag(high - low) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]]), low
 
 
 def _read_data(path: Path, request: Request) -> list[Frame]:
     """Sections begin with a capital. A type may be a number or a label, and ids may have gaps."""
-    with open_text(path) as stream:
-        text = stream.read().partition("\n")[2]
+    text = read_all(path).partition("\n")[2]
     style = re.search(r"(?m)^\s*Atoms[ \t]*#\s*([a-z]+)", text)
     header, *parts = re.split(r"(?m)^[ \t]*([A-Z][A-Za-z ]{3,}?)[ \t]*$", re.sub("#.*", "", text))
     bodies = ([*filter(str.strip, part.split("\n"))] for part in parts[1::2])
@@ -179,7 +158,7 @@ def _read_data(path: Path, request: Request) -> list[Frame]:
         raise InputError(f"{path} names no atom style that is read, as Atoms # full does.")
     layout: dict[str, Any] = {key: i for i, key in enumerate(names.split()) if key != "_"}
     first = len(names.split())
-    arrays = parse_block(rows, layout | {"positions": range(first, first + 3)}, str(path))
+    arrays = parse_block(rows, layout | {"positions": range(first, first + 3)})
     labels = dict(row.split()[:2] for row in sections.get("Atom Type Labels", []))
     numbers = {label: number for number, label in labels.items()}
     listed = map(str.split, sections.get("Masses", []))
@@ -190,7 +169,7 @@ def _read_data(path: Path, request: Request) -> list[Frame]:
         arrays |= {key: np.array([*map(known.get, types)])} if known.keys() >= {*types} else {}
     if bonds := sections.get("Bonds"):
         order = np.argsort(arrays["ids"])
-        pairs = parse_block(bonds, {"ids": (2, 3)}, str(path))["ids"]
+        pairs = parse_block(bonds, {"ids": (2, 3)})["ids"]
         arrays["molecules"] = joined(order[np.searchsorted(arrays["ids"][order], pairs)], len(rows))
     else:
         _free_atoms_apart(arrays)

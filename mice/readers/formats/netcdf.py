@@ -84,6 +84,6 @@ def _open(path: Path) -> Iterator[Entries]:
         raise EOFError
 
 
-AMBER = container("Amber NetCDF", rb"CDF[\x01\x02].*Conventions.{9}AMBER\0", "", _open)
-AMBER = replace(AMBER, snapshots=None, length_unit="Å", rank=4)
+_AMBER = rb"CDF[\x01\x02].*Conventions.{9}AMBER\0"
+AMBER = container("Amber NetCDF", _AMBER, "", _open, snapshots=None, length_unit="Å", rank=4)
 NETCDF = container("NetCDF", rb"CDF[\x01\x02]", "", _open)

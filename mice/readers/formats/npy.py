@@ -1,21 +1,19 @@
 """NumPy's npy and npz files."""
 
-import io
 import math
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from mice.errors import InputError
+from mice.readers.format import PICKLE
 from mice.readers.formats.arrays import container
 from mice.readers.formats.entries import Entries, Entry
-from mice.readers.formats.unread import PICKLE
 from mice.readers.paths import open_bytes
 
 
@@ -25,12 +23,8 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     return np.lib.format.read_array_header_2_0(stream)
 
 
-def _has_more(stream: IO[bytes]) -> bool:
-    """Repeated np.save calls on one open file append arrays, and np.load sees only one."""
-    return bool(stream.read(1)) and stream.seek(-1, io.SEEK_CUR) >= 0
-
-
-def npy_entry(opener: Callable[[], IO[bytes]], name: str) -> Entry:
+def npy_entry(opener: Callable[[], Any], name: str) -> Entry:
+    """Repeated np.save calls on one open file append arrays, of which np.load sees only one."""
     with opener() as stream:
         shape, fortran, dtype = _header(stream)
 
@@ -39,13 +33,13 @@ def npy_entry(opener: Callable[[], IO[bytes]], name: str) -> Entry:
             raise InputError(f"The object array {name} is {PICKLE}")
         with opener() as stream:
             arrays = []
-            while _has_more(stream):
+            while stream.peek(1):
                 arrays.append(np.lib.format.read_array(stream, allow_pickle=False))
         return arrays[0] if len(arrays) == 1 else np.stack(arrays)
 
     def rows() -> Iterator[np.ndarray]:
         with opener() as stream:
-            while _has_more(stream):
+            while stream.peek(1):
                 (count, *sides), _, dtype = _header(stream)
                 size = math.prod(sides) * dtype.itemsize
                 for _row in range(count):
@@ -73,6 +67,5 @@ def _open_npz(path: Path) -> Iterator[Entries]:
         yield {k: npy_entry(partial(archive.open, f"{k}.npy"), f"{k} in {path}") for k in keys}
 
 
-NPY = container("npy", rb"\x93NUMPY", ".npy", _open_npy)
-NPY = replace(NPY, settings="columns", streamed=True)
+NPY = container("npy", rb"\x93NUMPY", ".npy", _open_npy, settings="columns", streamed=True)
 NPZ = container("npz", rb"PK(\x03\x04|\x05\x06)", ".npz", _open_npz)

@@ -9,15 +9,14 @@ from typing import IO, Any
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.format import Format, LatticeRequest
-from mice.readers.paths import first_bytes, open_bytes, open_text, reading
+from mice.readers.format import Format, LatticeRequest, Stored, check_size
+from mice.readers.paths import Malformed, first_bytes, open_bytes, open_text, reading
 from mice.readers.stacks import join
-from mice.readers.stored import Stored, check_size
 
 _CHECKS = {"4": 1234567.0, "8": 123456789012345.0}
 
 
-def _binary(stream: IO[bytes], width: str, count: int, path: Path) -> np.ndarray:
+def _binary(stream: IO[bytes], width: str, count: int) -> np.ndarray:
     data = stream.read(int(width) * (count + 1))
     if len(data) < int(width) * (count + 1):
         raise EOFError
@@ -25,7 +24,7 @@ def _binary(stream: IO[bytes], width: str, count: int, path: Path) -> np.ndarray
     for values in (np.frombuffer(data, f"{order}f{width}") for order in "<>"):
         if values[0] == _CHECKS[width]:
             return values[1:].astype(f"f{width}")
-    raise InputError(f"{path} is corrupt: its binary data lack their check value.")
+    raise Malformed("is corrupt: its binary data lack their check value.")
 
 
 def _text(lines: Iterator[str]) -> np.ndarray:
@@ -49,17 +48,15 @@ def _segments(stream: IO[Any], path: Path, before: int) -> Iterator[np.ndarray]:
         if key != "begin" or words[:1] != ["data"]:
             continue
         if not all(f"{axis}nodes" in header for axis in "xyz"):
-            raise InputError(f"{path} gives no xnodes, ynodes and znodes. Save a rectangular mesh.")
+            raise Malformed("gives no xnodes, ynodes and znodes. Save a rectangular mesh.")
         shape = (*(int(header[f"{axis}nodes"]) for axis in "zyx"), int(header.get("valuedim", 3)))
         check_size(before := before + math.prod(shape[:-1]), path)
         if shape[-1] not in (1, 3) or min(shape) < 1:
-            raise InputError(f"{path} has {shape[-1]} values at each node, and 1 or 3 are read.")
-        if words[1:2] == ["binary"]:
-            values = _binary(stream, words[-1], math.prod(shape), path)
-        else:
-            values = _text(lines)
-        if values.size != math.prod(shape):
-            raise InputError(f"{path} has {values.size} numbers, but declares {math.prod(shape)}.")
+            raise Malformed(f"has {shape[-1]} values at each node, and 1 or 3 are read.")
+        size = math.prod(shape)
+        values = _binary(stream, words[-1], size) if words[1:2] == ["binary"] else _text(lines)
+        if values.size != size:
+            raise Malformed(f"has {values.size} numbers, but declares {size}.")
         yield values.reshape(shape)
         done += 1
     if done < int(header.get("segmentcount", 1)):

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice, repeat
-from itertools import count as naturals
+from itertools import chain, islice, repeat, starmap
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -12,26 +11,21 @@ import numpy as np
 
 from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import Arrays, Request
-from mice.readers.formats.companions import ByStep
+from mice.readers.format import Arrays, Request, frame_of
+from mice.readers.formats.blocks import ByStep
 from mice.readers.formats.entries import Entries, Entry, Opener, as_text, ask_key
 from mice.readers.frames.cells import cell_from, is_hoomd
-from mice.readers.frames.topology import by_atomic_number
-from mice.readers.tables.coordinates import has_counter, table_frames
+from mice.readers.frames.species import MEANINGS, by_atomic_number
+from mice.readers.spellings import spelt
+from mice.readers.tables.coordinates import table_frames
 from mice.readers.tables.table import Table
 from mice.readers.units import EV, in_si, metres, with_units
 
-_POSITIONS = ("positions", "position", "pos", "coordinates", "coords", "xyz", "xy", "r", "x")
-_BOXES = ("box", "boxes", "box_size", "boxsize", "box_length", "cell", "l", "cell_lengths", "edges")
-_ELEMENTS = ("symbols", "elements", "numbers", "atomic_numbers", "nuclear_charges", "z")
-_PER_ATOM = {
-    "species": ("species", "types", "type", "typeid", "atom_types", *_ELEMENTS),
-    "ids": ("ids", "id", "identifier"),
-    "molecules": ("molecules", "mol"),
-    "masses": ("masses", "mass"),
-    "radii": ("radii", "radius", "diameters", "diameter"),
-    "frame": ("frame", "frames"),
-}
+_POSITIONS = "positions position pos coordinates coords xyz xy r x"
+_BOXES = "box boxes box_size boxsize box_length cell l cell_lengths edges"
+_ELEMENTS = "symbols? elements? numbers atomic_numbers nuclear_charges z"
+_PER_ATOM = {key: each for key, each in MEANINGS.items() if key != "orientations"}
+_PER_ATOM |= {"species": f"{MEANINGS['species']} {_ELEMENTS}", "frame": "frames?"}
 
 
 def _bare(key: str) -> str:
@@ -39,26 +33,17 @@ def _bare(key: str) -> str:
     return key.removesuffix("/value").rpartition("/")[2].lower()
 
 
-def _named(entries: Entries, names: tuple[str, ...]) -> list[str]:
+def _named(entries: Entries, spellings: str) -> list[str]:
     """The keys with these names, in their order."""
+    names = spelt(spellings, dict.fromkeys(map(_bare, entries)))
     return [key for name in names for key in entries if _bare(key) == name]
-
-
-def _nearest_first(entries: Entries, key: str) -> Entries:
-    """So that the arrays in the positions' own group are found before those of another."""
-    groups = set(PurePosixPath(key).parents)
-    order = sorted(entries, key=lambda name: -len(groups & {*PurePosixPath(name).parents}))
-    return {name: entries[name] for name in order}
-
-
-def _may_be_positions(entry: Entry) -> bool:
-    return entry.pickled or (len(entry.shape) in (2, 3) and entry.shape[-1] in (2, 3))
 
 
 def _position_key(path: Path, entries: Entries, key: str | None) -> str:
     if key is None:
-        boxes = _named(entries, (*_BOXES, "cell_angles", "cell_origin", "forces", "force"))
-        fitting = {k: e for k, e in entries.items() if k not in boxes and _may_be_positions(e)}
+        boxes = _named(entries, f"{_BOXES} cell_angles cell_origin forces?")
+        rows = [k for k, e in entries.items() if e.pickled or e.shape[1:][-1:] in ((2,), (3,))]
+        fitting = {k: entries[k] for k in rows if k not in boxes and len(entries[k].shape) < 4}
         only = fitting if len(entries) > 1 else entries
         key = next(iter(only if len(only) == 1 else _named(fitting, _POSITIONS)), None)
     if key is None or (key := str(key).strip("/")) not in entries:
@@ -69,7 +54,7 @@ def _position_key(path: Path, entries: Entries, key: str | None) -> str:
 def position_links(opener: Opener, path: Path, request: Request) -> list[Path]:
     """The other files that hold the positions, or what is read with them."""
     with opener(path) as entries:
-        names = (*_BOXES, *chain(*_PER_ATOM.values()), "forces", "force", "energies", "energy")
+        names = " ".join([_BOXES, *_PER_ATOM.values(), "forces force energies energy"])
         keys = [_position_key(path, entries, request.key), *_named(entries, names)]
         return [link for each in keys if (link := entries[each].link)]
 
@@ -95,16 +80,15 @@ def _steps(entries: Entries, *keys: str) -> list[np.ndarray] | None:
     return steps if len(steps) == 2 and not np.array_equal(steps[0], steps[1]) else None
 
 
-def _blank_frames(entries: Entries, key: str, frames: int, dim: int, path: Path) -> Iterable[Frame]:
-    """A frame with no particles, for the cell of each frame."""
-    nobody = np.empty((0, dim))
+def _cells(entries: Entries, key: str, frames: int, dim: int, path: Path) -> Iterable[Any]:
+    """The cell of each frame, its origin, and which axes are periodic."""
     if not (keys := _named(entries, _BOXES)):
-        return repeat(Frame(nobody))
+        return repeat(())
     box = np.squeeze(entries[keys[0]].load())
     if (steps := _steps(entries, keys[0], key)) and len(box) == len(steps[0]) > 1:
         box = box[np.searchsorted(steps[0], steps[1][:frames]).clip(max=len(box) - 1)]
     try:
-        if angles := _named(entries, ("cell_angles",)):
+        if angles := _named(entries, "cell_angles"):
             box = np.concatenate([box, np.squeeze(entries[angles[0]].load())], axis=-1)
         rows = _box_rows(box.astype(float), frames, dim)
         if rows.ndim > 2 or len(rows) not in (1, frames):
@@ -114,12 +98,12 @@ def _blank_frames(entries: Entries, key: str, frames: int, dim: int, path: Path)
         what = f"{keys[0]} in {path}, of shape {box.shape},"
         raise InputError(f"{what} is no cell. Give one with box=...") from error
     origins = [-cell.sum(0) / 2 if is_hoomd(rows[0]) else None for cell in cells]
-    for name in _named(entries, ("cell_origin",)):
+    for name in _named(entries, "cell_origin"):
         origins = list(np.broadcast_to(entries[name].load(), (len(cells), 3)))
     words = as_text(entries[keys[0]].attributes.get("boundary", "")).split()
     periodic = tuple(word == "periodic" for word in words) if len(words) >= dim else None
-    blanks = [Frame(nobody, *each, periodic) for each in zip(cells, origins, strict=True)]
-    return repeat(blanks[0]) if len(blanks) == 1 else blanks
+    found = [*zip(cells, origins, repeat(periodic))]
+    return repeat(found[0]) if len(found) == 1 else found
 
 
 def _per_atom(entries: Entries, attributes: Mapping[str, Any], frames: int, count: int) -> Arrays:
@@ -139,7 +123,7 @@ def _per_atom(entries: Entries, attributes: Mapping[str, Any], frames: int, coun
         found["species"], keys["species"] = np.array(words), "symbols"
     if "species" in found:
         by_ase = as_text(attributes.get("program", "")) == "ASE"
-        certain = by_ase or _bare(keys["species"]) in _ELEMENTS
+        certain = by_ase or spelt(_ELEMENTS, [_bare(keys["species"])])
         if certain and found["species"].dtype.kind in "US":
             found["element"] = found["species"].astype(str)
         elif certain or "masses" in found:
@@ -177,10 +161,8 @@ def _require_frames_first(head: np.ndarray, what: str) -> None:
     if min(head.shape[:2]) >= 8:
         between, within = (np.median(np.abs(np.diff(head, axis=axis)).sum(-1)) for axis in (0, 1))
         if within < 0.1 * between and np.median(head.std(1)) < 0.5 * np.median(head.std(0)):
-            raise InputError(
-                f"The first axis of {what} seems to count particles, and the second frames. Save "
-                "positions.swapaxes(0, 1)."
-            )
+            cause = f"The first axis of {what} seems to count particles, and the second frames."
+            raise InputError(f"{cause} Save positions.swapaxes(0, 1).")
 
 
 def _stack(entry: Entry, what: str) -> tuple[tuple[int, ...], Iterator[np.ndarray]]:
@@ -198,21 +180,20 @@ def _stack(entry: Entry, what: str) -> tuple[tuple[int, ...], Iterator[np.ndarra
 
 
 def _is_plain(rows: np.ndarray) -> bool:
-    """Whether every column is a coordinate."""
-    return not rows.dtype.names and rows.shape[1] <= 3 and not has_counter(rows)
-
-
-def _as_table(rows: np.ndarray, what: str) -> Table:
-    if names := rows.dtype.names:
-        return Table(what, [rows[name].reshape(-1, 1) for name in names], [*names])
-    return Table(what, [rows], [*"xyz"[: rows.shape[1]]] if _is_plain(rows) else [])
+    """Whether every column is a coordinate. One of whole numbers among reals is a frame or type."""
+    if rows.dtype.names or rows.shape[1] > 3:
+        return False
+    whole = (rows == np.rint(rows)).all(0)
+    return not (len(rows) >= 16 and whole.sum() == 1 and np.ptp(rows[:, whole]) > 0)
 
 
 def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterator[Frame]:
     """Frames from an array of shape (frames, particles, dim), or from a table of particles."""
     with opener(path) as entries:
         key = _position_key(path, entries, request.key)
-        entries = _nearest_first(entries, key)
+        groups = {*PurePosixPath(key).parents}  # The arrays nearest to the positions come first.
+        order = sorted(entries, key=lambda name: -len(groups & {*PurePosixPath(name).parents}))
+        entries = {name: entries[name] for name in order}
         entry, what = entries[key], str(path) if key == path.name else f"{key} in {path}"
         request.admit(*(1, 1, *entry.shape[:-1])[-2:])
         (total, count, width), stack = _stack(entry, what)
@@ -227,25 +208,24 @@ def read_position_arrays(opener: Opener, path: Path, request: Request) -> Iterat
 
         def split(index: int, rows: np.ndarray) -> Iterable[Frame]:
             own = {meaning: values[index % len(values)] for meaning, values in arrays.items()}
-            if tabular:
-                return table_frames(_as_table(rows, what), request, beside=own)
-            return [Frame(rows, arrays=own)]
+            if not tabular:
+                return [Frame(rows, arrays=own)]
+            names = [*"xyz"[:width]] if _is_plain(rows) else [*(rows.dtype.names or ())]
+            panels = [rows[name].reshape(-1, 1) for name in names] if rows.dtype.names else [rows]
+            return table_frames(Table(what, panels, names), request, beside=own)
 
-        frames: Iterable[Frame] = chain.from_iterable(map(split, naturals(), chain([first], stack)))
+        frames: Any = chain.from_iterable(starmap(split, enumerate(chain([first], stack))))
         if total == 1:
             total = len(frames := list(frames))
-        boxes = entries if request.box is None else {}
-        blanks = _blank_frames(boxes, key, total, min(width, 3), path)
+        cells = _cells(entries if request.box is None else {}, key, total, min(width, 3), path)
         others = {key: entry} if tabular else entries
         forces, force_unit = _series(others, key, request, "forces")
         energies, energy_unit = _series(others, key, request, "energies")
         unit, units = metres(entry.unit), (in_si(force_unit), in_si(energy_unit))
-        for frame, blank, force, energy in zip(frames, blanks, forces, energies, strict=False):
-            more = {} if force is None else {"forces": force.reshape(count, width)}
-            values = {} if energy is None else {"energies": float(energy.sum(dtype=float))}
-            frame = replace(frame, cell=blank.cell, origin=blank.origin, periodic=blank.periodic)
-            frame = replace(frame, arrays={**frame.arrays, **more}, values=values)
-            frame = with_units(replace(frame, length_unit=unit or frame.length_unit), *units)
-            if "h5md/version" in entries and not more and not values:
+        for bare, cell, force, energy in zip(frames, cells, forces, energies, strict=False):
+            found = {**bare.arrays, "positions": bare.positions, "energies": energy}
+            found |= {} if force is None else {"forces": force.reshape(count, width)}
+            frame = with_units(frame_of(found, *cell, length_unit=unit or bare.length_unit), *units)
+            if "h5md/version" in entries and force is None and energy is None:
                 frame = replace(frame, energy_unit=EV)  # So that it, too, is brought to Å.
             yield frame

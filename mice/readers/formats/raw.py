@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.format import Format, LatticeRequest
+from mice.readers.format import Format, LatticeRequest, Stored, check_size
 from mice.readers.paths import is_compressed, open_bytes, reading
 from mice.readers.stacks import from_arrays
-from mice.readers.stored import Stored, check_size
 
 _SAMPLE = 1 << 16
 
@@ -46,13 +45,6 @@ def _order(data: np.ndarray, shape: tuple[int, ...], unit: int) -> float:
     return abs(unlike.sum() - unlike.size / 2) / math.sqrt(bits[:, 0].size / 2)
 
 
-def _before_bytes(data: np.ndarray, tail: np.ndarray, size: int) -> tuple[int, bool]:
-    """The bytes left over, and whether only they hold values that no site takes."""
-    spare = len(data) % size
-    before, after = (len(np.setdiff1d(each, tail)) for each in (data[:spare], data[spare:][:32]))
-    return spare, (not spare or before > 0) and (after <= 2 or len(tail) < 8 * size)
-
-
 def _before_bits(data: np.ndarray, tail: np.ndarray, shape: tuple[int, ...]) -> tuple[int, bool]:
     """The bytes left over, and whether the snapshots plainly begin after them."""
     size = math.prod(shape)
@@ -76,25 +68,24 @@ def _before_bits(data: np.ndarray, tail: np.ndarray, shape: tuple[int, ...]) -> 
 def _header(data: np.ndarray, shape: tuple[int, ...], path: Path) -> int:
     tail = data[len(data) // 2 :][-_SAMPLE:]
     if _byte_per_site(data[:_SAMPLE]) or (_byte_per_site(tail) and len(np.unique(tail)) > 1):
-        spare, sure = _before_bytes(data, tail, math.prod(shape))
+        # Only the bytes that are left over may hold values that no site takes.
+        spare = len(data) % (size := math.prod(shape))
+        before, after = (len(np.setdiff1d(x, tail)) for x in (data[:spare], data[spare:][:32]))
+        sure = (not spare or before > 0) and (after <= 2 or len(tail) < 8 * size)
     else:
         spare, sure = _before_bits(data, tail, shape)
     if not sure:
-        raise InputError(
-            f"The {len(data)} bytes of {path} are not plainly whole snapshots of "
-            f"shape={list(shape)}. Check shape=..., or give the number of bytes before the first "
-            "with header=... (0 for none)."
-        )
+        cause = f"The {len(data)} bytes of {path} are not plainly snapshots of shape={list(shape)}."
+        remedy = "Check that, or give the bytes before the first with header=... (0 for none)."
+        raise InputError(f"{cause} {remedy}")
     return spare
 
 
 def _read(path: Path, shape: tuple[int, ...] | None, header: int | None) -> Stored:
     """A file of packed bits, or of a byte per site."""
     if shape is None:
-        raise InputError(
-            f"{path} is binary, in no known format. If it holds packed bits or a byte per site, "
-            "give one snapshot's shape, such as shape=[64,64]."
-        )
+        remedy = "For packed bits or a byte per site, give a snapshot's shape, as in shape=[64,64]."
+        raise InputError(f"{path} is binary, in no known format. {remedy}")
     check_size(_survey(path)[0], path)
     buffer = bytearray()
     with reading(path), open_bytes(path) as stream:
@@ -105,10 +96,8 @@ def _read(path: Path, shape: tuple[int, ...] | None, header: int | None) -> Stor
     if header is not None and (type(header) is not int or not 0 <= header < len(data)):
         raise InputError(f"header={header} must be a number of bytes, below {len(data)}.")
     if wider := _wider_type(data[header:]) or _wider_type(data[len(data) // 16 * 8 :]):
-        raise InputError(
-            f"{path} seems to hold numbers such as {wider}, not packed bits. Convert it with "
-            "np.save('snapshots.npy', np.fromfile(path, dtype))."
-        )
+        remedy = "Convert it with np.save('snapshots.npy', np.fromfile(path, dtype))."
+        raise InputError(f"{path} seems to hold {wider} or the like, not packed bits. {remedy}")
     start = _header(data, shape, path) if header is None else header
     stored = Stored(data[start:])
     if start and header is None:

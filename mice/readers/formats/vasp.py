@@ -11,12 +11,11 @@ from xml.etree.ElementTree import XMLPullParser
 
 import numpy as np
 
-from mice.errors import InputError
 from mice.frame import Frame
-from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request, check_count
-from mice.readers.formats.blocks import misplaced, parse_block, take_block, take_line
-from mice.readers.paths import Damaged, filled, open_text, sound
-from mice.readers.tokens import is_number, numbers_in
+from mice.readers.format import AB_INITIO, Arrays, Format, Record, Request, check_count, frame_of
+from mice.readers.formats.blocks import misplaced, numbers_in, take_block, take_line, vectors_in
+from mice.readers.paths import Damaged, Malformed, lines_of, open_text, sound_lines
+from mice.readers.spellings import is_number
 from mice.readers.units import ANGSTROM, EV
 
 
@@ -30,11 +29,11 @@ def _atoms(symbols: Sequence[str], counts: Sequence[int], masses: Sequence[Any] 
     return arrays
 
 
-def _header(lines: Sequence[str], what: str) -> tuple[np.ndarray, np.ndarray, Arrays]:
+def _header(lines: Sequence[str]) -> tuple[np.ndarray, np.ndarray, Arrays]:
     """The scale, the cell and the atoms, from the six lines below the title."""
     words = [re.split("[!#]", line)[0].split() for line in lines[-6:]]
     if len(words) < 6 or not words[4] or not words[4][0][0].isalpha():
-        raise InputError(f"{what} has no line of elements above their counts. Add it.")
+        raise Malformed("has no line of elements above their counts. Add it.")
     counts = [*map(int, takewhile(str.isdecimal, words[5]))]
     scale = np.array([*takewhile(is_number, words[0])], float)
     cell = np.array([row[:3] for row in words[1:4]], float)
@@ -43,67 +42,61 @@ def _header(lines: Sequence[str], what: str) -> tuple[np.ndarray, np.ndarray, Ar
     return scale, scale * cell, _atoms(words[4][: len(counts)], counts)
 
 
-def _structure(block: list[str], header: Any, direct: bool, what: str) -> Frame:
-    (scale, cell, atoms), rows = header, parse_block(block, {"rows": (0, 1, 2)}, what)["rows"]
+def _structure(block: list[str], direct: bool, scale: Any, cell: Any, atoms: Arrays) -> Frame:
+    rows = vectors_in(block)
     return Frame(rows @ cell if direct else rows * scale, cell, arrays=atoms)
 
 
 def _read_xdatcar(path: Path, request: Request) -> Iterator[Record]:
     """The header comes once, or above every frame. A POSCAR is the same, with one frame."""
     above: list[str] = []
-    index, header = 0, None
-    with open_text(path) as stream:
-        lines = filled(stream)
-        for line in lines:
-            what, word = f"Frame {index} of {path}", line.strip().lower()
-            if not line.endswith("\n"):
-                raise EOFError
-            counted = len(above) > 4 and above[-1].split()[0].isdecimal()
-            if not (counted and word[0] in "dck") and not re.match(r"direct\s+conf", word):
-                above += [] if counted and word[0] == "s" else [line]
-                if len(above) > 7:
-                    raise misplaced(what, above[0], "its header")
-                continue
-            header = _header(above, what) if above or not header else header
-            block, above = take_block(lines, len(header[2]["species"]), what), []
-            step = int(found[1]) if (found := re.search(r"=\s*(\d+)", line)) else 0
-            yield Record(partial(_structure, block, header, word[0] == "d", what), step)
-            index += 1
-            if "conf" not in word:  # Velocities may follow.
-                return
+    header = None
+    for line in (lines := lines_of(path)):
+        if not line.endswith("\n"):
+            raise EOFError
+        word, counted = line.strip().lower(), len(above) > 4 and above[-1].split()[0].isdecimal()
+        if not (counted and word[0] in "dck") and not re.match(r"direct\s+conf", word):
+            above += [] if counted and word[0] == "s" else [line]
+            if len(above) > 7:
+                raise misplaced(above[0], "its header")
+            continue
+        header = _header(above) if above or not header else header
+        block, above = take_block(lines, len(header[2]["species"]), path), []
+        step = int(found[1]) if (found := re.search(r"=\s*(\d+)", line)) else 0
+        yield Record(partial(_structure, block, word[0] == "d", *header), step)
+        if "conf" not in word:  # Velocities may follow.
+            return
     if above:
         raise EOFError
 
 
-def _step(block: list[str], cell: list[str], energy: str, atoms: Arrays, what: str) -> Frame:
-    rows, values = numbers_in(block, 6, what), {"energies": numbers_in([energy], 1, what).item()}
-    arrays = atoms | {"forces": rows[:, 3:]}
-    return Frame(rows[:, :3], numbers_in(cell, 3, what), arrays=arrays, values=values)
+def _step(block: list[str], cell: list[str], energy: str, atoms: Arrays) -> Frame:
+    positions, forces = np.hsplit(numbers_in(block, 6), 2)
+    found = {"positions": positions, "forces": forces, "energies": numbers_in([energy], 1)}
+    return frame_of(atoms | found, numbers_in(cell, 3))
 
 
 def _read_outcar(path: Path, request: Request) -> Iterator[Record]:
-    symbols, masses, counts, cell, block, index = [], [], [], [], None, 0
+    symbols, masses, counts, cell, block = [], [], [], [], None
     atoms: Arrays = {}
-    with open_text(path) as stream:
-        lines = filled(sound(stream))
-        for line in lines:
-            if not (found := _OUTCAR.match(line)):
-                continue
-            key, rest = found.lastgroup, line[found.end() :]
-            if key == "symbol":
-                symbols.append(rest.split()[0])
-            elif key == "masses" and "ZVAL" not in rest.upper():
-                masses = re.findall(r"\d+\.\d\d", rest)
-            elif key == "counts":
-                counts, atoms = [*map(int, rest.split())], {}
-            elif key == "cell":
-                cell = [take_line(lines) for _ in range(3)]
-            elif key == "positions":
-                atoms = atoms or _atoms(symbols[: len(counts)], counts, masses)
-                block = take_block(lines, 1 + sum(counts), path)[1:]
-            elif key == "energy" and block and line.endswith("\n"):
-                yield Record(partial(_step, block, cell, rest, atoms, f"Frame {index} of {path}"))
-                index, block = index + 1, None
+    for line in (lines := filter(str.strip, sound_lines(path))):
+        if not (found := _OUTCAR.match(line)):
+            continue
+        key, rest = found.lastgroup, line[found.end() :]
+        if key == "symbol":
+            symbols.append(rest.split()[0])
+        elif key == "masses" and "ZVAL" not in rest.upper():
+            masses = re.findall(r"\d+\.\d\d", rest)
+        elif key == "counts":
+            counts, atoms = [*map(int, rest.split())], {}
+        elif key == "cell":
+            cell = [take_line(lines) for _ in range(3)]
+        elif key == "positions":
+            atoms = atoms or _atoms(symbols[: len(counts)], counts, masses)
+            block = take_block(lines, 1 + sum(counts), path)[1:]
+        elif key == "energy" and block and line.endswith("\n"):
+            yield Record(partial(_step, block, cell, rest, atoms))
+            block = None
     if block:
         raise EOFError
 

@@ -35,7 +35,7 @@ def _compact(frame: Frame, last: Mapping[str, np.ndarray]) -> Frame:
     for key, each in frame.arrays.items():
         each = each.astype(_TYPES.get(key, each.dtype))
         arrays[key] = last[key] if key in last and np.array_equal(last[key], each) else each
-    return replace(frame, positions=np.asarray(frame.positions, dtype=float), arrays=arrays)
+    return replace(frame, positions=np.ascontiguousarray(frame.positions, float), arrays=arrays)
 
 
 def _stored(frames: Sequence[Frame], request: Request, selected: bool) -> dict[str, list[Any]]:

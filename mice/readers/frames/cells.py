@@ -15,12 +15,6 @@ from mice.readers.spellings import Box
 from mice.trajectory import Particles
 
 
-def _from_angles(sides: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    alpha, beta, gamma = np.cos(np.radians(degrees)).round(15)
-    cosines = np.array([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])
-    return sides[:, None] * np.linalg.cholesky(cosines)
-
-
 def hoomd_cell(numbers: np.ndarray) -> np.ndarray:
     """The cell of (Lx, Ly, Lz, xy, xz, yz), whose tilts are fractions of the sides."""
     xy, xz, yz = numbers[3:]
@@ -42,7 +36,9 @@ def cell_from(numbers: Any) -> np.ndarray:
     if is_hoomd(numbers):
         return hoomd_cell(numbers)
     if len(numbers) == 6 and (numbers[3:] > 10).all() and (numbers[:3] >= 0).all() and numbers[0]:
-        return _from_angles(numbers[:3], numbers[3:])
+        alpha, beta, gamma = np.cos(np.radians(numbers[3:])).round(15)
+        cosines = np.array([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])
+        return numbers[:3, None] * np.linalg.cholesky(cosines)
     raise ValueError(f"{len(numbers)} numbers that are no cell")
 
 
@@ -65,7 +61,7 @@ def given_sides(box: Box | None) -> np.ndarray | None:
 
 def _given_cells(box: Box, dim: int, frames: int) -> np.ndarray:
     """The cell of each frame, from the setting `box`."""
-    try:
+    with suppress(TypeError, ValueError):
         numbers = _numbers(box)
         if numbers.ndim < 2 or numbers.shape[-1] != numbers.shape[-2] or numbers.size == 1:
             if numbers.size in (4, 9) or not (numbers.ravel()[:dim] > 0).all():
@@ -74,12 +70,8 @@ def _given_cells(box: Box, dim: int, frames: int) -> np.ndarray:
         cells = np.broadcast_to(numbers[..., :dim, :dim], (frames, dim, dim))
         if _encloses(cells):
             return cells
-    except (TypeError, ValueError):
-        pass
-    raise InputError(
-        f"box={str(box)[:60]} must be one positive side length, {dim} for these frames, or a cell "
-        "with a vector in each row."
-    )
+    wanted = f"one positive side length, {dim} for these frames, or a cell of row vectors"
+    raise InputError(f"box={str(box)[:60]} must be {wanted}.")
 
 
 def _own_cells(frames: Sequence[Frame], dim: int) -> np.ndarray | None:
@@ -117,6 +109,8 @@ def _dimension(frames: Sequence[Frame], what: object, findings: Findings) -> int
 def _flags(periodic: Any, frame: Frame, dim: int) -> np.ndarray:
     if isinstance(periodic, str) and periodic == "auto":
         periodic = True if frame.periodic is None else frame.periodic[:dim]
+        if np.size(periodic) not in (1, dim):
+            raise InputError(f"The file lacks the boundary of one of {dim} axes. Give periodic=...")
     flags = np.atleast_1d(periodic)
     if flags.dtype.kind not in "bi" or flags.shape not in ((1,), (dim,)):
         raise InputError(f"periodic={periodic} must be auto, true, false, or {dim} such flags.")
@@ -137,15 +131,11 @@ def _wrap(
     span = ((high - low) * np.linalg.norm(cells[0], axis=1)).round(4).tolist()
     outside = ~periodic & ((low < -1e-6) | (high > 1 + 1e-6))
     if (outside & (high - low > 1 + 1e-6)).any():
-        raise InputError(
-            f"The particles span {span}, which exceeds the box {_show(cells)} along an open "
-            "axis. Check box=... and periodic=..."
-        )
+        cause = f"The particles span {span}, which exceeds the box {_show(cells)} on an open axis."
+        raise InputError(f"{cause} Check box=... and periodic=...")
     if sum(map(len, placed)) >= 16 and 0.8 < min(span) <= max(span) < 1.1 and max(high - low) < 0.5:
-        raise InputError(
-            f"The particles span only {span} of the box {_show(cells)}. If they are fractions of "
-            "it, multiply them by the cell."
-        )
+        cause = f"The particles span only {span} of the box {_show(cells)}."
+        raise InputError(f"{cause} If they are fractions of it, multiply them by the cell.")
     if outside.any():
         findings.note("centred", "Centred the particles in the box along its open axes.")
     if frames[0].cell is None and (np.abs(high - low - 1) > 0.2).any():
@@ -155,11 +145,9 @@ def _wrap(
         each += shift @ cell
         if box.ndim == 1:
             rows, axes = np.divmod(np.flatnonzero((each < 0) | (each >= box)), dim)
-            if not len(rows):
-                continue
-            strays = np.where(periodic[axes], each[rows, axes] % box[axes], each[rows, axes])
-            # A tiny negative coordinate wraps to the box's side itself.
-            each[rows, axes] = strays.clip(0, np.nextafter(box[axes], 0))
+            if len(rows):  # A tiny negative coordinate wraps to the box's side itself.
+                strays = np.where(periodic[axes], each[rows, axes] % box[axes], each[rows, axes])
+                each[rows, axes] = strays.clip(0, np.nextafter(box[axes], 0))
         else:
             scaled = each @ inverse
             inside = np.clip(np.where(periodic, scaled % 1, scaled), 1e-13, 1 - 1e-13)
@@ -179,10 +167,8 @@ def place(frames: Sequence[Frame], request: Request) -> Particles:
         if own is not None and not np.allclose(own, cells, rtol=1e-6):
             findings.note("box", f"box={_show(cells)} overrides the file's {_show(own)}.")
     if cells is None:
-        raise InputError(
-            f"{what} gives no box{' for some frames' * any(f.cell is not None for f in frames)}. "
-            f"Give its side lengths, such as box={[20] * dim}."
-        )
+        some = " for some frames" * any(frame.cell is not None for frame in frames)
+        raise InputError(f"{what} gives no box{some}. Give its sides, such as box={[20] * dim}.")
     flags = _flags(request.periodic, frames[0], dim)
     boundaries = bool(flags[0]) if len(set(flags)) == 1 else tuple(flags.tolist())
     return Particles(_wrap(frames, cells, flags, findings), _as_box(cells), periodic=boundaries)

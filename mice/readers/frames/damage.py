@@ -19,9 +19,8 @@ def _vectors(frames: Sequence[Frame]) -> dict[str, list[np.ndarray]]:
 def _scale(arrays: Sequence[np.ndarray]) -> float:
     sample = [each.ravel()[:300] for each in arrays[:: 1 + len(arrays) // 99]]
     sizes = np.abs(np.concatenate(sample))
-    return (
-        float(np.quantile(sizes[sizes > 0], 0.75, method="lower")) if (sizes > 0).any() else np.inf
-    )
+    sizes = sizes[sizes > 0]
+    return float(np.quantile(sizes, 0.75, method="lower")) if len(sizes) else np.inf
 
 
 def garbled(frames: Sequence[Frame]) -> dict[int, str]:

@@ -5,20 +5,14 @@ import math
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.labels import role
+from mice.readers.format import Stored, as_setting, show_shape, varies
 from mice.readers.layout.correlation import RowCorrelations, adjacent
-from mice.readers.layout.curves import unfold
-from mice.readers.layout.rows import arrange_rows, flattened_shape
-from mice.readers.spellings import show_shape
-from mice.readers.stored import Stored, varies
+from mice.readers.layout.rows import arrange_rows, flattened_shape, unclear, unfold
+from mice.readers.spellings import role
 
 
 def _ask(values: np.ndarray, reason: str, *shapes: tuple[int, ...]) -> InputError:
-    options = " or ".join(f"shape=[{','.join(map(str, s))}]" for s in shapes if len(s) <= 3)
-    return InputError(
-        f"The layout of this {show_shape(values.shape)} array is unclear: {reason}. "
-        f"Give one snapshot's shape, such as {options or 'shape=[8,8]'}."
-    )
+    return unclear(values, reason, *(as_setting(shape) for shape in shapes if len(shape) <= 3))
 
 
 def _label_lengths(stored: Stored) -> set[int]:
@@ -52,7 +46,7 @@ def _counted_last(stored: Stored) -> bool:
     return False
 
 
-def _merge_leading(stored: Stored, values: np.ndarray, shape: tuple[int, ...], axes: int) -> None:
+def merge_leading(stored: Stored, values: np.ndarray, axes: int) -> None:
     """Flatten the axes that count snapshots. The outer one may well count temperatures."""
     leading = [side for side in values.shape[:axes] if side > 1]
     if len(leading) > 1:
@@ -65,18 +59,12 @@ def _merge_leading(stored: Stored, values: np.ndarray, shape: tuple[int, ...], a
                 stored.extras[name] = extra[np.indices(leading)[at].ravel()]
         if math.prod(leading) not in _label_lengths(stored):
             stored.extras["group"] = np.indices(leading)[int(np.argmin(leading))].ravel()
-    stored.values = values.reshape(-1, *shape)
-
-
-def merge_counted(stored: Stored) -> None:
-    """Flatten the axes that the file itself says count snapshots."""
-    if stored.counted > 1:
-        _merge_leading(stored, stored.values, stored.values.shape[stored.counted :], stored.counted)
+    stored.values = values.reshape(-1, *values.shape[axes:])
 
 
 def _unflatten(stored: Stored, values: np.ndarray, shape: tuple[int, ...]) -> None:
     """Fold the last axis into the shape, in the order that the correlations show."""
-    _merge_leading(stored, values, values.shape[-1:], values.ndim - 1)
+    merge_leading(stored, values, values.ndim - 1)
     rows = RowCorrelations(stored.values)
     if unfold(stored, rows, shape):
         return
@@ -98,11 +86,10 @@ def _fit(stored: Stored, shape: tuple[int, ...]) -> None:
         except InputError:
             last = not stored.matlab
     if last and dim > 1:
-        _merge_leading(stored, values, shape, values.ndim - dim)
+        merge_leading(stored, values, values.ndim - dim)
     elif first and dim > 1 and values.ndim > dim:
         stored.note("layout", "Counted the snapshots along the last axis.")
-        moved = np.moveaxis(values, range(dim), range(-dim, 0))
-        _merge_leading(stored, moved, shape, values.ndim - dim)
+        merge_leading(stored, np.moveaxis(values, range(dim), range(-dim, 0)), values.ndim - dim)
     elif values.shape[-1] == size:
         _unflatten(stored, values, shape)
     elif values.ndim == 2 and 1 in values.shape and values.size % size == 0:
@@ -117,19 +104,12 @@ def _fit(stored: Stored, shape: tuple[int, ...]) -> None:
         stored.note("layout", "Read each column as one snapshot.")
         _unflatten(stored, values.T, shape)
     else:
-        raise InputError(
-            f"shape=[{','.join(map(str, shape))}] has {size} sites, which does not fit the file's "
-            f"{show_shape(values.shape)} sites. Check shape=..., and columns=... if some columns "
-            "are labels."
-        )
+        cause = f"{as_setting(shape)} does not fit the file's {show_shape(values.shape)} sites."
+        raise InputError(f"{cause} Check it, and columns=... if some columns are labels.")
 
 
 def _infer(stored: Stored, one_of_many: bool) -> None:
-    values = stored.values
-    sides = values.shape
-    if values.ndim == 2:
-        stored.values = arrange_rows(stored)
-        return
+    values, sides = stored.values, stored.values.shape
     if sides[0] == 1 and values.ndim == 3:
         return
     if one_of_many and not stored.counted and values.ndim == 3 and len(set(sides)) == 1:
@@ -148,15 +128,16 @@ def _infer(stored: Stored, one_of_many: bool) -> None:
         along = adjacent(values)
         apart = along[-1].present and not along[1].resembles(along[-1])
         if apart and (not along[1].present or sides[1] > 4 * sides[0]):
-            if sides[0] in _label_lengths(stored) and values.ndim == 4:
-                _merge_leading(stored, values, sides[2:], 2)
-                return
-            raise _ask(values, "its second axis may count snapshots too", sides[2:], sides[1:])
+            if sides[0] not in _label_lengths(stored) or values.ndim != 4:
+                raise _ask(values, "its second axis may count snapshots too", sides[2:], sides[1:])
+            merge_leading(stored, values, 2)
 
 
 def arrange(stored: Stored, shape: tuple[int, ...] | None, one_of_many: bool = False) -> None:
     """Bring `stored.values` to the shape (n, *lattice)."""
-    if shape is None:
+    if shape is None and stored.values.ndim == 2:
+        stored.values = arrange_rows(stored)
+    elif shape is None:
         _infer(stored, one_of_many)
     else:
         _fit(stored, tuple(side for side in shape if side > 1) or (1,))

@@ -1,9 +1,7 @@
-"""Correlations between stored entries, from which a file's layout can be told.
+"""Correlations between stored entries of any kind, from which a file's layout can be told."""
 
-They make no assumption about the kind of data, and they serve for layout alone.
-"""
-
-from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +9,7 @@ _SAMPLE = 1 << 19
 _SIGMAS = 5
 
 
-@dataclass(frozen=True)
-class Correlation:
+class Correlation(NamedTuple):
     """A correlation coefficient and its standard error."""
 
     value: float
@@ -54,16 +51,12 @@ def _mean(products: np.ndarray) -> Correlation:
     return Correlation(float(products.mean()), float(products.std() / np.sqrt(products.size)))
 
 
-def _corner(values: np.ndarray) -> np.ndarray:
+def adjacent(values: np.ndarray) -> list[Correlation]:
+    """The correlation of adjacent entries along each axis, in a corner of a large array."""
     while values.size > _SAMPLE:
         axis = int(np.argmax(values.shape))
         values = values[(slice(None),) * axis + (slice(values.shape[axis] // 2),)]
-    return values
-
-
-def adjacent(values: np.ndarray) -> list[Correlation]:
-    """The correlation of adjacent entries along each axis."""
-    sample = features(_corner(values))
+    sample = features(values)
     moved = (np.moveaxis(sample, axis, 0) for axis in range(values.ndim))
     return [_mean((each[1:] * each[:-1]).sum(-1)) for each in moved]
 
@@ -85,10 +78,8 @@ def rows_differ(table: np.ndarray) -> bool:
     centred = (blocks - sample.mean(1)[:, None]).reshape(32, len(table), -1)
     pairs = (centred @ centred.mT)[:, *np.triu_indices(len(table), 1)]
     # Each row of these is one stretch of the table, which gives the errors.
-    scores = (
-        32 * each.mean(0) ** 2 / (each.var(0, ddof=1) + 1e-12)
-        for each in (means - means.mean(1, keepdims=True), pairs)
-    )
+    signs = means - means.mean(1, keepdims=True), pairs
+    scores = (32 * each.mean(0) ** 2 / (each.var(0, ddof=1) + 1e-12) for each in signs)
     return any(each.mean() > 3 + 20 / len(each) for each in scores)
 
 
@@ -113,7 +104,7 @@ class RowCorrelations:
     """The correlation at every lag along the rows of a table."""
 
     def __init__(self, table: np.ndarray) -> None:
-        self.width = table.shape[1]
+        self._table, self.width = table, table.shape[1]
         step = -(-len(table) // max(16, _SAMPLE // self.width))
         sample = features(table[::step, : _SAMPLE // 4])
         rows, length = sample.shape[:2]
@@ -127,6 +118,27 @@ class RowCorrelations:
         shared = max(0.0, float((sample.mean(0).var(0)).sum()) - 1 / rows)
         self._shared_error = shared / np.sqrt(length)
         self.mean = self._groups.mean(0)
+
+    @cached_property
+    def _whole_rows(self) -> np.ndarray:
+        return features(self._table[:: max(1, self._table.size // _SAMPLE)])
+
+    def products(self, pairs: np.ndarray) -> np.ndarray:
+        """Of the features in these pairs of columns, as (rows, pairs), for a sample of both."""
+        first, second = pairs[:, :: max(1, pairs.shape[1] * len(self._whole_rows) // _SAMPLE)]
+        return (self._whole_rows[:, first] * self._whole_rows[:, second]).sum(-1)
+
+    def turns_back(self) -> bool:
+        """Whether some sites three apart are neighbours, as on a curve and not on a plain chain."""
+        start = self._table[:, :4096]
+        sample = features(start[:: max(1, start.size // _SAMPLE)])
+        if min(sample.shape[:2]) < 16:
+            return False
+        near, third = ((sample[:, lag:] * sample[:, :-lag]).sum(-1) for lag in (1, 3))
+        # A snapshot's own order raises all its pairs alike.
+        near, third = (each - each.mean(1, keepdims=True) for each in (near, third))
+        uneven, scatter = (x.mean(0).var() / max(x.var() / len(x), 1e-12) for x in (near, third))
+        return bool(scatter > 3 * max(uneven, 1))
 
     def stronger(self, first: int, second: int) -> bool:
         """Whether the correlation at one lag is plainly stronger than at another."""
@@ -174,10 +186,7 @@ class RowCorrelations:
         return distinct and alike and not outdone
 
     def breaks_every(self, lag: int, share: float = 0.0) -> bool:
-        """Whether adjacent entries correlate otherwise at every multiple of a row length.
-
-        The difference must be over this `share` of their usual correlation.
-        """
+        """Whether neighbours correlate otherwise at each multiple of `lag`, by over this share."""
         at_end = np.arange(1, self._bonds.shape[1] + 1) % lag == 0
         ends, rest = _mean(self._bonds[:, at_end]), _mean(self._bonds[:, ~at_end])
         least = max(4 * np.hypot(ends.error, rest.error), share * abs(rest.value))
@@ -186,9 +195,5 @@ class RowCorrelations:
     def clearest_break(self, longest: int) -> int | None:
         """The row length, up to `longest`, at whose multiples adjacent entries stand out most."""
         excess = self._bonds.mean(0) - self._bonds.mean()
-
-        def clarity(lag: int) -> float:
-            ends = excess[lag - 1 :: lag]
-            return abs(ends.sum()) / np.sqrt(len(ends))
-
-        return max(range(3, min(longest, len(excess), 8192) + 1), key=clarity, default=None)
+        ends = {n: excess[n - 1 :: n] for n in range(3, min(longest, len(excess), 8192) + 1)}
+        return max(ends, key=lambda lag: abs(ends[lag].sum()) / len(ends[lag]) ** 0.5, default=None)

@@ -1,1 +1,1 @@
-"""From text to a table of sites and labels."""
+"""Tables: how text spells them, and what their columns mean."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mice.readers.tokens import is_number
+from mice.readers.spellings import is_number
 
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _QUOTED_DECIMAL = re.compile(r'"\s*([-+]?\d*),(\d+(?:[eE][-+]?\d+)?)\s*"')
@@ -30,21 +30,13 @@ def is_comment(line: str) -> bool:
 
 @dataclass(frozen=True)
 class Dialect:
-    """The spelling of a table.
+    """The spelling of a table."""
 
-    Attributes:
-        delimiter: The separator, or None for runs of white space.
-        decimal_comma: Whether 1,5 means one and a half.
-        run: The field, if any, that holds a character per site, as in 010011.
-        width: The number of fields in a row.
-        words: Whether the sites are words rather than numbers.
-    """
-
-    delimiter: str | None
-    decimal_comma: bool = False
-    run: int | None = None
-    width: int = 0
-    words: bool = False
+    delimiter: str | None  # None stands for runs of white space.
+    decimal_comma: bool = False  # Whether 1,5 means one and a half.
+    run: int | None = None  # The field, if any, that holds a character per site, as in 010011.
+    width: int = 0  # The number of fields in a row.
+    words: bool = False  # Whether the sites are words rather than numbers.
 
     def standardise(self, line: str) -> str:
         """A line as NumPy's parser takes it."""

@@ -1,13 +1,14 @@
 """Rows and columns of numbers or words, stored compactly."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mice.errors import InputError
-from mice.readers.stored import compact
-from mice.readers.tokens import is_number
+from mice.readers.format import compact
+from mice.readers.spellings import is_number
 
 _EDGE = 16
 _ACCOUNTING = re.compile(r"^\(([\d.]+)\)$|^([\d.]+)-$")  # Spreadsheets write -1 as (1) or 1-.
@@ -23,7 +24,7 @@ def _narrow(values: np.ndarray) -> np.ndarray:
         return values.astype(f"U{max(1, np.strings.str_len(values).max())}")
 
 
-def _concatenate(parts: list[np.ndarray], axis: int) -> np.ndarray:
+def concatenate(parts: Sequence[np.ndarray], axis: int) -> np.ndarray:
     if any(part.dtype.kind == "U" for part in parts):
         parts = [part.astype(str) for part in parts]
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
@@ -35,25 +36,14 @@ def panels(rows: np.ndarray) -> list[np.ndarray]:
     return [_narrow(panel.copy()) for panel in np.split(rows, cuts, axis=1)]
 
 
-def join_rows(chunks: list[list[np.ndarray]]) -> list[np.ndarray]:
-    return [_concatenate(list(parts), 0) for parts in zip(*chunks, strict=True)]
-
-
 @dataclass
 class Table:
-    """A table whose columns may hold labels as well as sites.
+    """A table whose columns may hold labels as well as sites."""
 
-    Attributes:
-        source: The file, for messages.
-        panels: Groups of adjacent columns, each with a type of its own.
-        names: The header's fields, which may be fewer than the columns.
-        breaks: The rows that follow a blank line, a comment or another file.
-    """
-
-    source: str
-    panels: list[np.ndarray]
-    names: list[str] = field(default_factory=list)
-    breaks: set[int] = field(default_factory=set)
+    source: str  # The file, for messages.
+    panels: list[np.ndarray]  # Groups of adjacent columns, each with a type of its own.
+    names: list[str] = field(default_factory=list)  # The header's, perhaps fewer than the columns.
+    breaks: set[int] = field(default_factory=set)  # The rows after a blank, a comment or a file.
 
     def __len__(self) -> int:
         return len(self.panels[0])
@@ -69,7 +59,7 @@ class Table:
             if part.size:
                 parts.append(_narrow(part))
             start += panel.shape[1]
-        return _concatenate(parts, 1)
+        return concatenate(parts, 1)
 
     def sites(self, columns: range) -> np.ndarray:
         """The given columns, which must be numbers throughout or words throughout."""
@@ -86,9 +76,7 @@ class Table:
             bad |= words
         if bad.any():
             row, column = np.argwhere(np.isin(values, distinct[bad]))[0]
-            raise InputError(
-                f"{self.source}: data row {row + 1}, column {columns[column]}, holds "
-                f"{str(values[row, column])!r} where a site's value belongs. Repair or remove "
-                "the row, or pick the site columns with columns=..."
-            )
+            where = f"{self.source}: data row {row + 1}, column {columns[column]},"
+            cause = f"{where} holds {str(values[row, column])!r} where a site's value belongs."
+            raise InputError(f"{cause} Repair or remove the row, or pick sites with columns=...")
         return values

@@ -2,18 +2,9 @@
 
 from collections.abc import Iterator
 
-from mice.report.collect import Row
-from mice.report.curves import by_system
-from mice.report.figures import (
-    information,
-    local,
-    particles,
-    phases,
-    structure,
-    sweeps,
-    thermal,
-    training,
-)
+from mice.report.collect import Row, grouped
+from mice.report.curves import a_few, by_system
+from mice.report.figures import information, runs, sweeps, temperature
 from mice.report.figures.style import STYLE, Plate
 
 __all__ = ["STYLE", "Plate", "build_plates"]
@@ -21,26 +12,25 @@ __all__ = ["STYLE", "Plate", "build_plates"]
 
 def build_plates(rows: list[Row], flagged: set[str]) -> Iterator[tuple[str, Plate]]:
     """Every figure that the runs allow, with its system. `flagged` runs disagree with the chain."""
-    yield from phases.gibbs_plates(rows)
+    yield from temperature.gibbs_plates(rows)
     for system, members in by_system(rows).items():
-        for plates in (
-            local.local_plates(members),
-            thermal.entropy_plates(members, flagged),
-            thermal.capacity_plates(members),
-            sweeps.parameter_plates(members),
-            structure.surrogate_plates(members),
-            structure.force_plates(members),
-            particles.jamming_plates(members),
-            particles.packing_plates(members),
-            particles.resolution_plates(members),
-            information.temperature_plates(members),
-            information.field_plates(members),
-            information.area_plates(members),
-            training.transfer_plates(members),
-            training.curve_plates(members),
-        ):
-            for plate in plates:
-                yield system, plate
-    for name in dict.fromkeys(row.system for row in rows):
-        for plate in sweeps.plates_along([row for row in rows if row.system == name], "path"):
-            yield name, plate
+        yield from ((system, plate) for plate in _plates_of_a_system(members, flagged) if plate)
+    for name, members in grouped(rows, lambda row: row.system).items():
+        yield from ((name, plate) for plate in sweeps.plates_along(members, "path", str))
+
+
+def _plates_of_a_system(rows: list[Row], flagged: set[str]) -> Iterator[Plate | None]:
+    yield from a_few(rows, 6, runs.local_plate, lambda row: row.method == "local")
+    yield from temperature.entropy_plates(rows, flagged)
+    yield temperature.capacity_plate(rows)
+    yield from sweeps.parameter_plates(rows)
+    yield from a_few(rows, 4, runs.surrogate_plate, lambda row: "pairs" in row.estimate.details)
+    yield from a_few(rows, 4, runs.force_plate, runs.stored_with_frames)
+    yield sweeps.jamming_plate(rows)
+    yield runs.packing_plate(rows)
+    yield sweeps.resolution_plate(rows)
+    yield from information.temperature_plates(rows)
+    yield from information.field_plates(rows)
+    yield from information.area_plates(rows)
+    yield temperature.transfer_plate(rows)
+    yield from a_few(rows, 3, runs.training_plate, runs.trained_stages)

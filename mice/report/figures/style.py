@@ -1,13 +1,17 @@
 """What all figures share."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
+
+from mice.report.curves import Curve
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -25,6 +29,7 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
 }
 EXACT: dict[str, Any] = {"color": "black", "linewidth": 0.8, "zorder": 1}
+MOST_CURVES = 8
 
 
 @dataclass(frozen=True)
@@ -35,34 +40,46 @@ class Plate:
     figure: Figure
 
     def __post_init__(self) -> None:
-        _legend(self.figure)
+        """One legend below the panels, where it hides no data."""
+        figure, entries = self.figure, dict[str, Any]()
+        for handles, labels in (axes.get_legend_handles_labels() for axes in figure.axes):
+            entries |= dict(zip(labels, handles, strict=True))
+        if entries:
+            columns = max(1, int(13 * figure.get_figwidth() / (max(map(len, entries)) + 7)))
+            figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(entries) / columns))
+            figure.legend([*entries.values()], entries, loc="outside lower center", ncols=columns)
+
+
+class Panel(Axes):
+    """Its logarithmic axes have plain tick labels, since math text is switched off."""
+
+    def dots(self, x: Any, y: Any, error: Any, colour: Any = None, **style: Any) -> None:
+        style = {"marker": "o", "ms": 3, "elinewidth": 0.8, "color": colour, **style}
+        self.errorbar(x, y, error, **style)
+
+    def band(self, x: Any, y: Any, error: Any, colour: str, meaning: str = "", **line: Any) -> None:
+        self.fill_between(x, y - error, y + error, color=colour, alpha=0.25, lw=0, label=meaning)
+        self.plot(x, y, color=colour, **line)
+
+    def logarithmic(self) -> None:
+        self.set_xscale("log")
+        low, high = self.get_xlim()
+        self.xaxis.set_minor_locator(LogLocator(subs=(2, 5)) if high < 30 * low else NullLocator())
+        self.xaxis.set(major_formatter="{x:g}", minor_formatter="{x:g}")
+
+    def compress(self, beyond: float, linear: float) -> None:
+        """If y reaches `beyond` this, make its axis logarithmic outside the `linear` range."""
+        if max(np.abs(self.get_ylim())) > beyond:
+            self.set_yscale("symlog", linthresh=linear)
+            self.yaxis.set_major_formatter("{x:g}")
 
 
 def panels(*labels: tuple[str, str]) -> tuple[Figure, list[Any]]:
-    """A row of panels, given the labels of their x and y axes."""
+    """A row of `Panel`s, given the labels of their x and y axes."""
     figure = Figure(figsize=(3.7 * len(labels), 3.2), layout="constrained")
-    axes = list(figure.subplots(1, len(labels), squeeze=False)[0])
-    for each, (x, y) in zip(axes, labels, strict=True):
-        each.set(xlabel=x, ylabel=y)
-    return figure, axes
-
-
-def dots(axes: Any, x: Any, y: Any, error: Any, colour: Any = None, **style: Any) -> None:
-    axes.errorbar(x, y, error, **{"marker": "o", "ms": 3, "elinewidth": 0.8, **style}, color=colour)
-
-
-def _legend(figure: Figure) -> None:
-    """One legend below the panels, where it hides no data."""
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
-    if entries:
-        columns = max(1, int(13 * figure.get_figwidth() / (max(map(len, entries)) + 7)))
-        figure.set_figheight(figure.get_figheight() + 0.17 * -(-len(entries) // columns))
-        figure.legend(
-            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
-        )
+    for place, (x, y) in enumerate(labels, 1):
+        figure.add_subplot(1, len(labels), place, axes_class=Panel, xlabel=x, ylabel=y)
+    return figure, figure.axes
 
 
 def shaded(series: Iterable[Any]) -> Iterable[tuple[Any, Any]]:
@@ -71,16 +88,9 @@ def shaded(series: Iterable[Any]) -> Iterable[tuple[Any, Any]]:
     return zip(colormaps["viridis"](np.linspace(0, 0.88, len(items))), items, strict=True)
 
 
-def logarithmic(axes: Any) -> None:
-    """A log x axis with plain tick labels, since math text is switched off."""
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_minor_locator(LogLocator(subs=(2, 5)) if high < 30 * low else NullLocator())
-    axes.xaxis.set(major_formatter="{x:g}", minor_formatter="{x:g}")
-
-
-def spread_out(axes: list[Any], x: np.ndarray) -> None:
+def spread_out(axes: list[Panel], curves: list[Curve]) -> None:
     """Use a log x axis if most of the points would crowd its lower end."""
+    x = np.concatenate([curve.x for curve in curves])
     if x.min() > 0 and np.quantile(x, 0.8) < x.min() + 0.35 * np.ptp(x):
         for each in axes:
-            logarithmic(each)
+            each.logarithmic()

@@ -1,4 +1,4 @@
-"""What a term of the model U = θ·φ must say of itself."""
+"""What a term of the model U = θ·φ must say of itself, and the splines that terms share."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -7,38 +7,28 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mice.frame import Frame
+from mice.kernels import inline
 from mice.settings import Surrogate
 
-WALL = 1500.0
-"""The curvature of `Term.wall` at its foot is twice this."""
+WALL = 1500.0  # The curvature of `Term.wall` at its foot is twice this.
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A term as the dynamics takes it.
+    """A term as the dynamics takes it."""
 
-    Attributes:
-        pairs: u and u' at the distances asked for, (2, species, species, distances).
-        many_body: Any further fields of a `Potential`.
-    """
-
-    pairs: np.ndarray
-    many_body: dict[str, Any] = field(default_factory=dict)
+    pairs: np.ndarray  # u and u' at the distances asked for, (2, species, species, distances).
+    many_body: dict[str, Any] = field(default_factory=dict)  # Any further fields of a `Potential`.
 
 
 @dataclass(frozen=True, eq=False)
 class Term(ABC):
-    """Some of the functions φ of a frame. Lengths are in spacings, and energies in kT.
+    """Some of the functions φ of a frame. Lengths are in spacings, and energies in kT."""
 
-    Attributes:
-        core: For each pair of species, about the least distance in the data.
-        molecular: Whether the particles are molecules, and the species their types of site.
-    """
-
-    core: np.ndarray
+    core: np.ndarray  # For each pair of species, about the least distance in the data.
     dim: int
     settings: Surrogate
-    molecular: bool = False
+    molecular: bool = False  # The particles are molecules, and the species their types of site.
 
     name: ClassVar[str]
     turns: ClassVar[bool] = False
@@ -73,3 +63,25 @@ class Term(ABC):
         x = np.minimum(r / core, 1)
         stiff = WALL * core * (1 - x**2)
         return np.array([stiff * core * (1 - x**2) / 4, -stiff * x])
+
+
+def pair_numbers(size: int) -> np.ndarray:
+    """Numbers the unordered pairs."""
+    low, high = np.sort(np.indices((size, size)), axis=0)
+    return high * (high + 1) // 2 + low
+
+
+@inline
+def spline(t: float, k: int) -> tuple[float, float, float]:
+    """The k-th of the four cubic B-splines at t within an interval, and two derivatives by t.
+
+    Below zero they go on as parabolas. A term leaves out the last three, and so ends smoothly.
+    """
+    inside = max(t, 0.0)
+    s = 1 - inside if k % 2 == 0 else inside
+    if k == 0 or k == 3:
+        value, slope, bend = s**3 / 6, s**2 / 2, s
+    else:
+        value, slope, bend = s**3 / 2 - s**2 + 2 / 3, 1.5 * s**2 - 2 * s, 3 * s - 2
+    slope, beyond = -slope if k % 2 == 0 else slope, t - inside
+    return value + beyond * (slope + beyond * bend / 2), slope + beyond * bend, bend

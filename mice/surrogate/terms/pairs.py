@@ -10,28 +10,20 @@ from mice.frame import Frame
 from mice.kernels import inline, kernel
 from mice.particles.bodies import offsets_of
 from mice.particles.neighbours import neighbours
-from mice.surrogate.terms.base import Table, Term
-from mice.surrogate.terms.splines import pair_numbers, spline
+from mice.surrogate.terms.base import Table, Term, pair_numbers, spline
 
-WALL = 50.0
-"""The least slope of the wall."""
-
-SMOOTHING = 100.0
-"""About what one pair would weigh."""
+WALL = 50.0  # The least slope of the wall.
+SMOOTHING = 100.0  # About what one pair would weigh.
 
 
 class Knots(NamedTuple):
-    """From `core` to the cut-off, even in ln(r + `soften`) so that they crowd towards the core.
+    """From `core` to the cut-off, even in ln(r + `soften`) so that they crowd towards the core."""
 
-    Attributes:
-        core, soften, pair: (species, species). The last is the first column of each spline.
-    """
-
-    core: np.ndarray
+    core: np.ndarray  # (species, species), as are the other arrays.
     soften: np.ndarray
     cutoff: float
     knots: int
-    pair: np.ndarray
+    pair: np.ndarray  # The first column of each spline.
 
 
 class Pairs(Term):
@@ -52,7 +44,7 @@ class Pairs(Term):
         starts, index, vectors = neighbours(frame, self.basis.cutoff, centres)
         own, others = frame.species[centres], frame.species[index]
         offsets, inertia = (each[centres] for each in offsets_of(frame))
-        _design(self.basis, self.dim, (own, offsets, inertia), starts, others, vectors, *out)
+        _design(self.basis, self.dim, (own, offsets, inertia), (starts, others, vectors), out)
         return out
 
     def penalty(self) -> np.ndarray:
@@ -95,22 +87,13 @@ def pair_curve(basis: Knots, weights: np.ndarray, a: int, b: int, r: np.ndarray)
 
 
 @kernel
-def _design(
-    basis: Knots,
-    dim: int,
-    sites: tuple[np.ndarray, np.ndarray, np.ndarray],
-    starts: np.ndarray,
-    others: np.ndarray,
-    vectors: np.ndarray,
-    gradients: np.ndarray,
-    laplacian: np.ndarray,
-) -> None:
+def _design(basis: Knots, dim: int, sites: tuple, found: tuple, out: tuple) -> None:
     """Adds ∇_i φ to `gradients` (centres, 3, terms), and Σ_i ∇²_i φ to `laplacian`.
 
     With a the site's offset, û the direction from the other to it and w = a × û, turning its
     molecule adds u″|w|² + u′[((d − 1)|a|² − |w|²)/r − (d − 1) a·û], over the inertia.
     """
-    own, offsets, inertia = sites
+    (own, offsets, inertia), (starts, others, vectors), (gradients, laplacian) = sites, found, out
     for i in range(len(own)):
         x, y, z = offsets[i]
         lever = x * x + y * y + z * z

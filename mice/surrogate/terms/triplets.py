@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy import ndarray
 
 from mice.dynamics.potential import PADDED, POWERS, RADIAL, STEPS
 from mice.dynamics.triplets import MOST_BONDS
 from mice.frame import Frame
 from mice.kernels import inline, kernel
 from mice.particles.neighbours import neighbours
-from mice.surrogate.terms.base import Table, Term
-from mice.surrogate.terms.splines import pair_numbers, spline
+from mice.surrogate.terms.base import Table, Term, pair_numbers, spline
 
 
 class Basis(NamedTuple):
@@ -25,7 +25,7 @@ class Basis(NamedTuple):
 
     shortest: float
     cutoff: float
-    triplet: np.ndarray
+    triplet: ndarray
 
 
 class Triplets(Term):
@@ -49,32 +49,29 @@ class Triplets(Term):
     def size(self) -> int:
         return int(self.basis.triplet.max()) + 1
 
-    def design(self, frame: Frame, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def design(self, frame: Frame, centres: ndarray) -> tuple[ndarray, ndarray]:
         out = np.zeros((len(centres), 3, self.size)), np.zeros(self.size)
         rows = np.full(len(frame), -1)
         rows[centres] = np.arange(len(centres))
         near = np.union1d(centres, neighbours(frame, self.basis.cutoff, centres).others)
         found = tuple(neighbours(frame, self.basis.cutoff, near))
-        _design(self.basis, self.dim, near, frame.species, rows, found, *out)
+        _design(self.basis, self.dim, (near, frame.species, rows), found, out)
         return out
 
-    def table(self, weights: np.ndarray, r: np.ndarray) -> Table:
+    def table(self, weights: ndarray, r: ndarray) -> Table:
         basis, radial = self.basis, np.empty((STEPS + 2, 3, RADIAL))
         for step, out in enumerate(radial):
             radial_basis(basis, step * basis.cutoff / STEPS, out)
         kinds, bonds = len(self.core), basis.triplet.shape[1] // RADIAL
         weights = weights[basis.triplet].reshape(kinds, bonds, RADIAL, bonds, -1).swapaxes(2, 3)
         weights = np.pad(weights, [(0, 0)] * 4 + [(0, PADDED - RADIAL * POWERS)])
-        many_body = {
-            "radial": radial[:, :2].astype(np.float32),
-            "weights": np.ascontiguousarray(weights.reshape(kinds, bonds, bonds, -1), np.float32),
-            "bond_cutoff": basis.cutoff,
-        }
-        return Table(self.wall(r), many_body)
+        weights = np.ascontiguousarray(weights.reshape(kinds, bonds, bonds, -1), np.float32)
+        many_body = {"radial": radial[:, :2].astype(np.float32), "bond_cutoff": basis.cutoff}
+        return Table(self.wall(r), many_body | {"weights": weights})
 
 
 @kernel
-def radial_basis(basis: Basis, r: float, out: np.ndarray) -> None:
+def radial_basis(basis: Basis, r: float, out: ndarray) -> None:
     """Rows of B, B' and B'' at r. Inwards the first ones fall to zero, as B-splines do."""
     rate = RADIAL / (basis.cutoff - basis.shortest)
     t = (r - basis.shortest) * rate
@@ -82,26 +79,18 @@ def radial_basis(basis: Basis, r: float, out: np.ndarray) -> None:
     out[:] = 0
     for k in range(max(0, -first), min(4, RADIAL - first)):
         value, slope, bend = spline(t - first, k)
-        out[:, first + k] = value, slope * rate, bend * rate**2
+        for order, part in enumerate((value, slope * rate, bend * rate**2)):
+            out[order, first + k] = part
 
 
 @kernel
-def _design(
-    basis: Basis,
-    dim: int,
-    centres: np.ndarray,
-    species: np.ndarray,
-    rows: np.ndarray,
-    found: tuple[np.ndarray, np.ndarray, np.ndarray],
-    gradients: np.ndarray,
-    laplacian: np.ndarray,
-) -> None:
+def _design(basis: Basis, dim: int, sites: tuple, found: tuple, out: tuple) -> None:
     """Adds ∇_i φ to `gradients` (centres, 3, terms), and Σ_i ∇²_i φ to `laplacian`.
 
     `rows` gives each particle's row of `gradients`, or −1. Over a triplet's three particles the
     Laplacian is 2(∇²_u + ∇²_v + ∇_u·∇_v), with u and v its bonds. It is credited to the centre.
     """
-    starts, index, vectors = found
+    (centres, species, rows), (starts, index, vectors), (gradients, laplacian) = sites, found, out
     width = basis.triplet.shape[1]
     units, lengths = np.empty((MOST_BONDS, 3)), np.empty(MOST_BONDS)
     functions, offsets = np.empty((MOST_BONDS, 3, RADIAL)), np.empty(MOST_BONDS, np.int64)
@@ -141,13 +130,7 @@ def _design(
 
 @inline
 def _add_bond(
-    units: np.ndarray,
-    lengths: np.ndarray,
-    j: int,
-    k: int,
-    dim: int,
-    functions: np.ndarray,
-    sums: np.ndarray,
+    units: ndarray, lengths: ndarray, j: int, k: int, dim: int, functions: ndarray, sums: ndarray
 ) -> None:
     c = units[j, 0] * units[k, 0] + units[j, 1] * units[k, 1] + units[j, 2] * units[k, 2]
     sine, near, far = 1 - c * c, 1 / lengths[j], 1 / lengths[k]

@@ -2,30 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mice.checks import require_number, require_positive
 from mice.snapshots import Sample
-from mice.systems.bounds import check_particles, require_count, store
-from mice.systems.particles.fire import NEGLIGIBLE_ENERGY, quench
-from mice.systems.particles.soft import find_pairs, mean_contacts
+from mice.systems.bounds import check, check_particles
+from mice.systems.particles.soft import NEGLIGIBLE_ENERGY, mean_contacts, quench
 from mice.threads import generators, in_threads
 from mice.trajectory import Particles
 
 _DIAMETERS = np.array([1.0, 1.4])
 _MOST_ITERATIONS = 200_000
 _TOLERATED = 0.1  # The fraction of packings that may fail to converge without a warning.
-
-
-class _Packing(NamedTuple):
-    positions: np.ndarray
-    species: np.ndarray
-    energy: float
-    contacts: float
-    converged: bool
-    jammed: bool
 
 
 @dataclass(frozen=True)
@@ -43,14 +32,7 @@ class Disks:
     snapshots: int = 100
 
     def __post_init__(self) -> None:
-        store(
-            self,
-            packing_fraction=require_positive(
-                "system.packing_fraction", self.packing_fraction, 1.5
-            ),
-            box=require_number("system.box", self.box, 6, 2000),
-            snapshots=require_count("system.snapshots", self.snapshots, 1, 10**6),
-        )
+        check(self, packing_fraction=(0.0, 1.5), box=(6.0, 2000), snapshots=(1, 10**6))
         check_particles(self.count, self.snapshots)
 
     @property
@@ -64,38 +46,26 @@ class Disks:
         return None
 
     def sample(self, seed: int) -> Sample:
-        """Packings that depend on the settings and the seed alone."""
         packings = in_threads(self._packing, generators(seed, self.snapshots))
-        positions, species, energies, contacts, converged, jammed = map(
-            list, zip(*packings, strict=True)
-        )
-        data = Particles(
-            positions, np.full(2, self.box), species, symmetries=("mirror", "transpose")
-        )
-        observables = {
-            "energies": energies,
-            "contacts": contacts,
-            "converged": converged,
-            "jammed": jammed,
-            "jammed_fraction": sum(jammed) / self.snapshots,
-        }
+        found: dict[str, Any] = {key: [each[key] for each in packings] for key in packings[0]}
+        positions, species, box = found.pop("positions"), found.pop("species"), np.full(2, self.box)
+        found["jammed_fraction"] = sum(found["jammed"]) / self.snapshots
         warnings = []
-        if converged.count(False) > _TOLERATED * self.snapshots:
-            warnings.append(
-                f"{converged.count(False)} of {self.snapshots} packings were still relaxing after "
-                f"{_MOST_ITERATIONS:,} iterations, so the jammed fraction may be too high. "
-                "Lower system.box, or move system.packing_fraction away from 0.84."
-            )
-        return Sample(data, observables, warnings)
+        if (relaxing := found["converged"].count(False)) > _TOLERATED * self.snapshots:
+            cause = f"{relaxing} of {self.snapshots} packings were still relaxing after"
+            effect = f"{_MOST_ITERATIONS:,} iterations, so the jammed fraction may be too high"
+            remedy = "Lower system.box, or move system.packing_fraction away from 0.84."
+            warnings.append(f"{cause} {effect}. {remedy}")
+        data = Particles(positions, box, species, symmetries=("mirror", "transpose"))
+        return Sample(data, found, warnings)
 
-    def _packing(self, generator: np.random.Generator) -> _Packing:
-        start = generator.uniform(0, self.box, (self.count, 2))
-        species = np.arange(self.count) % 2
-        diameters = _DIAMETERS[species]
-        positions, energy, converged = quench(start, diameters, self.box, _MOST_ITERATIONS)
+    def _packing(self, generator: np.random.Generator) -> dict[str, Any]:
+        positions = generator.uniform(0, self.box, (self.count, 2))
+        diameters = _DIAMETERS[species := np.arange(self.count) % 2]
+        energy, converged = quench(positions, diameters, self.box, _MOST_ITERATIONS)
         jammed = energy >= NEGLIGIBLE_ENERGY
         # An unjammed packing's last overlaps would vanish if the quench went on.
-        pairs = find_pairs(positions, diameters, self.box, 0.0)
-        contacts = mean_contacts(positions, pairs) if jammed else 0.0
+        contacts = mean_contacts(positions, diameters, self.box) if jammed else 0.0
         wrapped = positions % self.box % self.box  # A tiny negative number first rounds up to box.
-        return _Packing(wrapped, species, energy, contacts, converged, jammed)
+        found = {"energies": energy, "contacts": contacts, "converged": converged, "jammed": jammed}
+        return {"positions": wrapped, "species": species, **found}

@@ -7,6 +7,7 @@ their displacements add up to the chain's length. No move is ever rejected.
 import math
 
 import numpy as np
+from numpy import ndarray
 
 from mice.kernels import index, inline, kernel, uniform
 
@@ -15,7 +16,7 @@ MOST_EVENTS = 20_000
 the box would pass the push on for ever; chains across it soon break it up."""
 
 
-def cells_ahead(side: int, dimension: int) -> np.ndarray:
+def cells_ahead(side: int, dimension: int) -> ndarray:
     """The cells in reach of a particle that slides within its own, at [axis, cell, k].
 
     Entry k = 0 is the next cell along the axis. The first half lie in its layer, and the rest
@@ -34,23 +35,17 @@ def cells_ahead(side: int, dimension: int) -> np.ndarray:
 
 @kernel
 def run_event_chains(
-    positions: np.ndarray,
-    box: float,
-    side: int,
-    ahead: np.ndarray,
-    chains: int,
-    mean_length: float,
-    rng: np.ndarray,
+    r: ndarray, box: float, side: int, ahead: ndarray, chains: int, mean_length: float, rng: ndarray
 ) -> tuple[float, float]:
-    """Run chains on a grid of `side` cells an axis, each at least one diameter wide.
+    """Move the positions r, on a grid of `side` cells an axis, each at least one diameter wide.
 
     Returns:
         The distance slid, and the distance jumped from centre to centre at the collisions.
         The pressure is P / ρT = 1 + jumped / slid.
     """
-    count, dimension = positions.shape
+    count, dimension = r.shape
     width = box / side
-    layers = np.minimum((positions / width).astype(np.int64), side - 1)
+    layers = np.minimum((r / width).astype(np.int64), side - 1)
     cells = np.zeros(count, np.int64)
     latest = np.full(ahead.shape[1], -1, np.int32)
     earlier = np.empty(count, np.int32)
@@ -67,12 +62,11 @@ def run_event_chains(
         for _ in range(MOST_EVENTS):
             if left <= 0:
                 break
-            to_wall = (layers[i, axis] + 1) * width - positions[i, axis]
-            free, struck, jump = _first_collision(
-                positions, box, i, axis, ahead[axis, cells[i]], latest, earlier
-            )
+            to_wall = (layers[i, axis] + 1) * width - r[i, axis]
+            near = ahead[axis, cells[i]]
+            free, struck, jump = _first_collision(r, box, i, axis, near, latest, earlier)
             move = min(free, to_wall, left)
-            positions[i, axis] += move
+            r[i, axis] += move
             left -= move
             if move == free:
                 i = struck
@@ -82,19 +76,13 @@ def run_event_chains(
                 cells[i] = ahead[axis, cells[i], 0]
                 earlier[i], latest[cells[i]] = latest[cells[i]], i
                 layers[i, axis] = (layers[i, axis] + 1) % side
-                positions[i, axis] = layers[i, axis] * width
+                r[i, axis] = layers[i, axis] * width
     return slid, jumped
 
 
 @inline
 def _first_collision(
-    positions: np.ndarray,
-    box: float,
-    i: int,
-    axis: int,
-    cells: np.ndarray,
-    latest: np.ndarray,
-    earlier: np.ndarray,
+    r: ndarray, box: float, i: int, axis: int, cells: ndarray, latest: ndarray, earlier: ndarray
 ) -> tuple[float, int, float]:
     """How far particle i can slide, which one it strikes, and how far ahead that one then is."""
     free, struck, jump = math.inf, i, 0.0
@@ -102,8 +90,8 @@ def _first_collision(
         j = latest[cell]
         while j >= 0:
             along = across = 0.0
-            for k in range(positions.shape[1]):
-                apart = positions[np.uint32(j), k] - positions[np.uint32(i), k]
+            for k in range(r.shape[1]):
+                apart = r[np.uint32(j), k] - r[np.uint32(i), k]
                 apart -= box * np.rint(apart * (1 / box))
                 along += apart * (k == axis)
                 across += apart * apart * (k != axis)
@@ -115,7 +103,7 @@ def _first_collision(
 
 
 @inline
-def _unlink(latest: np.ndarray, earlier: np.ndarray, cell: int, i: int) -> None:
+def _unlink(latest: ndarray, earlier: ndarray, cell: int, i: int) -> None:
     if latest[cell] == i:
         latest[cell] = earlier[i]
         return

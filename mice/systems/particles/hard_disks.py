@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mice import theory
-from mice.checks import require_number, require_positive
 from mice.errors import InputError
 from mice.kernels import stream
 from mice.snapshots import Sample
 from mice.statistics.series import standard_error
-from mice.systems.bounds import check_particles, require_count, store
+from mice.systems.bounds import check, check_particles
 from mice.systems.chains import Chain, run_chains
 from mice.systems.particles.events import cells_ahead, run_event_chains
 from mice.trajectory import Particles
@@ -51,19 +50,11 @@ class HardDisks:
     dimension: int = 2
 
     def __post_init__(self) -> None:
-        store(self, dimension=require_count("system.dimension", self.dimension, 2, 3))
-        fraction = require_positive("system.packing_fraction", self.packing_fraction)
-        if fraction > self._fluid.freezing:
-            raise InputError(
-                f"system.packing_fraction must be at most {self._fluid.freezing}, where the fluid "
-                f"freezes in {self.dimension} dimensions, not {self.packing_fraction!r}."
-            )
-        store(
-            self,
-            packing_fraction=fraction,
-            box=require_number("system.box", self.box, 5, self._fluid.largest_box),
-            snapshots=require_count("system.snapshots", self.snapshots, 1),
-        )
+        check(self, dimension=(2, 3), packing_fraction=(0.0,), snapshots=(1,))
+        check(self, box=(5.0, self._fluid.largest_box))
+        if self.packing_fraction > self._fluid.freezing:
+            most = f"{self._fluid.freezing}, where the fluid freezes in {self.dimension} dimensions"
+            raise InputError(f"system.packing_fraction must be at most {most}.")
         check_particles(self.count, self.snapshots)
         if math.prod(_crystal_grid(self.box, self.dimension)) < 2 * self.count:
             raise InputError("The box is too small to pack so densely. Raise system.box.")
@@ -91,21 +82,16 @@ class HardDisks:
         return theory.hard_sphere_excess_entropy(self.realised_fraction)
 
     def sample(self, seed: int) -> Sample:
-        """Equilibrium frames, which depend on the settings and the seed alone."""
-        record = run_chains(partial(_HardChain, self), self.snapshots, seed)
+        start, remedy = partial(_HardChain, self), "Lower system.box or system.packing_fraction."
+        frames, (pressures, _), warnings = run_chains(start, self.snapshots, seed, remedy)
         box = np.full(self.dimension, self.box)
-        data = Particles(list(record.snapshots), box, symmetries=("mirror", "transpose"))
-        observables = {
-            "packing_fraction": self.realised_fraction,
-            "compressibility_factor": float(record.measurements[0].mean()),
-            "compressibility_factor_error": standard_error(record.measurements[0]),
-        }
-        warnings = record.warnings("Lower system.box or system.packing_fraction.")
+        data = Particles(list(frames), box, symmetries=("mirror", "transpose"))
+        observables = {"packing_fraction": self.realised_fraction}
+        observables["compressibility_factor"] = float(pressures.mean())
+        observables["compressibility_factor_error"] = standard_error(pressures)
         if self.packing_fraction > self._fluid.sluggish:
-            warnings.append(
-                "So close to freezing, the frames may keep some order from their crystalline "
-                f"start. Lower system.packing_fraction to {self._fluid.sluggish}."
-            )
+            cause = "So close to freezing, frames may keep some order from their crystalline start"
+            warnings.append(f"{cause}. Lower system.packing_fraction to {self._fluid.sluggish}.")
         return Sample(data, observables, warnings)
 
 
@@ -113,8 +99,7 @@ class _HardChain(Chain):
     longest_spacing = 60
 
     def __init__(self, system: HardDisks, generator: np.random.Generator) -> None:
-        self.box, self.count = system.box, system.count
-        self.rng = stream(generator)
+        self.box, self.count, self.rng = system.box, system.count, stream(generator)
         self.positions = _crystal(system, generator)
         # A cell is a diameter wide or more. With five, the next layer is within half a box.
         self.side = max(5, min(int(self.box), round(2 * self.count ** (1 / system.dimension))))
@@ -127,10 +112,8 @@ class _HardChain(Chain):
         self.advance(100)
 
     def step(self, steps: int) -> None:
-        chains = steps * self.chains
-        slid, jumped = run_event_chains(
-            self.positions, self.box, self.side, self.ahead, chains, self.length, self.rng
-        )
+        grid, chains = (self.box, self.side, self.ahead), steps * self.chains
+        slid, jumped = run_event_chains(self.positions, *grid, chains, self.length, self.rng)
         self.pressure = 1 + jumped / slid
 
     def measure(self) -> tuple[float, ...]:

@@ -1,21 +1,21 @@
 """Lennard-Jones liquids, mixtures and crystals, by Langevin dynamics."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mice.checks import require_choice, require_number
-from mice.dynamics.forcefield import force_field, time_step
+from mice.dynamics.forcefield import ForceField, force_field, time_step
 from mice.dynamics.langevin import Langevin
 from mice.dynamics.potential import Potential, scaled, tabulate
-from mice.errors import InputError
+from mice.errors import InputError, require_choice
 from mice.frame import Frame
-from mice.particles.neighbours import Neighbours, neighbours
+from mice.kernels import inline, kernel
+from mice.particles.neighbours import neighbours
 from mice.snapshots import Sample
 from mice.statistics.series import standard_error
-from mice.systems.bounds import check_particles, require_count, store
+from mice.systems.bounds import check, check_particles
 from mice.systems.chains import CHAINS
 from mice.threads import generators, in_threads
 from mice.trajectory import Particles
@@ -29,19 +29,49 @@ MIXTURES = {
 CUTOFF, CORE = 2.8, 0.6
 """In σ. The energy is shifted to zero at the first, and goes on as a parabola inside the second."""
 
-MELT, SETTLE, SPACING = 1000, 3000, 150
-"""Steps."""
+MELT, SETTLE, SPACING = 1000, 3000, 150  # Steps.
+
+DENSE = 0.7
+"""A fluid this dense has settled once its particles have left their cages, by a spacing on average.
+A thinner one has slow waves of density."""
+
+
+class _Measured(NamedTuple):
+    """A frame in reduced units, and its mean ∂²U/∂x² in spacings and kT."""
+
+    positions: np.ndarray
+    forces: np.ndarray
+    energy: float
+    virial: float
+    curvature: float
 
 
 def _shape(x: Any) -> tuple[Any, Any, Any]:
     """u, r u' and r² u'' at x = r/σ, for ε = 1."""
     attraction = 4 / (x * x * x) ** 2
-    repulsion = attraction**2 / 4
-    return (
-        repulsion - attraction,
-        6 * attraction - 12 * repulsion,
-        156 * repulsion - 42 * attraction,
-    )
+    core = attraction**2 / 4
+    return core - attraction, 6 * attraction - 12 * core, 156 * core - 42 * attraction
+
+
+_pair_shape = inline(_shape)
+
+
+@kernel
+def _add_pairs(model: tuple, species: np.ndarray, found: tuple, out: tuple) -> None:
+    """Adds the exact forces; and the energy, the virial and the Laplacian."""
+    (table, spacing, dim), (starts, others, vectors), (forces, sums) = model, found, out
+    for i in range(len(forces)):
+        for n in range(starts[i], starts[i + 1]):
+            epsilon, sigma = table[:, species[i], species[others[n]]]
+            r = spacing * math.sqrt(vectors[n, 0] ** 2 + vectors[n, 1] ** 2 + vectors[n, 2] ** 2)
+            if r < CUTOFF * sigma:
+                energy, virial, _ = _pair_shape(r / sigma)
+                for a in range(3):
+                    forces[i, a] += epsilon * virial / r**2 * spacing * vectors[n, a]
+                sums[0] += epsilon * (energy - _pair_shape(CUTOFF)[0]) / 2
+                sums[1] -= epsilon * virial / 2
+                _, virial, bend = _pair_shape(max(r / sigma, 0.8))
+                sums[2] += epsilon * (bend + (dim - 1) * virial) / r**2
 
 
 @dataclass(frozen=True)
@@ -65,14 +95,8 @@ class LennardJones:
     def __post_init__(self) -> None:
         require_choice("system.mixture", self.mixture, tuple(MIXTURES))
         require_choice("system.start", self.start, ("fluid", "crystal"))
-        store(
-            self,
-            temperature=require_number("system.temperature", self.temperature, 0.01, 100),
-            density=require_number("system.density", self.density, 0.01, 1.6),
-            particles=require_count("system.particles", self.particles, 32, 10**6),
-            snapshots=require_count("system.snapshots", self.snapshots, 1),
-            dimension=require_count("system.dimension", self.dimension, 2, 3),
-        )
+        check(self, temperature=(0.01, 100), density=(0.01, 1.6), particles=(32, 10**6))
+        check(self, snapshots=(1,), dimension=(2, 3))
         check_particles(self.particles, self.snapshots)
 
     def reference(self) -> float | None:
@@ -83,22 +107,32 @@ class LennardJones:
         """Frames of one arrangement of the species, which depend on the settings and seed alone."""
         first, *streams = generators(seed, 1 + CHAINS)
         start, potential, dim = self._lattice(first), self._potential(), self.dimension
-
         field = force_field(start, potential)
 
-        def replica(number: int) -> tuple[list[np.ndarray], np.ndarray]:
+        def replica(number: int) -> tuple[list[Any], np.ndarray]:
             dynamics, frames, energies = Langevin(start, dim, streams[number]), [], []
+
+            def step() -> float:
+                return time_step(start, potential, self._measured(dynamics.frame).curvature)
+
+            def settle(field: ForceField, step: float, most: int) -> None:
+                origin = dynamics.frame.positions.copy()
+                for _ in range(10):
+                    dynamics.run(field, step, most // 10)
+                    moved = np.square(dynamics.frame.positions - origin).sum(1).mean()
+                    if moved > 1 and self.density >= DENSE:
+                        break
+
             if self.start == "fluid":
                 hot = scaled(potential, min(1, self.temperature / 10))
-                dynamics.run(force_field(start, hot), time_step(start, hot, 0) / 2, MELT)
-            for steps in (SETTLE // 10, SETTLE):
-                dynamics.run(
-                    field, time_step(start, potential, self._curvature(dynamics.frame)), steps
-                )
-            step = time_step(start, potential, self._curvature(dynamics.frame))
+                settle(force_field(start, hot), time_step(start, hot, 0) / 2, MELT)
+            dynamics.run(field, step(), SETTLE // 10)
+            settle(field, step(), SETTLE)
+            length = step()
             for _ in range(number, self.snapshots, CHAINS):
-                energies.append(dynamics.run(field, step, SPACING))
-                frames.append(dynamics.frame.fractions[:, :dim] % 1)
+                energies.append(dynamics.run(field, length, SPACING))
+                if np.isfinite(energies[-1][-1]):
+                    frames.append(self._measured(dynamics.frame))
             return frames, np.ravel(energies)
 
         replicas = in_threads(replica, range(min(CHAINS, self.snapshots)))
@@ -106,12 +140,9 @@ class LennardJones:
         if not np.isfinite(energies).all():
             raise InputError("The particles have collapsed into a drop. Raise system.temperature.")
         box = np.diag(start.cell)[:dim] * self._spacing
-        positions = [frame * box for frames, _ in replicas for frame in frames]
-        species = [start.species] * len(positions)
-        forces, totals, virials = zip(
-            *(self._measured(each, start) for each in positions), strict=True
-        )
-        names = MIXTURES[self.mixture][0]
+        measured = (each for frames, _ in replicas for each in frames)
+        positions, forces, totals, virials, _ = map(list, zip(*measured, strict=True))
+        species, names = [start.species] * len(positions), MIXTURES[self.mixture][0]
         data = Particles(positions, box, species, names=names, forces=forces, energies=totals)
         squares = len(start) * (energies - energies.mean()) ** 2
         observables = {
@@ -123,23 +154,15 @@ class LennardJones:
         pressure = self.density * (self.temperature + float(np.mean(virials)) / dim / len(start))
         return Sample(data, observables | {"pressure": pressure})
 
-    def _measured(self, positions: np.ndarray, start: Frame) -> tuple[np.ndarray, float, float]:
-        """The forces, the potential energy and the virial of a frame, in reduced units."""
-        dim = self.dimension
-        padded = np.pad(positions / self._spacing, [(0, 0), (0, 3 - dim)])
-        epsilon, x, found = self._pairs(replace(start, positions=padded))
-        energy, virial, _ = _shape(x)
-        epsilon = epsilon * (x < CUTOFF)
-        pushes = found.vectors.T[:dim] * (epsilon * virial / found.distances**2 / self._spacing)
-        forces = np.transpose([np.bincount(found.centre, each, len(start)) for each in pushes])
-        energy = epsilon @ (energy - _shape(CUTOFF)[0])
-        return forces.astype(np.float32), float(energy) / 2, -float(epsilon @ virial) / 2
-
-    def _pairs(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, Neighbours]:
-        """ε and r/σ of each pair within the cut-off, from both its ends."""
-        found = neighbours(frame, CUTOFF / self._spacing)
-        epsilon, sigma = self._table[:, frame.species[found.centre], frame.species[found.others]]
-        return epsilon, found.distances * self._spacing / sigma, found
+    def _measured(self, frame: Frame) -> _Measured:
+        dim, spacing = self.dimension, self._spacing
+        forces, sums = out = np.zeros((len(frame), 3)), np.zeros(3)
+        found = tuple(neighbours(frame, CUTOFF / spacing))
+        _add_pairs((self._table, spacing, dim), frame.species, found, out)
+        energy, virial, laplacian = sums.tolist()
+        positions = (frame.fractions % 1 * np.diag(frame.cell) * spacing)[:, :dim]
+        curvature = laplacian * spacing**2 / len(frame) / dim / self.temperature
+        return _Measured(positions, forces[:, :dim].astype(np.float32), energy, virial, curvature)
 
     @property
     def _table(self) -> np.ndarray:
@@ -164,13 +187,6 @@ class LennardJones:
 
         return tabulate(pairs, CUTOFF / self._spacing)
 
-    def _curvature(self, frame: Frame) -> float:
-        """The mean of ∂²U/∂x² in a frame."""
-        (epsilon, x, found), dim = self._pairs(frame), self.dimension
-        _, virial, bend = _shape(np.maximum(x, 0.8))
-        laplacian = epsilon * (bend + (dim - 1) * virial) / found.distances**2
-        return float(laplacian.sum() / len(frame) / dim / self.temperature)
-
     def _lattice(self, generator: np.random.Generator) -> Frame:
         """The even points of a grid, at unit density."""
         dim, count = self.dimension, self.particles
@@ -188,9 +204,5 @@ class LennardJones:
         sides[:dim] *= (len(points) / sides[:dim].prod()) ** (1 / dim)
         ends = np.cumsum(MIXTURES[self.mixture][1]) * len(points)
         species = np.searchsorted(ends, generator.permutation(len(points)) + 0.5).astype(np.int32)
-        return Frame(
-            points / grid * sides,
-            np.diag(sides),
-            periodic=np.arange(3) < dim,
-            arrays={"species": species},
-        )
+        periodic, arrays = np.arange(3) < dim, {"species": species}
+        return Frame(points / grid * sides, np.diag(sides), periodic=periodic, arrays=arrays)

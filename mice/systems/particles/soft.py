@@ -1,32 +1,38 @@
 """Harmonic disks in a periodic square: U = ½ Σ (1 − r/σ)² over the pairs closer than σ.
 
-σ is the mean of the two diameters. Positions have shape (particles, 2).
+σ is the mean of the two diameters, and positions have shape (particles, 2). U is minimised by FIRE,
+the fast inertial relaxation engine.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import ndarray
 
 from mice.kernels import kernel, summing_kernel
+from mice.threads import stop_if_cancelled
+
+NEGLIGIBLE_ENERGY = 1e-13
+"""Per particle. A packing compressed by only 1e-6 beyond jamming has about this much."""
+
+_BALANCE = 1e-4  # The net forces over the contact forces, in root mean square.
+_FIRST_STEP, _LONGEST_STEP = 0.1, 0.7  # The stiffest mode turns unstable near 0.8.
+_FIRST_MIXING = 0.01  # The usual 0.1 damps the soft modes near jamming, and takes twice as long.
+_PATIENCE = 5  # Downhill steps before the step grows.
+_UPDATES_PER_CALL = 2 * 10**6
 
 
 class Pairs(NamedTuple):
-    """A neighbour list. Pair p is at separation positions[i] − positions[j] + shifts[p].
+    """A neighbour list. Pair p is at separation positions[i] − positions[j] + shifts[p]."""
 
-    Attributes:
-        indices: (i, j), shape (2, pairs).
-        shifts: To the nearest periodic image, shape (pairs, 2).
-        inverse_ranges: 1/σ, shape (pairs,).
-    """
-
-    indices: np.ndarray
-    shifts: np.ndarray
-    inverse_ranges: np.ndarray
+    indices: ndarray  # (i, j), shape (2, pairs)
+    shifts: ndarray  # To the nearest periodic image, shape (pairs, 2)
+    inverse_ranges: ndarray  # 1/σ
 
 
 @kernel
-def find_pairs(positions: np.ndarray, diameters: np.ndarray, box: float, skin: float) -> Pairs:
+def find_pairs(positions: ndarray, diameters: ndarray, box: float, skin: float) -> Pairs:
     """The pairs closer than σ + skin. The box must be at least three times that wide."""
     count = len(positions)
     side = max(3, min(int(box / (diameters.max() + skin)), int(math.sqrt(count)) + 1))
@@ -59,7 +65,7 @@ def find_pairs(positions: np.ndarray, diameters: np.ndarray, box: float, skin: f
 
 
 @kernel
-def compute_forces(positions: np.ndarray, pairs: Pairs, forces: np.ndarray) -> float:
+def compute_forces(positions: ndarray, pairs: Pairs, forces: ndarray) -> float:
     """Fill `forces` with −∇U, and return U."""
     indices, shifts, inverse_ranges = pairs
     first, second = indices[0], indices[1]
@@ -79,7 +85,7 @@ def compute_forces(positions: np.ndarray, pairs: Pairs, forces: np.ndarray) -> f
 
 
 @summing_kernel
-def _repel(vectors: np.ndarray, shifts: np.ndarray, inverse_ranges: np.ndarray) -> float:
+def _repel(vectors: ndarray, shifts: ndarray, inverse_ranges: ndarray) -> float:
     """Replace each pair's separation by its force, and return U."""
     energy = 0.0
     for p in range(len(inverse_ranges)):
@@ -93,11 +99,71 @@ def _repel(vectors: np.ndarray, shifts: np.ndarray, inverse_ranges: np.ndarray) 
     return energy / 2
 
 
-def mean_contacts(positions: np.ndarray, pairs: Pairs) -> float:
+def quench(positions: ndarray, diameters: ndarray, box: float, most: int) -> tuple[float, bool]:
+    """Move the `positions` down until the energy is negligible or the forces balance, in at `most`
+    so many steps. Returns the energy per particle, and whether it has converged."""
+    velocities, controls = np.zeros_like(positions), (_FIRST_STEP, _FIRST_MIXING, 0)
+    chunk = max(100, _UPDATES_PER_CALL // len(positions))
+    done, energy, converged = 0, math.inf, False
+    while done < most and not converged:
+        stop_if_cancelled()
+        # Disks travel far at first. Later a thin skin leaves little but contacts in the list.
+        skin, steps = (0.4, min(200, most)) if done == 0 else (0.1, min(chunk, most - done))
+        disks = positions, diameters, box, skin
+        energy, converged, controls = _descend(disks, velocities, controls, steps)
+        done += steps
+    return energy / len(positions), converged
+
+
+@kernel
+def _descend(disks: tuple, velocities: ndarray, controls: tuple, iterations: int) -> tuple:
+    """Newtonian motion that is steered along the force, and halted whenever it goes uphill."""
+    (positions, _, _, skin), (step, mixing, downhill) = disks, controls
+    forces = np.empty_like(positions)
+    x, v, f = positions.reshape(-1), velocities.reshape(-1), forces.reshape(-1)
+    pairs, listed = find_pairs(*disks), x.copy()
+    for _ in range(iterations):
+        energy = compute_forces(positions, pairs, forces)
+        power, force_squared, speed_squared = _products(v, f)
+        if energy < NEGLIGIBLE_ENERGY * len(positions) or force_squared < 2 * energy * _BALANCE**2:
+            return energy, True, (step, mixing, downhill)
+        if power >= 0:
+            downhill += 1
+            if downhill > _PATIENCE:
+                step, mixing = min(1.1 * step, _LONGEST_STEP), 0.99 * mixing
+            keep, push = 1 - mixing, step + mixing * math.sqrt(speed_squared / force_squared)
+        else:
+            step, mixing, downhill = max(step / 2, 0.01), _FIRST_MIXING, 0
+            keep, push = 0.0, step
+        if _move(x, v, f, (keep, push, step), listed, skin):
+            pairs, listed = find_pairs(*disks), x.copy()
+    return compute_forces(positions, pairs, forces), False, (step, mixing, downhill)
+
+
+@summing_kernel
+def _products(v: ndarray, f: ndarray) -> tuple[float, float, float]:
+    power = force_squared = speed_squared = 0.0
+    for k in range(len(v)):
+        power += f[k] * v[k]
+        force_squared += f[k] * f[k]
+        speed_squared += v[k] * v[k]
+    return power, force_squared, speed_squared
+
+
+@kernel
+def _move(x: ndarray, v: ndarray, f: ndarray, weights: tuple, listed: ndarray, skin: float) -> bool:
+    """Take a step. Returns whether a disk may be half a skin from where it was listed."""
+    (keep, push, step), stale = weights, False
+    for k in range(len(x)):
+        v[k] = keep * v[k] + push * f[k]
+        x[k] += step * v[k]
+        stale |= abs(x[k] - listed[k]) > skin / math.sqrt(8)
+    return stale
+
+
+def mean_contacts(positions: ndarray, diameters: ndarray, box: float) -> float:
     """Contacts per disk, once the rattlers (those with under three) are removed again and again."""
-    first, second = pairs.indices
-    distances = np.linalg.norm(positions[first] - positions[second] + pairs.shifts, axis=1)
-    contacts = pairs.indices.T[distances * pairs.inverse_ranges < 1]
+    contacts = find_pairs(positions, diameters, box, 0.0).indices.T
     while len(contacts):
         held = np.bincount(contacts.ravel()) >= 3
         kept = held[contacts].all(axis=1)

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from mice.kernels import index, inline, kernel, uniform
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import SQUARE, SpinChain, SpinSystem
+from mice.systems.lattice import SQUARE, SpinChain, SpinSystem, sums
 
 Vector = tuple[float, float, float]
 
@@ -41,16 +41,13 @@ class _HeisenbergChain(SpinChain):
         super().__init__(system, generator, SQUARE)
         self.spins = np.tile([0.0, 0.0, math.copysign(1, system.field)], (self.count, 1))
 
-    def prepare(self) -> None:
-        self.advance(64)
-
     def step(self, steps: int) -> None:
-        system = self.system
-        _steps(self.spins, self.neighbours, system.temperature, system.field, steps, self.rng)
+        model = self.system.temperature, self.system.field
+        _steps(self.spins, self.neighbours, model, steps, self.rng)
 
     def measure(self) -> tuple[float, ...]:
-        bonds, total = _sums(self.spins, self.neighbours)
-        energy = -(bonds + self.system.field * total[2])
+        bonds, total = np.transpose([sums(each, self.neighbours) for each in self.spins.T])
+        energy = -(bonds.sum() + self.system.field * total[2])
         return energy / self.count, math.hypot(*total) / self.count
 
     def snapshot(self) -> ndarray:
@@ -62,11 +59,9 @@ class _HeisenbergChain(SpinChain):
 
 
 @kernel
-def _steps(
-    spins: ndarray, neighbours: ndarray, temperature: float, field: float, steps: int, rng: ndarray
-) -> None:
+def _steps(spins: ndarray, neighbours: ndarray, model: tuple, steps: int, rng: ndarray) -> None:
     """A heat-bath sweep, two of over-relaxation, which moves spin waves, and a cluster."""
-    members = np.empty(len(spins), np.uint32)
+    (temperature, field), queue = model, np.empty(len(spins), np.uint32)
     for _ in range(steps):
         for sweep in range(3):
             for site in range(len(spins)):
@@ -81,7 +76,7 @@ def _steps(
                     twice = 2 * _along(spins, site, axis)
                     for k in range(3):
                         spins[site, k] = twice * axis[k] - spins[site, k]
-        _wolff(spins, neighbours, (temperature, field), members, rng)
+        _wolff(spins, neighbours, model, queue, rng)
 
 
 @inline
@@ -103,25 +98,23 @@ def _draw(axis: Vector, strength: float, rng: ndarray) -> Vector:
 
 
 @inline
-def _wolff(
-    spins: ndarray, neighbours: ndarray, model: tuple, members: ndarray, rng: ndarray
-) -> None:
+def _wolff(spins: ndarray, neighbours: ndarray, model: tuple, queue: ndarray, rng: ndarray) -> None:
     """Reflect one cluster along a random axis, which lies across any field."""
     temperature, field = model
     height, angle = 0.0 if field else 2 * uniform(rng) - 1, 2 * math.pi * uniform(rng)
     radius = math.sqrt(1 - height * height)
     axis = (radius * math.cos(angle), radius * math.sin(angle), height)
-    members[0] = index(rng, len(spins))
-    _reflect(spins, members[0], axis)
+    queue[0] = index(rng, len(spins))
+    _reflect(spins, queue[0], axis)
     done, size = 0, 1
     while done < size:
-        before = -_along(spins, members[done], axis)
-        for other in neighbours[members[done]]:
+        before = -_along(spins, queue[done], axis)
+        for other in neighbours[queue[done]]:
             # A member has been reflected already, so its product is negative.
             cost = 2 * before * _along(spins, other, axis) / temperature
             if cost > 0 and size < len(spins) and uniform(rng) > math.exp(-cost):
                 _reflect(spins, other, axis)
-                members[size] = other
+                queue[size] = other
                 size += 1
         done += 1
 
@@ -131,15 +124,3 @@ def _reflect(spins: ndarray, site: int, axis: Vector) -> None:
     twice = 2 * _along(spins, site, axis)
     for k in range(3):
         spins[site, k] -= twice * axis[k]
-
-
-@kernel
-def _sums(spins: ndarray, neighbours: ndarray) -> tuple[float, ndarray]:
-    """Σ s_i·s_j over bonds, and Σ s_i."""
-    bonds, total = 0.0, np.zeros(3)
-    for site in range(len(spins)):
-        for k in range(3):
-            total[k] += spins[site, k]
-            ahead = spins[neighbours[site, 0], k] + spins[neighbours[site, 1], k]
-            bonds += spins[site, k] * ahead
-    return bonds, total

@@ -8,10 +8,10 @@ from numpy import ndarray
 from scipy.special import expit
 
 from mice import theory
-from mice.errors import InputError
+from mice.errors import require_choice
 from mice.kernels import index, inline, kernel, thresholds, uniform, word
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import SQUARE, ClusterChain, SpinSystem
+from mice.systems.lattice import SQUARE, SpinChain, SpinSystem, sums
 
 # A sweep that proposed every flip would be deterministic wherever ΔE ≤ 0, and so not ergodic.
 _PROPOSAL = 0.8
@@ -37,8 +37,7 @@ class Ising(SpinSystem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.update not in ("cluster", "metropolis"):
-            raise InputError(f"system.update must be cluster or metropolis, not {self.update!r}.")
+        require_choice("system.update", self.update, ("cluster", "metropolis"))
 
     @property
     def symmetries(self) -> tuple[str, ...]:
@@ -55,7 +54,7 @@ class Ising(SpinSystem):
         return "Set system.update=cluster." if self.update == "metropolis" else super().remedy()
 
 
-class _IsingChain(ClusterChain):
+class _IsingChain(SpinChain):
     system: Ising
     longest_spacing = 2000
 
@@ -74,13 +73,13 @@ class _IsingChain(ClusterChain):
             self.tune_clusters(cover=1, rounds=8)
 
     def measure(self) -> tuple[float, ...]:
-        bonds, total = _sums(self.spins, self.neighbours)
+        bonds, total = sums(self.spins, self.neighbours)
         return -(bonds + self.system.field * total) / self.count, abs(total) / self.count
 
     def snapshot(self) -> ndarray:
         return self.spins.reshape(self.system.size, -1)
 
-    def run(self, steps: int) -> int:
+    def step(self, steps: int) -> int:
         model = self.flips, self.system.temperature, self.system.field
         return _steps(self.spins, self.neighbours, model, self.clusters, steps, self.rng)
 
@@ -91,16 +90,15 @@ def _steps(
 ) -> int:
     """Sweeps and clusters, then a flip of every spin. Returns the sites that clusters reached."""
     flips, temperature, field = model
-    members = np.empty(spins.size + 1, np.uint32)
+    queue = np.empty(spins.size + 1, np.uint32)
     reached = 0
     for _ in range(steps):
         _sweep(spins, neighbours, flips, rng)
         for _ in range(clusters):
-            reached += _wolff(spins, neighbours, model, members, rng)
+            reached += _wolff(spins, neighbours, model, queue, rng)
     # A heat-bath choice between the two ordered states, which single flips cannot connect.
     if uniform(rng) * (1 + math.exp(2 * field * spins.sum() / temperature)) < 1:
-        for site in range(spins.size):
-            spins[site] = -spins[site]
+        spins *= -1
     return reached
 
 
@@ -118,40 +116,28 @@ def _sweep(spins: ndarray, neighbours: ndarray, flips: ndarray, rng: ndarray) ->
 
 
 @inline
-def _wolff(
-    spins: ndarray, neighbours: ndarray, model: tuple, members: ndarray, rng: ndarray
-) -> int:
+def _wolff(spins: ndarray, neighbours: ndarray, model: tuple, queue: ndarray, rng: ndarray) -> int:
     """Grow one cluster and flip it with Metropolis' chance for its energy in the field."""
     temperature, field = model[1:]
     bond = np.int64(-math.expm1(-2 / temperature) * 2.0**32)
-    members[0] = index(rng, spins.size)
-    old = spins[members[0]]
+    queue[0] = index(rng, spins.size)
+    old = spins[queue[0]]
     # Drawing the acceptance first lets a cluster be abandoned as soon as it is too large.
     largest = math.inf
     if old * field > 0:
         largest = -temperature * math.log(uniform(rng)) / (2 * old * field)
-    spins[members[0]] = -old
+    spins[queue[0]] = -old
     done, size = 0, 1
     while done < size and size <= largest:
-        site = members[np.uint32(done)]
+        site = queue[np.uint32(done)]
         done += 1
         for k in range(4):  # Without branches, which could not be predicted.
             other = neighbours[site, k]
             joins = (spins[other] == old) & (word(rng) < bond)
             spins[other] -= 2 * old * joins
-            members[np.uint32(size)] = other
+            queue[np.uint32(size)] = other
             size += joins
     if size > largest:
-        for member in range(size):
-            spins[members[member]] = old
+        for member in queue[:size]:
+            spins[member] = old
     return size
-
-
-@kernel
-def _sums(spins: ndarray, neighbours: ndarray) -> tuple[int, int]:
-    """Σ s_i s_j over bonds, and Σ s_i."""
-    bonds = total = 0
-    for site in range(spins.size):
-        bonds += spins[site] * (spins[neighbours[site, 0]] + spins[neighbours[site, 1]])
-        total += spins[site]
-    return bonds, total

@@ -11,7 +11,7 @@ from mice import theory
 from mice.findings import warning
 from mice.kernels import kernel, thresholds, uniform, word
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import TRIANGULAR, SpinChain, SpinSystem
+from mice.systems.lattice import TRIANGULAR, SpinChain, SpinSystem, sums
 from mice.systems.spins.worms import adjacent_triangles, run_worms, turn_thresholds
 from mice.threads import stop_if_cancelled
 
@@ -56,7 +56,7 @@ class _TriangularChain(SpinChain):
     def __init__(self, system: Triangular, generator: np.random.Generator) -> None:
         super().__init__(system, generator, TRIANGULAR)
         self.adjacent = adjacent_triangles(self.neighbours)
-        self.sublattice = (np.indices((system.size,) * 2).sum(axis=0) % 3).astype(np.uint8).ravel()
+        self.sublattice = (np.indices((system.size,) * 2).sum(axis=0) % 3).ravel()
         sign = -1 if system.field < 0 else 1
         self.spins = np.where(self.sublattice == 0, -sign, sign).astype(np.int8)
         self.worms = 0
@@ -88,10 +88,11 @@ class _TriangularChain(SpinChain):
             _sweeps(self.spins, self.neighbours, self.ups, self.reduced_field, self.rng)
 
     def measure(self) -> tuple[float, ...]:
-        bonds, (a, b, c) = _sums(self.spins, self.neighbours, self.sublattice)
+        bonds, total = sums(self.spins, self.neighbours)
+        a, b, c = np.bincount(self.sublattice, self.spins, 3)
         # The three-sublattice order follows the longest waves of the ground states' height field.
         order = math.hypot(a - b, b - c, c - a)
-        return (bonds - self.system.field * (a + b + c)) / self.count, order / self.count
+        return (bonds - self.system.field * total) / self.count, order / self.count
 
     def snapshot(self) -> ndarray:
         # A random shift visits the three ordered states that a field makes, which no move connects.
@@ -118,16 +119,13 @@ class _TriangularChain(SpinChain):
 
 
 @kernel
-def _sweeps(
-    spins: ndarray, neighbours: ndarray, ups: ndarray, reduced_field: float, rng: ndarray
-) -> None:
-    """Choose between s and −s, then redraw each spin a few times, all by heat bath.
+def _sweeps(spins: ndarray, neighbours: ndarray, ups: ndarray, h: float, rng: ndarray) -> None:
+    """Choose between s and −s, then redraw each spin a few times, all by heat bath. h is H/T.
 
     Sequential Metropolis would flip every free spin, and so not be ergodic.
     """
-    if uniform(rng) * (1 + math.exp(2 * reduced_field * spins.sum())) < 1:
-        for position in range(spins.size):
-            spins[position] = -spins[position]
+    if uniform(rng) * (1 + math.exp(2 * h * spins.sum())) < 1:
+        spins *= -1
     for part in range(3 * _SWEEPS):
         # Skipping sites lets the processor overlap successive updates.
         for position in range(part % 3, spins.size, 3):
@@ -136,15 +134,3 @@ def _sweeps(
             for k in range(6):
                 around += spins[neighbours[site, k]]
             spins[site] = 2 * (word(rng) < ups[np.uint32(around >> 1)]) - 1
-
-
-@kernel
-def _sums(spins: ndarray, neighbours: ndarray, sublattice: ndarray) -> tuple[int, ndarray]:
-    """Σ s_i s_j over bonds, and Σ s_i on each sublattice."""
-    bonds = 0
-    totals = np.zeros(3, np.int64)
-    for site in range(spins.size):
-        for k in range(3):
-            bonds += spins[site] * spins[neighbours[site, k]]
-        totals[sublattice[site]] += spins[site]
-    return bonds, totals

@@ -10,7 +10,7 @@ from numpy import ndarray
 from mice import theory
 from mice.kernels import foresee, index, inline, kernel, skip, uniform
 from mice.systems.chains import Chain
-from mice.systems.spins.torus import SQUARE, ClusterChain, SpinSystem
+from mice.systems.lattice import SQUARE, SpinChain, SpinSystem
 
 _BELOW_PI = np.nextafter(np.float32(np.pi), np.float32(0))  # float32(π) exceeds π.
 _TABLE_SIZE = 32  # On a smaller torus the entropy departs from the table's by over 0.002.
@@ -40,7 +40,7 @@ class XY(SpinSystem):
         return theory.xy_entropy(self.temperature, self.field) if self.size >= _TABLE_SIZE else None
 
 
-class _XYChain(ClusterChain):
+class _XYChain(SpinChain):
     """Holds each spin as the complex number exp(iθ), so that no move needs trigonometry."""
 
     longest_spacing = 100
@@ -64,7 +64,7 @@ class _XYChain(ClusterChain):
         angles = np.angle(self.spins * turn).astype(np.float32)
         return angles.clip(-_BELOW_PI, _BELOW_PI).reshape(self.system.size, -1)
 
-    def run(self, steps: int) -> int:
+    def step(self, steps: int) -> int:
         model = self.system.temperature, self.system.field
         return _steps(self.spins, self.neighbours, model, self.clusters, steps, self.rng)
 

@@ -17,8 +17,11 @@ from hypothesis import strategies as st
 import mice
 from mice.api import estimate
 from mice.chain.sites.deep import DeepModel
+from mice.chain.sites.deep_estimator import slowness
+from mice.lattice.ensemble import Box
 from mice.lattice.sites import discrete_sites
 from mice.lattice.sites.channels import Channels
+from mice.statistics.measurement import Measurement
 from mice.systems import Automaton, Dimers
 from mice.training.workspace import Workspace
 
@@ -27,10 +30,12 @@ DEEP = mice.Settings(chain=mice.Chain(steps=60, audit_steps=0, noise=2e-3, layer
 
 def model(sites, sides, wraps, layers=3):
     torch.manual_seed(0)
-    network = DeepModel(sites, sides, wraps, layers, width=16)
+    chain = mice.Chain(layers=layers, width=16, context=12)
+    network = DeepModel(sites, Box(sides, tuple(wraps)), chain)
     for parameter in network.parameters():
         parameter.data += 0.1 * torch.randn_like(parameter)
-    return network
+    corner = torch.zeros(1, len(sides), dtype=torch.long)
+    return lambda values, present: network({"values": values, "present": present, "corner": corner})
 
 
 @pytest.mark.parametrize("sides", [(9,), (3, 3), (2, 2, 2), (2, 2)])
@@ -56,7 +61,7 @@ def test_on_a_torus_a_site_sees_at_most_half_way_round(sides):
     values = torch.zeros(2, *sides, dtype=torch.uint8)
     values[1].view(-1)[0] = 1
     with torch.no_grad():
-        log_p = model(sites, sides, [True] * len(sides), layers=12)(values)
+        log_p = model(sites, sides, [True] * len(sides), layers=12)(values, values < 2)
     changed = (log_p[0] - log_p[1]).abs() > 1e-6
     assert changed.sum() > 5
     for axis, side in enumerate(sides):
@@ -159,3 +164,13 @@ def test_an_automaton_without_noise_follows_its_rule():
     cells = Automaton(rule=30, noise=0, size=9, steps=5, snapshots=3).sample(0).data.values
     left, right = np.roll(cells, 1, 2), np.roll(cells, -1, 2)
     assert np.array_equal(cells[:, 1:], (left ^ (cells | right))[:, :-1])
+
+
+@given(st.floats(0.3, 0.5), st.floats(0.5, 3))
+def test_the_allowance_for_more_training_follows_any_power_of_the_steps(power, size):
+    def trained(steps):
+        left, before = size * steps**-power, size * (steps / 2) ** -power
+        return Measurement(-left, [0.0], "trained", unfinished=2 * (before - left))
+
+    short, long = trained(200), trained(2200)
+    assert slowness(short, long) * long.unfinished == pytest.approx(-long.value)

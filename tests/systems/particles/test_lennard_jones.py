@@ -17,11 +17,15 @@ def test_the_frames_have_their_temperature_and_density(system):
     data, squares, laplacians = system.sample(0).data, 0.0, 0.0
     pair = np.ix_(data.species[0], data.species[0])
     epsilon, sigma = np.array([[1, 1.5], [1.5, 0.5]])[pair], np.array([[1, 0.8], [0.8, 0.88]])[pair]
-    for frame in data.positions:
+    for frame, forces, energy in zip(data.positions, data.forces, data.energies, strict=True):
         apart = (frame[:, None] - frame + data.box / 2) % data.box - data.box / 2
         r = np.linalg.norm(apart, axis=-1) + 9 * np.eye(len(frame))
         x, within = (sigma / r) ** 6, 4 * epsilon * (r < 2.8 * sigma) / r**2
-        squares += np.square(np.einsum("ij,ijk->ik", within * (12 * x**2 - 6 * x), apart)).sum()
+        pushes = np.einsum("ij,ijk->ik", within * (12 * x**2 - 6 * x), apart)
+        np.testing.assert_allclose(forces, pushes, atol=0.03)  # A pair may straddle the cut-off.
+        shifted = x**2 - x - 2.8**-12 + 2.8**-6
+        assert energy == pytest.approx(np.sum(within * r**2 * shifted) / 2, rel=1e-5)
+        squares += np.square(pushes).sum()
         laplacians += np.sum(
             within * (12 * (14 - system.dimension) * x**2 - 6 * (8 - system.dimension) * x)
         )

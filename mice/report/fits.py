@@ -1,6 +1,6 @@
 """Derivatives, peaks and kinks of noisy curves, each with its error."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -78,8 +78,7 @@ def peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> tuple[float, float]
     return vertex(y), float(np.hypot(np.std([vertex(each) for each in noisy]), grid))
 
 
-@dataclass(frozen=True)
-class Kink:
+class Kink(NamedTuple):
     """Where two straight lines meet, and the line below it: y = intercept + slope x."""
 
     position: float
