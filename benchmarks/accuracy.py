@@ -14,7 +14,7 @@ methods = options.methods.split(",")
 commands = [
     (
         f"system={system} system.field={field} system.temperature={temperature} method={method} "
-        f"seed={options.seed}"
+        f"seed={options.seed}" + " chain.layers=0" * (method == "chain")
     )
     for method in methods
     for system, field, temperature in POINTS

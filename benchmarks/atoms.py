@@ -14,31 +14,13 @@ import numpy as np
 import references
 import solvable
 import solvable_molecules
+from given import GIVEN, MOLECULES, WITH_FORCES
 from harness import arguments, run_all, table
 from scipy.spatial.transform import Rotation
 
 import mice
 from mice.systems import HardDisks
 
-GIVEN = {
-    "lj_liquid": (-3.605, 0.015),
-    "lj_tilted": (-1.692, 0.007),
-    "ka": (-4.55, 0.02),
-    "si_liquid": (-3.81, 0.03),
-    "lj_fcc": (-5.186, 0.01),
-}
-WITH_FORCES = {
-    "carbon.extxyz.xz": (-2.927, 0.012),
-    "titanium.extxyz.xz": (-3.176, 0.011),
-    "si_thermostat.dump.xz": (-3.068, 0.015),
-    "si_short.extxyz.xz": (-3.068, 0.015),
-    "si_cold.extxyz.xz": (-8.870, 0),
-}
-MOLECULES = {
-    "spce.xtc": (-7.91, 0.03),
-    "methanol.dump.xz": (-7.70, 0.04),
-    "flexible_water.extxyz.xz": (-7.92, 0.07),
-}
 MELTING = {("al_fcc", "al_liquid"): (1.405, 0.01), ("si_diamond", "si_liquid"): (2.23, 0.03)}
 ARGON = 53.3
 """J/(mol K): the gas's 129.2 at its boiling point, 87.3 K, less 6,447 J/mol of boiling, less

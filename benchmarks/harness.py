@@ -24,11 +24,13 @@ def arguments(description, **extra):
     return parser.parse_args()
 
 
-def timed(*words):
+def timed(*words, command=MICE, **environment):
     """The command's output, its wall time in seconds, its peak memory in GB, and its CPU time."""
     started = time.monotonic()
     with tempfile.TemporaryFile("w+") as output:
-        process = subprocess.Popen([MICE, *words], stdout=output, stderr=output)
+        process = subprocess.Popen(
+            [command, *words], stdout=output, stderr=output, env=os.environ | environment
+        )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         output.seek(0)
@@ -36,10 +38,10 @@ def timed(*words):
         return output.read(), wall, usage.ru_maxrss / 2**20, cpu
 
 
-def mice(overrides, output_dir):
+def mice(overrides, output_dir, **how):
     """The content of the run's result.json, with its `folder`, `wall`, `cpu` and `memory`."""
     words = overrides.split() if isinstance(overrides, str) else overrides
-    text, wall, memory, cpu = timed(*words, f"output_dir={output_dir}", "progress=false")
+    text, wall, memory, cpu = timed(*words, f"output_dir={output_dir}", "progress=false", **how)
     if "stored in " not in text:
         sys.exit(f"mice {' '.join(words)} failed:\n{text}")
     folder = Path(text.rpartition("stored in ")[2].strip())
