@@ -52,7 +52,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 summing_kernel = partial(kernel, fastmath={"contract", "reassoc"})
 """A kernel whose sums may be reordered, so that they can use vector instructions."""
 
-leaf = partial(kernel, fastmath={"contract", "reassoc", "arcp", "nnan", "nsz"}, _nrt=False)
+LEAF: dict[str, Any] = {"fastmath": {"contract", "reassoc", "arcp", "nnan", "nsz"}, "_nrt": False}
+leaf = partial(kernel, **LEAF)
 """A summing kernel that allocates nothing, and so counts no references to its arrays."""
 
 
@@ -61,14 +62,14 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
-def method(name: str) -> None:
-    """Let a kernel call `value.name(a, b, c)` on any NamedTuple whose class has such a kernel."""
-    options: Any = {"jit_options": {"_nrt": False, **_OPTIONS}}
+def method(name: str, **options: Any) -> None:
+    """Let a kernel call `value.name(a, b, c)` on any NamedTuple whose class has such a method.
 
-    @overload_method(numba.types.BaseNamedTuple, name, **options)
-    def _(value, a, b, c):  # type: ignore[no-untyped-def]
-        compiled = getattr(value.instance_class, name)
-        return lambda value, a, b, c: compiled(value, a, b, c)
+    It is compiled for kernels alone: an entry from Python would take as long again.
+    """
+    how: Any = {"strict": False, "jit_options": {**_OPTIONS, "_nrt": True, **options}}
+    register = overload_method(numba.types.BaseNamedTuple, name, **how)
+    register(lambda value, a, b, c: getattr(value.instance_class, name))
 
 
 def stream(generator: np.random.Generator) -> np.ndarray:

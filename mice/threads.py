@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from itertools import islice
 from typing import TypeVar
 
@@ -31,10 +32,22 @@ def generators(seed: int, count: int) -> list[np.random.Generator]:
 
 
 def stop_if_cancelled() -> None:
-    """End this task if its `in_threads` has failed. Call it between short kernel calls."""
+    """End this task if its `workers` have been left. Call it between short kernel calls."""
     cancelled = getattr(_worker, "cancelled", None)
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
+
+
+@contextmanager
+def workers(count: int) -> Iterator[ThreadPoolExecutor]:
+    """So many threads. What they have not finished on leaving is cancelled."""
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(count, "mice", setattr, (_worker, "cancelled", cancelled))
+    try:
+        yield pool
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def in_threads(
@@ -43,24 +56,16 @@ def in_threads(
     """`task(item)` for each item, in order, using the cores that this process may run on."""
     if threads == 1:
         return [task(item) for item in items]
-    cancelled = threading.Event()
-    pool = ThreadPoolExecutor(
-        cpu_count() if threads == "auto" else int(threads),
-        initializer=setattr,
-        initargs=(_worker, "cancelled", cancelled),
-    )
-    try:
+    with workers(cpu_count() if threads == "auto" else int(threads)) as pool:
         futures = [pool.submit(task, item) for item in items]
         pending = set(futures)
         while pending:
             # A signal that lands on a worker is handled only once this thread wakes.
             done, pending = wait(pending, timeout=0.5, return_when=FIRST_EXCEPTION)
+            stop_if_cancelled()
             for future in done:
                 future.result()
         return [future.result() for future in futures]
-    finally:
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
 
 
 def prefetched(

@@ -10,7 +10,7 @@ from mice.dynamics.pairs import Listed, force_table, pair_energies, pair_forces
 from mice.dynamics.potential import STEPS, Potential
 from mice.dynamics.triplets import triplet_forces, triplet_room
 from mice.frame import Frame
-from mice.kernels import inline, leaf
+from mice.kernels import inline
 from mice.particles.bodies import INERTIA, bodies_of, is_molecular
 from mice.particles.neighbours import build_grid, grid_of, neighbour_list
 
@@ -84,7 +84,6 @@ class ForceField(NamedTuple):
         room = np.empty_like(points), np.empty(len(positions)), triplet_room(potential)
         return Lists(positions, grid.points, grid.owner, half, full, travel, *room)
 
-    @leaf
     def push(self, lists: Lists, moved: np.ndarray, out: np.ndarray) -> None:
         """Fills in the forces, once the particles have `moved` so far since they were listed."""
         forces, owner, positions = lists.forces, lists.owner, lists.positions
@@ -108,7 +107,6 @@ class ForceField(NamedTuple):
             for a in range(3):
                 out[np.uint32(owner[n]), a] += forces[n, a]
 
-    @leaf
     def observe(self, lists: Lists, positions: np.ndarray, moved: np.ndarray) -> float:
         sites, stiffness = self.springs
         _place(lists, moved)
@@ -155,10 +153,13 @@ def forces_on(potential: Potential, frames: Iterable[Frame]) -> Iterator[np.ndar
     """−∇U of each frame, (sites, 3)."""
     table = None
     for frame in frames:
-        field, forces = force_field(frame, potential, table=table), np.empty((len(frame), 3))
-        still, table = np.zeros(forces.shape, np.float32), field.table
-        field.push(field.listed(frame.positions), still, forces)
-        yield forces
+        field = force_field(frame, potential, table=table)
+        lists, table = field.listed(frame.positions), field.table
+        lists.pairs.points[:, :3], lists.forces[:] = lists.origins, 0
+        pair_forces(table, potential.cutoff + MARGIN, lists.pairs, lists.forces)
+        if potential.weights.size:
+            triplet_forces(potential, lists.bonds, lists.room, lists.forces, lists.energies)
+        yield np.stack([np.bincount(lists.owner, each) for each in lists.forces.T[:3]], 1)
 
 
 def time_step(frame: Frame, potential: Potential, curvature: float) -> float:

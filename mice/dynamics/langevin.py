@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mice.frame import Frame
-from mice.kernels import bits, inline, kernel, method, stream
+from mice.kernels import LEAF, bits, inline, kernel, method, stream
 from mice.particles.bodies import bodies_of, centres_of, is_molecular, offsets_of
 from mice.threads import stop_if_cancelled
 
@@ -19,8 +19,9 @@ FRICTION = 0.04  # Per step.
 KEEP = math.exp(-FRICTION)
 SPREAD = math.sqrt(12 * (1 - KEEP**2)) / 2**21
 
-for name in ("push", "observe", "move"):
-    method(name)
+method("push", **LEAF)
+method("observe", **LEAF)
+method("move")
 
 
 @inline
@@ -37,7 +38,6 @@ class Atoms(NamedTuple):
     dim: int
     rng: np.ndarray
 
-    @kernel
     def move(self, forces: np.ndarray, moved: np.ndarray, step: float) -> float:
         """A kick, and a drift half before and half after the noise. `forces` is overwritten.
 
@@ -78,7 +78,6 @@ class Molecules(NamedTuple):
     spins: np.ndarray  # Each molecule's angular velocity, times the root of its inertia.
     inertia: np.ndarray
 
-    @kernel
     def move(self, forces: np.ndarray, moved: np.ndarray, step: float) -> float:
         positions, offsets, body, centres, spins, inertia = self
         total, turns = np.zeros_like(spins), np.zeros_like(spins)

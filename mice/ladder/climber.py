@@ -1,8 +1,10 @@
 """The levels that are trained."""
 
 import math
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from joblib import cpu_count
 
@@ -18,39 +20,63 @@ from mice.settings import Ladder
 from mice.statistics.measurement import Measurement
 from mice.training.device import choose_device
 from mice.training.schedule import FEWEST_STEPS
-from mice.training.stage import Stage, Weights, run_stage
+from mice.training.stage import Stage, Trained, Weights, train_stage
 from mice.training.workspace import Context
 
 AUDITOR = partial(SeamCritic, width=48)
 
 
-class Climber:
-    """Trains one level after another, each from the weights of those below."""
+class Task(NamedTuple):
+    """A level to train. Under the name "audit", it is trained again by an independent critic."""
 
-    def __init__(self, ensemble: Ensemble, context: Context) -> None:
+    name: str
+    level: Level
+    tolerance: float
+    minor: bool = False  # Whether the extrapolation all but cancels it.
+
+
+class Climber:
+    """Trains one level after another, each from the weights of those below.
+
+    A light critic trains on one core, so a level is measured on the others while the next trains.
+    """
+
+    def __init__(self, ensemble: Ensemble, context: Context, pool: Executor) -> None:
         self.ensemble, self.context, self.settings = ensemble, context, context.settings
         self.lattice = DeviceLattice(ensemble, choose_device(self.settings.device))
         self.below: dict[int, tuple[str, Weights]] = {}
-        self.longest = 0
+        self.ladder, self.longest = self.settings.ladder, 0
+        self.trained: dict[str, Trained] = {}
+        light = is_light(self.settings.critic, ensemble.sites)
+        spare = light and self.settings.threads == "auto" and self.lattice.device.type == "cpu"
+        cores = min(4, cpu_count()) if spare else 1
+        self.pool = pool if cores > 1 and self.ladder.only is None else None
+        self.threads = cores - bool(self.pool)
 
-    def train(self, level: Level, tolerance: float, ladder: Ladder, minor: bool) -> Measurement:
-        """A `minor` level is one that the extrapolation all but cancels."""
-        ladder = replace(ladder, steps=ladder.steps * self.ensemble.sites.effort)
-        if level.volume <= 2 and ladder.stop == "schedule":
-            ladder = replace(ladder, steps=math.ceil(ladder.steps / 2))  # So few sites learn fast.
-        stage = self._stage(level.name, level, ladder, tolerance, minor)
-        measured, weights = run_stage(stage, self.context)
-        if any(order[0] for order, _ in self.ensemble.symmetries.moves):
-            self.below.clear()  # The axes are alike, so the last level is the best start.
-        self.longest = max(self.longest, measured.details["steps"])
-        self.below[level.axis] = level.name, weights
-        return measured
+    def measure(self, task: Task, following: Task | None = None) -> Measurement:
+        trained = self._trained(task)
+        if following and self.pool:
+            self._trained(following)
+        return trained.measured()
 
-    def audit(self, level: Level, tolerance: float) -> Measurement:
-        """One level again, with a critic and a training that no setting can weaken."""
-        standard = Ladder(steps=self.settings.ladder.audit_steps)
-        stage = self._stage("audit", level, standard, tolerance, False)
-        return run_stage(stage, self.context)[0]
+    def _trained(self, task: Task) -> Trained:
+        if task.name not in self.trained:
+            trained = train_stage(self._stage(task), self.context, self.pool)
+            self.trained[task.name] = trained
+            if any(order[0] for order, _ in self.ensemble.symmetries.moves):
+                self.below.clear()  # The axes are alike, so the last level is the best start.
+            self.longest = max(self.longest, trained.steps)
+            self.below[task.level.axis] = task.name, trained.weights
+        return self.trained[task.name]
+
+    def _training(self, task: Task) -> Ladder:
+        ladder = self.ladder
+        if task.name == "audit":  # No setting may weaken it.
+            return Ladder(steps=ladder.audit_steps)
+        # A level with none below to start from gets their share of the steps.
+        steps = ladder.steps * self.ensemble.sites.effort * (1 if ladder.only is None else 3)
+        few = task.level.volume <= 2 and ladder.stop == "schedule"  # So few sites learn fast.
+        return replace(ladder, steps=math.ceil(steps / 2) if few else steps)
 
     def _fewest_steps(self, name: str, level: Level, steps: int, cold: bool, minor: bool) -> float:
         """A long seam gives more samples a step. Data that was slow to learn below is slow here
@@ -63,7 +89,8 @@ class Climber:
         fewest = max(trial * min(1, math.sqrt(4 / level.seam)), self.longest / 3)
         return max(FEWEST_STEPS, fewest / 2 if minor else fewest)
 
-    def _stage(self, name: str, level: Level, ladder: Ladder, noise: float, minor: bool) -> Stage:
+    def _stage(self, task: Task) -> Stage:
+        (name, level, noise, minor), ladder = task, self._training(task)
         critic = AUDITOR if name == "audit" else self.settings.critic or SeamCritic
         ensemble, crops = self.ensemble, CropDataModule(self.lattice, level, seed=self.context.seed)
         starts = {} if name == "audit" else dict(self.below.values())
@@ -72,9 +99,6 @@ class Climber:
         reuse, plans = seen / self.lattice.training_sites, Plans()
         fewest = self._fewest_steps(name, level, ladder.steps, not starts, minor)
         light = is_light(critic, ensemble.sites)
-        # Torch then has one thread, which leaves the other cores idle.
-        spare = light and self.settings.threads == "auto" and crops.device.type == "cpu"
-        threads = min(4, cpu_count()) if spare else 1
         # The audit looks only for a large loss, which shows soon.
         enough = noise * (10 if name == "audit" else 1)
         if ensemble.sites.continuous and name != "audit" and ladder.only is None:
@@ -90,6 +114,6 @@ class Climber:
             return module
 
         def measure(module: LevelModule, split: str, effort: float) -> Measurement:
-            return measure_level(module, crops, split, noise, effort, plans, threads)
+            return measure_level(module, crops, split, noise, effort, plans, self.threads)
 
         return Stage(name, build, crops, measure, reuse, starts, level_header(level))

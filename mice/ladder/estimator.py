@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from mice.estimate import Estimate
 from mice.ladder.climb import Climb, level_header
-from mice.ladder.climber import Climber
+from mice.ladder.climber import Climber, Task
 from mice.ladder.composition import box_weights, compose, probe
 from mice.ladder.extrapolation import bulk_weights, information_weights
 from mice.ladder.levels import Level, first_block, plan_levels, plan_span, single_level
@@ -18,6 +19,7 @@ from mice.lattice.counting import count_block, site_entropy
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Ladder
 from mice.statistics.measurement import Measurement, shared
+from mice.threads import workers
 from mice.training.workspace import Context, Workspace
 
 UNSEEN, UNSEEN_IN_BOX = 0.004, 0.03
@@ -26,14 +28,16 @@ UNSEEN, UNSEEN_IN_BOX = 0.004, 0.03
 
 def estimate_ladder(ensemble: Ensemble, context: Context, site: Measurement | None) -> Estimate:
     """The entropy of a `site` with channels cannot be counted, and must be given."""
-    settings, _, workspace, _ = context
-    ladder, inflation = settings.ladder, ensemble.splits.inflation
-    climber, automatic = Climber(ensemble, context), ladder.largest == "auto"
+    with workers(1) as pool:
+        return _estimate(Climber(ensemble, context, pool), site)
+
+
+def _estimate(climber: Climber, site: Measurement | None) -> Estimate:
+    ensemble, workspace, ladder = climber.ensemble, climber.context.workspace, climber.ladder
+    inflation, automatic = ensemble.splits.inflation, ladder.largest == "auto"
     if ladder.only is not None:
         level = single_level(ensemble, ladder.only)
-        # With no levels below to start from, it gets their share of the steps.
-        alone = replace(ladder, steps=3 * ladder.steps)
-        return probe(level, climber.train(level, 30 * ladder.noise, alone, False), inflation)
+        return probe(level, climber.measure(Task(level.name, level, 30 * ladder.noise)), inflation)
 
     counts = ladder.count and not ensemble.sites.continuous
     plan = plan_levels(ensemble, ladder.largest, first_block(ensemble) if counts else ())
@@ -47,24 +51,29 @@ def estimate_ladder(ensemble: Ensemble, context: Context, site: Measurement | No
     # How much each level's M counts in the entropy of the box or of the bulk.
     both = box_weights(plan, ensemble.box), bulk_weights(plan, len(ensemble.sides))
     weights = dict(zip(plan, np.abs(both).max(0)[1:], strict=True))
-    tolerance = {each: _tolerance(ensemble, each, weights[each], ladder.noise) for each in plan}
+    tasks = {level: _task(ensemble, level, weights[level], ladder.noise) for level in plan}
     levels: list[tuple[Level, Measurement]] = []
-    for level in plan:
+
+    def audited(complete: bool) -> Task | None:
+        """The lowest trained level of eight sites or, once the climb is complete, the last."""
+        trained = [level for level, measured in levels if measured.status == "trained"]
+        fitting = [each for each in trained if each.volume >= 8] + trained[-1:] * complete
+        return tasks[fitting[0]]._replace(name="audit") if fitting and ladder.audit_steps else None
+
+    for level, above in zip_longest(plan, plan[1:]):
         if level not in counted:
             below = Climb(ensemble.box, inflation, site, levels)
             if whole or (span and automatic and _is_hopeless(level, below, ladder)):
                 break
-        minor = weights[level] * level.volume < 0.05
-        measured = counted.get(level) or climber.train(level, tolerance[level], ladder, minor)
+        # What follows may start at once, unless this level's M decides whether it is tried.
+        sure = above not in counted and not (span and above and any(above.wraps))
+        following = (tasks.get(above) or audited(False)) if sure else None
+        measured = counted.get(level) or climber.measure(tasks[level], following)
         levels.append((level, measured))
         if measured.status == "unresolved" and automatic:
             break
 
-    audit = None
-    trained = [level for level, measured in levels if measured.status == "trained"]
-    if trained and ladder.audit_steps:
-        level = next((each for each in trained if each.volume >= 8), trained[-1])
-        audit = level, climber.audit(level, tolerance[level])
+    audit = (task.level, climber.measure(task)) if (task := audited(True)) else None
     climb = Climb(ensemble.box, inflation, site, levels, audit, whole)
     return compose(climb, ladder.extrapolation, ladder.smallest_block)
 
@@ -75,11 +84,12 @@ def _is_hopeless(level: Level, below: Climb, ladder: Ladder) -> bool:
     return expected > math.log(ladder.batch_size) + 2
 
 
-def _tolerance(ensemble: Ensemble, level: Level, weight: float, noise: float) -> float:
-    """The noise allowed in a level's M, so that it adds about `noise` to the entropy."""
+def _task(ensemble: Ensemble, level: Level, weight: float, noise: float) -> Task:
+    """With the tolerance in its M that adds about `noise` to the entropy."""
     # A particle's entropy is larger and noisier than a site's, and is wanted less precisely.
     wanted = noise * (40 / ensemble.box.scale if ensemble.sites.spacing else 1)
-    return min(wanted / max(weight, 0.25 / level.volume), 200 * noise)
+    tolerance = min(wanted / max(weight, 0.25 / level.volume), 200 * noise)
+    return Task(level.name, level, tolerance, weight * level.volume < 0.05)
 
 
 def count_first_block(

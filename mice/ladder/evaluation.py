@@ -12,7 +12,7 @@ from mice.ladder.bounds import pair_scores
 from mice.ladder.crops import CropDataModule
 from mice.lattice.controls import Classes, Controls
 from mice.statistics.measurement import Measurement, group_mean
-from mice.threads import in_threads
+from mice.threads import in_threads, stop_if_cancelled
 from mice.training.module import BoundModule
 from mice.training.stream import Batch
 
@@ -61,6 +61,7 @@ def measure_level(
     @torch.no_grad()
     def tally(index: int) -> tuple[Tensor, Tensor]:
         """Sums over a batch for each group, and its joint scores."""
+        stop_if_cancelled()
         batch = crops.draw(split, pools * pool, index, pools)
         joint, scores, marginal = pair_scores(critic, batch, 3)
         joint, present = (joint - ceiling).clamp(max=0), marginal.float()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import cached_property, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,7 +28,6 @@ from mice.runs.dashboard import has_logger, job_logger
 from mice.runs.files import atomic, read_local, read_or_set_aside, read_result, versions, write_json
 from mice.runs.folder import RunFolder, StoredRun
 from mice.runs.identity import chosen, digest, identity, normalised, revisions, run_name, sample_key
-from mice.runs.loading import load_ahead
 from mice.runs.measures import joint_fingerprint, measure, measure_of
 from mice.snapshots import Sample, Snapshots, Treatment, as_array
 from mice.trajectory import Particles
@@ -183,7 +183,7 @@ class Job:
     def _compute(self, ahead: Any) -> dict[str, Any]:
         if ahead:
             self.display.progress("sampling", 0, None)
-            load_ahead().join()
+            import_module("pytorch_lightning")
             ahead.join()
         sample, sampled = self.sample, time.monotonic()
         found = self._estimate(data := sample.data)

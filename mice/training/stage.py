@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -43,12 +45,25 @@ class Stage:
     header: dict[str, Any] = field(default_factory=dict)
 
 
+class Trained(NamedTuple):
+    weights: Weights
+    steps: int
+    measured: Callable[[], Measurement]  # Waits for the measurement, and stores the stage.
+
+
 def run_stage(stage: Stage, context: Context) -> tuple[Measurement, Weights]:
     """The stage's measurement and weights, from its checkpoint if it is finished."""
+    trained = train_stage(stage, context)
+    return trained.measured(), trained.weights
+
+
+def train_stage(stage: Stage, context: Context, pool: Executor | None = None) -> Trained:
+    """With a `pool`, the measurement starts there at once."""
     settings, _, workspace, _ = context
     stored = workspace.load(stage.name)
     if stored and "measurement" in stored:
-        return Measurement(**stored["measurement"]), stored["weights"]
+        found = Measurement(**stored["measurement"])
+        return Trained(stored["weights"], found.details["steps"], lambda: found)
     if stage.name.endswith("audit"):  # No setting may weaken it.
         context = context._replace(settings=replace(settings, trainer={}, callbacks=()))
     torch.default_generator.manual_seed(derive_seed(stage.stream.seed, stage.name))
@@ -61,15 +76,20 @@ def run_stage(stage: Stage, context: Context) -> tuple[Measurement, Weights]:
         module.schedule.shorten(min(1, max(0.25, 2 / math.sqrt(stage.reuse))))
     start = stored or {"details": {"start": _start(module, stage, context)}}
     details = fit(module, stage.stream, context, start)
+    details |= {"steps": module.done, "curve": module.curve}
+    weights = {name: value.cpu() for name, value in module.kept["best"].items()}
+    measure = partial(_measure, module, stage)
+    outcome = pool.submit(measure).result if pool else measure
 
-    workspace.progress(f"{stage.name}, evaluating")
-    details = {**details, "steps": module.done, "curve": module.curve}
-    measurement = _measure(module, stage)
-    measurement = replace(measurement, details={**measurement.details, **details})
-    weights = {name: value.cpu() for name, value in module.network.state_dict().items()}
-    checkpoint = {**stage.header, "measurement": measurement.primitives(), "weights": weights}
-    workspace.save(stage.name, {**checkpoint, "hyper_parameters": module.description()})
-    return measurement, weights
+    def measured() -> Measurement:
+        workspace.progress(f"{stage.name}, evaluating")
+        found = outcome()
+        found = replace(found, details={**found.details, **details})
+        checkpoint = {**stage.header, "measurement": found.primitives(), "weights": weights}
+        workspace.save(stage.name, {**checkpoint, "hyper_parameters": module.description()})
+        return found
+
+    return Trained(weights, module.done, measured)
 
 
 def _start(module: BoundModule, stage: Stage, context: Context) -> str:

@@ -1,5 +1,6 @@
 """The chain for a fluid: sweep a plane through the box, and predict where each particle appears."""
 
+import math
 from dataclasses import replace
 
 import torch
@@ -26,6 +27,7 @@ BATCH, VIEWS = 2048, 20
 """A particle seen from so many directions teaches about as much as so many particles would."""
 
 RATE = 2  # On the learning rate, since no sample comes twice.
+STEPS = {2: 1, 3: 0.6}  # On the steps. In 3D the rest would gain a small share of the error bar.
 
 ROWS = {"chain": 60.0, "audit": 15.0}
 """Evaluation takes this over `chain.noise` rows. The audit looks only for a large loss."""
@@ -74,12 +76,14 @@ def estimate_fluid_chain(data: SplitFrames, context: Context) -> Estimate:
         return measure_contrast(module, batches, stream.validation, data.splits.groups)
 
     def stage(name: str, chain: Chain) -> Stage:
+        steps = math.ceil(STEPS[data.frames.dim] * chain.steps)
+
         def build() -> ContrastModule:
             model = SlabModel(stream.slab, stream.draw("train", BATCH, 0), chain.width)
             faster = replace(chain, learning_rate=RATE * chain.learning_rate)
-            return ContrastModule(model, faster, chain.steps)
+            return ContrastModule(model, faster, steps)
 
-        reuse = chain.steps * chain.batch_size / VIEWS / stream.particles("train")
+        reuse = steps * chain.batch_size / VIEWS / stream.particles("train")
         return Stage(name, build, stream, measure, reuse)
 
     result, shortfall = run_audited(stage, context)

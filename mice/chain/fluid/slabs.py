@@ -102,15 +102,16 @@ def _behind(
     wx, wy, wz, flat = way[0], way[1], way[2], math.sqrt(way[0] ** 2 + way[1] ** 2) + 1e-12
     ax, ay = -wy / flat, wx / flat
     bx, by, bz = -wz * ay, wz * ax, wx * ay - wy * ax
-    back, reach, count = slab.depth / 2, math.hypot(slab.radius, slab.depth / 2), np.uint64(0)
-    middle = place[0] - back * wx, place[1] - back * wy, place[2] - back * wz
-    for k in range(points_near(grid, *middle, reach, near)):
+    count = np.uint64(0)
+    for k in range(points_near(grid, place[0], place[1], place[2], slab.radius, near)):
         x, y, z = _offset(grid, near[k], place)
-        depth, square = -(x * wx + y * wy + z * wz), x * x + y * y + z * z
-        out[count, 0], out[count, 1] = square, x * ax + y * ay
-        out[count, 2], out[count, 3] = x * bx + y * by + z * bz, depth
-        out[count, 4] = species[near[k]]
-        count += np.uint64((depth > 1e-9) & (depth < slab.depth) & (square < slab.radius**2))
+        near[count], depth = near[k], -(x * wx + y * wy + z * wz)
+        count += np.uint64((depth > 1e-9) & (depth < slab.depth))
+    for k in range(count):
+        x, y, z = _offset(grid, near[k], place)
+        out[k, 0], out[k, 1] = x * x + y * y + z * z, x * ax + y * ay
+        out[k, 2], out[k, 3] = x * bx + y * by + z * bz, -(x * wx + y * wy + z * wz)
+        out[k, 4] = species[near[k]]
     return min(int(np.int64(count)), MOST)
 
 

@@ -36,8 +36,7 @@ class SlabDataModule(Stream):
         super().__init__(data.splits, seed, device)
         self.data, self.threads, frames = data, threads, data.frames
         self.slab = _slab(data)
-        reach = math.hypot(self.slab.radius, self.slab.depth)
-        self.grids = [grid_of(frame, reach) for frame in frames]
+        self.grids = [grid_of(frame, self.slab.radius) for frame in frames]
         self.parts = {name: self._parts(name) for name in self.members}
 
     def _parts(self, split: str) -> list[tuple[Any, ...]]:

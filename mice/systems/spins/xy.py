@@ -106,16 +106,19 @@ def _metropolis(
     """Turn each spin by 2 arctan t, with t uniform in a range that follows the thermal spread."""
     reach = min(1.5 * math.sqrt(temperature / (4 + abs(field))) * (1 + temperature / 2), 2.0)
     uniforms, logs = np.empty(_AHEAD), np.empty(_AHEAD)
+    turns = np.empty(_AHEAD // 2, np.complex128)
     for parity in range(2):  # Skipping a site lets the processor overlap successive updates.
         for start in range(parity, spins.size, _AHEAD):
             count = min(_AHEAD, spins.size + 1 - start) // 2
             foresee(rng, uniforms, logs)
             skip(rng, 2 * count)
+            for k in range(turns.size):  # A loop of its own, which becomes vector instructions.
+                t = reach * (2 * uniforms[2 * k] - 1)
+                turns[k] = complex((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t))
             for k in range(count):
                 site = np.uint32(start + 2 * k)
-                t = reach * (2 * uniforms[2 * k] - 1)
                 old = spins[site]
-                new = old * complex((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t))
+                new = old * turns[k]
                 new *= 1.5 - 0.5 * _dot(new, new)  # Keeps rounding from changing the length.
                 gain = _dot(new - old, _local_field(spins, neighbours, field, site))
                 spins[site] = new if temperature * logs[2 * k + 1] < gain else old
