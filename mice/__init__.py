@@ -19,34 +19,13 @@ if TYPE_CHECKING:
     from mice.thermodynamics.transition import Transition, transition_temperature
     from mice.trajectory import Particles
 
-__all__ = [
-    "Chain",
-    "CropDataModule",
-    "Estimate",
-    "Finding",
-    "FreeEnergy",
-    "Information",
-    "InputError",
-    "Ladder",
-    "LevelModule",
-    "LocalEntropy",
-    "Method",
-    "Particles",
-    "Sample",
-    "Settings",
-    "Snapshots",
-    "Split",
-    "Surrogate",
-    "Transition",
-    "estimate_entropy",
-    "estimate_excess_entropy",
-    "estimate_free_energy",
-    "load_particles",
-    "load_snapshots",
-    "local_entropy",
-    "mutual_information",
-    "transition_temperature",
-]
+# The functions; what they take and give; and the parts for extensions.
+__all__ = ["estimate_entropy", "load_snapshots", "local_entropy", "mutual_information"]
+__all__ += ["estimate_excess_entropy", "estimate_free_energy", "load_particles"]
+__all__ += ["transition_temperature"]
+__all__ += ["Chain", "Ladder", "Particles", "Settings", "Snapshots", "Split", "Surrogate"]
+__all__ += ["Estimate", "Finding", "FreeEnergy", "Information", "LocalEntropy", "Transition"]
+__all__ += ["CropDataModule", "InputError", "LevelModule", "Method", "Sample"]
 
 _HOMES = "errors estimate findings settings methods.table snapshots api readers"
 _HOMES += " thermodynamics.transition ladder.module"

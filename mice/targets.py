@@ -24,10 +24,8 @@ class Target:
         try:
             return get_object(str(name))
         except (ImportError, ValueError) as error:
-            raise InputError(
-                f"Cannot import {self.group}._target_={name}. Install its package, or put its "
-                "folder on PYTHONPATH."
-            ) from error
+            remedy = "Install its package, or put its folder on PYTHONPATH."
+            raise InputError(f"Cannot import {self.group}._target_={name}. {remedy}") from error
 
     def __call__(self, **given: Any) -> Any:
         target = self.resolve()
@@ -35,9 +33,8 @@ class Target:
         try:
             inspect.signature(target).bind(**arguments, **given)
         except TypeError as error:
-            raise InputError(
-                f"The settings of {self.group} do not suit {self.config['_target_']}: {error}."
-            ) from error
+            cause = f"The settings of {self.group} do not suit {self.config['_target_']}"
+            raise InputError(f"{cause}: {error}.") from error
         return target(**arguments, **given)
 
 

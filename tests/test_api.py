@@ -10,7 +10,7 @@ import pytest
 from helpers import block_entropy, enumerate_ising, quick
 
 import mice
-from mice.baselines.estimators import hilbert_order
+from mice.baselines import hilbert_order
 from mice.errors import RunError
 from mice.ladder.critics import CnnCritic, SeamCritic
 from mice.systems import XY

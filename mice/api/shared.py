@@ -83,9 +83,8 @@ def local_entropy_in(data: Snapshots, method: str, context: Context) -> tuple[Lo
     field = field_of(data, context.seed, context.findings.add(data.notes))
     from mice.lattice.device import as_tensor
     from mice.local.entropy import estimate_local
-    from mice.training.device import torch_state
 
-    with torch_state(context.settings.threads, heavy=True):
+    with context.torch_state(heavy=True):
         found = estimate_local(field, context)
     picture = as_features(field.sites, as_tensor(field.values[len(field.values) // 2]))[..., 0]
     found = replace(found, estimate=context.findings.attached(found.estimate))
@@ -106,7 +105,6 @@ def information_in(
         return findings.attached(between_regions(a, regions, context))
     first, second = field_of(a, seed, findings), field_of(b, seed + 1000, findings)
     from mice.information.fields import between_fields
-    from mice.training.device import torch_state
 
-    with torch_state(context.settings.threads, heavy=True):
+    with context.torch_state(heavy=True):
         return findings.attached(between_fields(first, second, context))

@@ -16,7 +16,6 @@ from mice.lattice.device import as_tensor
 from mice.lattice.ensemble import Ensemble
 from mice.local.field import as_features
 from mice.statistics.measurement import Measurement, difference, group_mean
-from mice.training.device import choose_device, torch_state
 from mice.training.module import BoundModule
 from mice.training.stage import Stage, run_stage
 from mice.training.stream import Batch, Stream
@@ -183,7 +182,7 @@ def bound_regions(ensemble: Ensemble, masks: Masks, context: Context) -> tuple[M
     One critic learns from the regions where they lie, and one from all their shifts. Validation,
     in place, chooses between them.
     """
-    settings, seed, _, _ = context
+    ladder, seed, device = context.settings.ladder, context.seed, context.device
 
     def train(stream: RegionDataModule) -> Measurement:
         def build() -> RegionModule:
@@ -195,8 +194,7 @@ def bound_regions(ensemble: Ensemble, masks: Masks, context: Context) -> tuple[M
         stage = Stage(name, build, stream, partial(_measure, stream), reuse)
         return run_stage(stage, context)[0]
 
-    device, ladder = choose_device(settings.device), settings.ladder
-    with torch_state(settings.threads, heavy=True):
+    with context.torch_state(heavy=True):
         streams = [RegionDataModule(ensemble, masks, each, seed, device) for each in (False, True)]
         shifts = streams[1].shifts > 1 and ensemble.masks is None
         best = max(map(train, streams[: 1 + shifts]), key=lambda each: each.details["in_place"])

@@ -11,7 +11,6 @@ from mice.lattice.device import as_tensor
 from mice.local.chain import GROUPS, Fold, FoldDataModule, groups_of
 from mice.local.field import Field, as_features
 from mice.statistics.measurement import group_mean
-from mice.training.device import choose_device
 from mice.training.workspace import Context
 
 SITES = 2**21  # About the most that are scored.
@@ -22,7 +21,7 @@ BOUNDLESS = 3
 
 def between_fields(a: Field, b: Field, context: Context) -> Information:
     """I = s(a) − s(a | b). Both chains score the same sites, so that their noise cancels."""
-    settings, seed, _, findings = context
+    _, seed, _, findings = context
     if a.values.shape != b.values.shape:
         shapes = f"shapes {a.values.shape} and {b.values.shape}, apart from any channels"
         raise InputError(f"The fields have {shapes}. Give the same snapshots of one lattice.")
@@ -30,11 +29,11 @@ def between_fields(a: Field, b: Field, context: Context) -> Information:
         raise InputError("The fields' masks have no site in common.")
     # It is easier to predict the simpler kind of site from the other.
     a, b = sorted((a, b), key=lambda each: (each.sites.continuous, each.sites.components))
-    a, device, folds = replace(a, mask=mask), choose_device(settings.device), []
+    a, folds = replace(a, mask=mask), []
     surprise = np.zeros((2, *a.values.shape), np.float32)
     scored = np.unique(np.linspace(0, len(a.values) - 1, SITES // mask.size + GROUPS).astype(int))
     for name, other, terms in zip(("alone", "given"), (None, b), surprise, strict=True):
-        stream = FoldDataModule(a, (1, 4), seed, device)
+        stream = FoldDataModule(a, (1, 4), seed, context.device)
         stream.orders = 1
         if other:
             stream.show(other)

@@ -18,7 +18,6 @@ from mice.lattice.device import DeviceLattice
 from mice.lattice.ensemble import Ensemble
 from mice.settings import Ladder
 from mice.statistics.measurement import Measurement
-from mice.training.device import choose_device
 from mice.training.schedule import FEWEST_STEPS
 from mice.training.stage import Stage, Trained, Weights, train_stage
 from mice.training.workspace import Context
@@ -43,7 +42,7 @@ class Climber:
 
     def __init__(self, ensemble: Ensemble, context: Context, pool: Executor) -> None:
         self.ensemble, self.context, self.settings = ensemble, context, context.settings
-        self.lattice = DeviceLattice(ensemble, choose_device(self.settings.device))
+        self.lattice = DeviceLattice(ensemble, context.device)
         self.below: dict[int, tuple[str, Weights]] = {}
         self.ladder, self.longest = self.settings.ladder, 0
         self.trained: dict[str, Trained] = {}

@@ -161,5 +161,5 @@ def _stored_or_counted(
         return Measurement(**stored["measurement"]) if counted else None
     workspace.progress(f"{stage}, counting")
     if measured := count():
-        workspace.save(stage, {**header, "measurement": measured.primitives()})
+        workspace.save(stage, {**header, "measurement": asdict(measured)})
     return measured

@@ -46,10 +46,8 @@ def prepare_lattice(
     coded = listed if whole else replace(listed, values=region.on_grid(listed.values, mask))
     correlation, count = _time_correlation(listed), len(coded.values)
 
-    uneven, enough = (
-        diagnostics.unevenness(coded, mask),
-        count >= LOCAL_SNAPSHOTS * correlation.inefficiency,
-    )
+    uneven = diagnostics.unevenness(coded, mask)
+    enough = count >= LOCAL_SNAPSHOTS * correlation.inefficiency
     local = _is_local(snapshots.homogeneous, method, enough and uneven > 0, count, int(mask.sum()))
     if whole and not local:
         periodic, undecided = region.resolve_boundaries(coded, snapshots.periodic, findings)

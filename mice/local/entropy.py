@@ -12,7 +12,6 @@ from mice.local.field import Field
 from mice.statistics.error_model import Shortfall
 from mice.statistics.series import drifts
 from mice.statistics.splits import FEW
-from mice.training.device import choose_device
 from mice.training.workspace import Context
 
 BOTH_ORDERS = 2**21
@@ -35,8 +34,8 @@ def estimate_local(field: Field, context: Context) -> LocalEntropy:
 
     One order alone would load the first row with entropy, and smear the map one way.
     """
-    settings, seed, workspace, findings = context
-    streams = (FoldDataModule(field, (k, 2), seed, choose_device(settings.device)) for k in (0, 1))
+    _, seed, workspace, findings = context
+    streams = (FoldDataModule(field, (k, 2), seed, context.device) for k in (0, 1))
     folds = [Fold(f"local_{k}", stream, context) for k, stream in enumerate(streams)]
     workspace.progress("evaluating every site")
     terms = np.zeros((2, *field.values.shape), np.float32)

@@ -108,9 +108,8 @@ class LatticeProblem:
         return self.ensemble
 
     def _trained(self, estimator: Callable[..., Any], *more: Any, heavy: bool = False) -> Any:
-        from mice.training.device import torch_state
 
-        with torch_state(self.settings.threads, heavy):
+        with self.context.torch_state(heavy):
             return estimator(self.ensemble, self.context, *more)
 
     def _window(self) -> Estimate:

@@ -1,7 +1,6 @@
 """The estimators of particles, and the choice among them."""
 
 import math
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -61,15 +60,14 @@ class ParticleProblem:
 
         self._require_atoms("The chain takes")
         data, lattice = self._split
-        with self._torch():
+        with self.context.torch_state():
             if lattice and not data.by_slab:
                 return self._described(self._solid().estimate())
             if lattice:
                 cause = "With under 16 frames the chain cannot use a solid's sites"
                 effect = "treats it as a fluid. The entropy may be 0.5 too high"
                 self.findings.warn("few_frames", f"{cause}, and {effect}. Give more frames.")
-            found = estimate_fluid_chain(data, self.context)
-            return self._described(found)
+            return self._described(estimate_fluid_chain(data, self.context))
 
     def finished(self, result: Estimate) -> Estimate:
         """With the facts that do not depend on the method."""
@@ -100,11 +98,6 @@ class ParticleProblem:
         self.findings.warn("independent_molecules", f"{cause} {result}: {worth}.")
         bound, parts = independent_molecules(self._frames, lattice), {"extrapolation": UNSEEN}
         return Estimate(bound, UNSEEN, bound, error_parts=parts, bulk_error=UNSEEN)
-
-    def _torch(self) -> AbstractContextManager:
-        from mice.training.device import torch_state
-
-        return torch_state(self.settings.threads)
 
     def _require_atoms(self, what: str) -> None:
         if self._frames.molecules:
@@ -172,15 +165,14 @@ class ParticleProblem:
 
         data, lattice = self._split
         assert lattice is not None
-        with self._torch():
-            return SolidChain(data, lattice, self.context)
+        return SolidChain(data, lattice, self.context)
 
     def _surrogate(self, data: SplitFrames, lattice: LatticeSites | None) -> Estimate:
         estimator = SurrogateEstimator(data, lattice, self.context)
         if not lattice or data.by_slab or data.frames.molecules:
             return estimator.estimate()
         # A solid's Gaussian displacements give a bound that the surrogate has to beat.
-        with self._torch():
+        with self.context.torch_state():
             bound, error = (solid := self._solid()).gaussian_bound()
         baseline = {"independent_sites": solid.independent_sites}
         uncoupled = solid.stream.is_crystal and bound > solid.independent_sites - UNCOUPLED

@@ -17,28 +17,21 @@ def _sites(shape: str) -> int:
     return math.prod(map(int, sides))
 
 
-ARGUMENTS: dict[str, dict[str, Any]] = {
-    "directory": {"metavar": "DIR", "nargs": "?", "type": Path, "default": "outputs"},
-    "--last-level": {"metavar": "SHAPE", "type": _sites},
-    "--extrapolation": {"choices": ("fit", "area")},
-    "--drop-smallest-block": {"action": "store_false", "dest": "smallest_block", "default": None},
-    "--wandb": {"metavar": "PROJECT", "nargs": "?", "const": "mice"},
-}
-HELP = {
-    "directory": "an output_dir of mice (default: outputs)",
-    "--last-level": "recompose with no block larger than this, such as 8x8",
-    "--extrapolation": "recompose with M = αℓ + c (fit) or with the paper's Eq. 10 (area)",
-    "--drop-smallest-block": "recompose as the paper's Eq. 8, without the entropy of one site",
-    "--wandb": "also log the tables and figures to wandb (offline, if not logged in)",
-}
-
-
 def main(argv: list[str] | None = None) -> None:
     about = "Write DIR/report: tables, figures and index.html, from the runs stored below DIR."
     when = "It trains nothing, and may be run while a sweep is going on."
     parser = argparse.ArgumentParser("mice-report", description=f"{about} {when}")
-    for name, options in ARGUMENTS.items():
-        parser.add_argument(name, help=HELP[name], **options)
+    add = parser.add_argument
+    text = "an output_dir of mice (default: outputs)"
+    add("directory", metavar="DIR", nargs="?", type=Path, default="outputs", help=text)
+    text = "recompose with no block larger than this, such as 8x8"
+    add("--last-level", metavar="SHAPE", type=_sites, help=text)
+    text = "recompose with M = αℓ + c (fit) or with the paper's Eq. 10 (area)"
+    add("--extrapolation", choices=("fit", "area"), help=text)
+    text = "recompose as the paper's Eq. 8, without the entropy of one site"
+    add("--drop-smallest-block", action="store_const", const=False, dest="smallest", help=text)
+    text = "also log the tables and figures to wandb (offline, if not logged in)"
+    add("--wandb", metavar="PROJECT", nargs="?", const="mice", help=text)
     try:
         _report(parser.parse_args(argv))
     except (MiceError, OSError) as error:
@@ -56,7 +49,7 @@ def _report(options: argparse.Namespace) -> None:
     from mice.report.page import write_report
     from mice.report.tables import build_tables
 
-    choices = Choices(options.last_level, options.extrapolation, options.smallest_block)
+    choices = Choices(options.last_level, options.extrapolation, options.smallest)
     rows, incomplete = collect(directory, choices)
     tables = build_tables(rows, incomplete)
     folder.mkdir(exist_ok=True)

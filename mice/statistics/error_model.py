@@ -88,12 +88,13 @@ class Shortfall:
 
     def warnings(self, method: str, sampling: float, particles: bool) -> list[Finding]:
         width = "critic.width" if method == "ladder" else "chain.width"
+        improving = noticeable(self.unfinished, sampling, particles)
+        fewer = "" if improving else f", or lower {method}.steps"
         causes = {
             "still_improving": f"Still improving: more training may lower the entropy by "
             f"{self.unfinished:.2g}. Raise {method}.steps.",
             "overfitted": f"Overfitted: learning the training snapshots by heart cost about "
-            f"{self.overfit:.2g}. Give more snapshots, declare their symmetries, or lower "
-            f"{method}.steps.",
+            f"{self.overfit:.2g}. Give more snapshots, declare their symmetries{fewer}.",
             "weak_network": f"The network is too weak: a check finds the entropy at least "
             f"{self.weak:.2g} too high. Raise {width} or {method}.steps.",
         }

@@ -1,7 +1,7 @@
 """One measured number, with what is needed to combine it with others."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,9 +33,6 @@ class Measurement:
         """With another number from the same groups added."""
         influence = np.add(self.influence, influence).tolist()
         return replace(self, value=self.value + value, influence=influence)
-
-    def primitives(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def group_mean(sums: np.ndarray, counts: np.ndarray) -> tuple[float, np.ndarray]:

@@ -16,7 +16,6 @@ from mice.statistics.measurement import Measurement
 from mice.surrogate.simulation import Samples
 from mice.threads import in_threads
 from mice.training.contrast import ContrastModule, measure_contrast
-from mice.training.device import choose_device, torch_state
 from mice.training.stage import Stage, run_stage
 from mice.training.stream import Batch, Stream
 from mice.training.workspace import Context
@@ -37,7 +36,7 @@ class NeighbourhoodDataModule(Stream):
 
     def __init__(self, data: SplitFrames, samples: Samples, context: Context) -> None:
         settings, seed, _, _ = context
-        super().__init__(data.splits, seed, choose_device(settings.device))
+        super().__init__(data.splits, seed, context.device)
         kinds, rng = data.frames.kinds, np.random.default_rng(seed)
         # Among molecules the neighbourhood is that of a site, in the spacing of the sites.
         scale = data.frames.sites_per_particle ** (1 / data.frames.dim)
@@ -106,7 +105,7 @@ def audit(data: SplitFrames, samples: Samples, context: Context) -> Measurement:
         return ContrastModule(NeighbourhoodCritic(sample), training, training.steps)
 
     reuse = training.steps * training.batch_size / len(sample)
-    with torch_state(context.settings.threads):
+    with context.torch_state():
         return run_stage(Stage("audit", build, stream, measure, reuse), context)[0]
 
 

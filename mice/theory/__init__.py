@@ -12,22 +12,8 @@ from mice.theory.information import (
 from mice.theory.ising import ISING_CRITICAL_TEMPERATURE, Thermodynamics, kaufman, onsager, wannier
 from mice.theory.xy import XYPoint, xy_entropy, xy_table
 
-__all__ = [
-    "ISING_CRITICAL_TEMPERATURE",
-    "Thermodynamics",
-    "XYPoint",
-    "hard_disk_excess_entropy",
-    "hard_sphere_excess_entropy",
-    "harmonic_information",
-    "ideal_gas_entropy",
-    "ising_high_temperature_information",
-    "kasteleyn",
-    "kaufman",
-    "onsager",
-    "two_spin_harmonic_information",
-    "two_spin_information",
-    "wannier",
-    "xy_entropy",
-    "xy_high_temperature_information",
-    "xy_table",
-]
+__all__ = ["ISING_CRITICAL_TEMPERATURE", "Thermodynamics", "kaufman", "onsager", "wannier"]
+__all__ += ["XYPoint", "kasteleyn", "xy_entropy", "xy_table"]
+__all__ += ["hard_disk_excess_entropy", "hard_sphere_excess_entropy", "ideal_gas_entropy"]
+__all__ += ["harmonic_information", "two_spin_harmonic_information", "two_spin_information"]
+__all__ += ["ising_high_temperature_information", "xy_high_temperature_information"]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -85,7 +85,7 @@ def train_stage(stage: Stage, context: Context, pool: Executor | None = None) ->
         workspace.progress(f"{stage.name}, evaluating")
         found = outcome()
         found = replace(found, details={**found.details, **details})
-        checkpoint = {**stage.header, "measurement": found.primitives(), "weights": weights}
+        checkpoint = {**stage.header, "measurement": asdict(found), "weights": weights}
         workspace.save(stage.name, {**checkpoint, "hyper_parameters": module.description()})
         return found
 

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,3 +53,11 @@ class Context(NamedTuple):
     seed: int
     workspace: Workspace
     findings: Findings
+
+    @property
+    def device(self) -> Any:
+        return import_module("mice.training.device").choose_device(self.settings.device)
+
+    def torch_state(self, heavy: bool = False) -> AbstractContextManager:
+        """To train within. torch loads only now, so that bad input need not wait for it."""
+        return import_module("mice.training.device").torch_state(self.settings.threads, heavy)

@@ -11,6 +11,7 @@ from mice.ladder.climb import Climb
 from mice.ladder.composition import compose
 from mice.ladder.levels import doublings
 from mice.lattice.ensemble import Box
+from mice.statistics.error_model import Shortfall
 from mice.statistics.measurement import Measurement
 
 
@@ -108,3 +109,10 @@ def test_an_unresolved_level_is_named_and_left_out():
 def test_errors_of_levels_that_share_snapshots_add_linearly():
     found = compose(climb(lambda shape: 0.0, Box((4,), (False,)), (4,), influence=(0.3, -0.4)))
     assert found.error == pytest.approx(0.5 * (1 / 2 + 1 / 4))
+
+
+@pytest.mark.parametrize(("unfinished", "advised"), [(0.0, True), (0.01, False)])
+def test_fewer_steps_are_not_advised_beside_more(unfinished, advised):
+    warnings = Shortfall(unfinished, overfit=0.01).warnings("ladder", 0.001, particles=False)
+    assert warnings[-1].code == "overfitted"
+    assert ("lower ladder.steps" in warnings[-1]) == advised

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from PIL import Image
 from scipy.io import netcdf_file, savemat
 
-from mice.baselines.estimators import hilbert_order
+from mice.baselines import hilbert_order
 from mice.errors import InputError
 from mice.readers import File, load_particles, load_snapshots, snapshot_files
 

@@ -18,7 +18,6 @@ from mice.settings import Chain
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement
 from mice.training.contrast import ContrastModule, measure_contrast
-from mice.training.device import choose_device
 from mice.training.stage import Stage
 from mice.training.stream import Batch
 from mice.training.workspace import Context
@@ -68,7 +67,7 @@ def estimate_fluid_chain(data: SplitFrames, context: Context) -> Estimate:
     """−s_ex is the divergence of what lies behind a particle from what lies behind any point."""
     settings, seed, workspace, _ = context
     workspace.progress("finding neighbours")
-    stream = SlabDataModule(data, seed, choose_device(settings.device), settings.threads)
+    stream = SlabDataModule(data, seed, context.device, settings.threads)
 
     def measure(module: ContrastModule, split: str, effort: float) -> Measurement:
         rows = min(ROWS[module.stage] / settings.chain.noise, VIEWS * stream.particles(split))

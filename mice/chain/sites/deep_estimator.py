@@ -19,7 +19,6 @@ from mice.snapshots import spread_sample
 from mice.statistics import error_model
 from mice.statistics.error_model import Shortfall
 from mice.statistics.measurement import Measurement, difference, paired_gain
-from mice.training.device import choose_device
 from mice.training.stage import Stage, Weights, run_stage
 from mice.training.workspace import Context
 
@@ -113,8 +112,7 @@ class DeepChain:
         return replace(estimate, notes=_notes(self.ensemble.box, decided.box)), found, weights
 
     def _stream(self, ensemble: Ensemble) -> GridDataModule:
-        lattice = DeviceLattice(ensemble, choose_device(self.settings.device))
-        return GridDataModule(lattice, self.context.seed)
+        return GridDataModule(DeviceLattice(ensemble, self.context.device), self.context.seed)
 
     def _moves(self, network: DeepModel) -> list[int]:
         """Which reflections and transpositions leave the held-out likelihood as it is."""

@@ -23,7 +23,6 @@ from mice.lattice.ensemble import Box, Ensemble
 from mice.settings import Chain
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement
-from mice.training.device import choose_device
 from mice.training.stage import Stage, run_stage
 from mice.training.stream import Batch
 from mice.training.workspace import Context
@@ -37,7 +36,7 @@ def estimate_window_chain(ensemble: Ensemble, context: Context) -> Estimate:
     if begun and "sees_undecided" not in begun.get("hyper_parameters", {}):
         # A stored network that took an undecided axis as open has no inputs for what lies beyond.
         ensemble = replace(ensemble, box=replace(ensemble.box, undecided=()))
-    lattice, sites = DeviceLattice(ensemble, choose_device(settings.device)), ensemble.sites
+    lattice, sites = DeviceLattice(ensemble, context.device), ensemble.sites
     # Where the chain is the only method, scarce data narrows its context: far sites add only noise.
     taught = lattice.training_sites / sites.per_site / sites.likelihood(sites, 0).outputs
     widest = math.inf if ensemble.is_regular else max(12, math.sqrt(taught) // 5)
@@ -73,7 +72,7 @@ def estimate_window_chain(ensemble: Ensemble, context: Context) -> Estimate:
 def entropy_of_channels(ensemble: Ensemble, context: Context) -> Measurement:
     """Of one site, for the ladder to start from: a chain over its channels, blind to all else."""
     sites = ensemble.sites.correlated(lambda *_: (0.0,))
-    lattice = DeviceLattice(replace(ensemble, sites=sites), choose_device(context.settings.device))
+    lattice = DeviceLattice(replace(ensemble, sites=sites), context.device)
     chain = Chain(steps=context.settings.ladder.steps, learning_rate=0.01)
     stream = ContextDataModule(lattice, 1, context.seed, blind=True)
     stage = _stage("site_chain", chain, stream, chain.noise)

@@ -18,7 +18,6 @@ from mice.settings import Chain
 from mice.statistics import error_model
 from mice.statistics.measurement import Measurement, trained_mean
 from mice.statistics.series import time_correlation
-from mice.training.device import choose_device
 from mice.training.stage import Stage
 from mice.training.workspace import Context
 
@@ -28,9 +27,8 @@ BATCH, MOST_SITES = 4096, 400_000
 class SolidChain:
     def __init__(self, data: SplitFrames, lattice: LatticeSites, context: Context) -> None:
         self.data, self.lattice, self.context, settings = data, lattice, context, context.settings
-        self.dim, device = data.frames.dim, choose_device(settings.device)
-        count = max(8, settings.chain.context)
-        self.stream = DisplacementDataModule(data, lattice, count, context.seed, device)
+        self.dim, count = data.frames.dim, max(8, settings.chain.context)
+        self.stream = DisplacementDataModule(data, lattice, count, context.seed, context.device)
         self.stream.batch_size = settings.chain.batch_size
         self.gaussian = Gaussian.fit(self.stream)
         # Sites that are the mean of n independent frames take a share 1/n of the variance.

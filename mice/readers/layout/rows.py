@@ -17,7 +17,7 @@ def _regular(sites: int) -> list[tuple[int, ...]]:
 
 def _curves(shape: tuple[int, ...]) -> Iterator[tuple[str, np.ndarray]]:
     """How far along each curve every site lies."""
-    from mice.baselines.estimators import hilbert_order
+    from mice.baselines import hilbert_order
 
     index = np.indices(shape)
     if len(set(shape)) == 1 and shape[0].bit_count() == 1:
