@@ -222,8 +222,8 @@ class Settings:
             stored run, failing that a level below) or "none".
         device: "cpu", "cuda", "cuda:N", or "auto" for a CUDA GPU if there is one.
         precision: "32-true", or "bf16-mixed" for training in mixed precision.
-        threads: Of torch and the surrogate. With "auto" a small network trains on one, a large one
-            and a level's evaluation get up to four, and the surrogate every core.
+        threads: Of torch and the surrogate. With "auto" a small network trains on one, while up to
+            three evaluate the level below. A large one gets four, and the surrogate every core.
         trainer: Arguments of Lightning's Trainer, such as {"gradient_clip_val": 1}.
         callbacks: Lightning callbacks. Each network starts from their first `state_dict`.
         logger: A Lightning logger, or several.

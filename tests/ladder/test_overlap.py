@@ -18,7 +18,7 @@ class Diary(Kept):
 
     def progress(self, stage, done=0, total=None):
         if stage == self.stop_at:
-            raise KeyboardInterrupt
+            raise TimeoutError
         self.events.append(("trains", stage))
 
     def save(self, stage, checkpoint):
@@ -48,7 +48,7 @@ def test_the_overlap_changes_no_digit(climb):
 
 def test_a_stop_while_a_level_is_measured_resumes_to_the_same_result(climb):
     stopped = Diary(stop_at="level_2x2")
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(TimeoutError):
         climb(stopped)
     assert set(stopped) == {"site", "level_1x1"}
     stopped.stop_at = None
