@@ -52,8 +52,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 summing_kernel = partial(kernel, fastmath={"contract", "reassoc"})
 """A kernel whose sums may be reordered, so that they can use vector instructions."""
 
-LEAF: dict[str, Any] = {"fastmath": {"contract", "reassoc", "arcp", "nnan", "nsz"}, "_nrt": False}
-leaf = partial(kernel, **LEAF)
+leaf = partial(kernel, fastmath={"contract", "reassoc", "arcp", "nnan", "nsz"}, _nrt=False)
 """A summing kernel that allocates nothing, and so counts no references to its arrays."""
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mice.frame import Frame
-from mice.kernels import LEAF, bits, inline, kernel, method, stream
+from mice.kernels import bits, inline, kernel, leaf, method, stream
 from mice.particles.bodies import bodies_of, centres_of, is_molecular, offsets_of
 from mice.threads import stop_if_cancelled
 
@@ -19,8 +19,8 @@ FRICTION = 0.04  # Per step.
 KEEP = math.exp(-FRICTION)
 SPREAD = math.sqrt(12 * (1 - KEEP**2)) / 2**21
 
-method("push", **LEAF)
-method("observe", **LEAF)
+method("push", **leaf.keywords)
+method("observe", **leaf.keywords)
 method("move")
 
 
