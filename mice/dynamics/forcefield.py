@@ -154,12 +154,18 @@ def forces_on(potential: Potential, frames: Iterable[Frame]) -> Iterator[np.ndar
     table = None
     for frame in frames:
         field = force_field(frame, potential, table=table)
-        lists, table = field.listed(frame.positions), field.table
-        lists.pairs.points[:, :3], lists.forces[:] = lists.origins, 0
-        pair_forces(table, potential.cutoff + MARGIN, lists.pairs, lists.forces)
-        if potential.weights.size:
-            triplet_forces(potential, lists.bonds, lists.room, lists.forces, lists.energies)
-        yield np.stack([np.bincount(lists.owner, each) for each in lists.forces.T[:3]], 1)
+        table = field.table
+        yield forces_after(field, field.listed(frame.positions), np.zeros((len(frame), 3)))
+
+
+def forces_after(field: ForceField, lists: Lists, moved: np.ndarray) -> np.ndarray:
+    """−∇U once the particles have `moved`. For Python, in which `push` would not be compiled."""
+    potential = field.potential
+    lists.pairs.points[:, :3], lists.forces[:] = lists.origins + moved.take(lists.owner, 0), 0
+    pair_forces(field.table, potential.cutoff + MARGIN, lists.pairs, lists.forces)
+    if potential.weights.size:
+        triplet_forces(potential, lists.bonds, lists.room, lists.forces, lists.energies)
+    return np.stack([np.bincount(lists.owner, each) for each in lists.forces.T[:3]], 1)
 
 
 def time_step(frame: Frame, potential: Potential, curvature: float) -> float:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from mice.dynamics.forcefield import force_field, forces_on
+from mice.dynamics.forcefield import force_field, forces_after, forces_on
 from mice.dynamics.potential import Potential
 from mice.frame import Frame
 from mice.particles.bodies import bodies_of, summed
@@ -40,17 +40,13 @@ def mean_curvature(potential: Potential, frames: list[Frame], masses: np.ndarray
 
 def _hessian(potential: Potential, frames: list[Frame]) -> Callable[..., np.ndarray]:
     """Multiplies moves (atoms, 3) of a typical length by the frames' mean Hessian."""
-    field, forces = force_field(frames[0], potential), np.empty((len(frames[0]), 3))
+    field = force_field(frames[0], potential)
     lists = [field.listed(frame.positions) for frame in frames]
 
     def times(moves: np.ndarray, length: float) -> np.ndarray:
-        total = np.zeros_like(forces)
-        for sign in (-1, 1):
-            moved = (sign * NUDGE / length * moves).astype(np.float32)
-            for listed in lists:
-                field.push(listed, moved, forces)
-                total -= sign * forces
-        return total * length / (2 * NUDGE * len(frames))
+        moved = (NUDGE / length * moves).astype(np.float32)
+        pulls = [forces_after(field, e, -moved) - forces_after(field, e, moved) for e in lists]
+        return np.mean(pulls, axis=0) * length / (2 * NUDGE)
 
     return times
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mice
-from mice.dynamics.forcefield import force_field, particle_energies
+from mice.dynamics.forcefield import force_field, forces_after, particle_energies
 from mice.dynamics.potential import POWERS, RADIAL
 from mice.frame import Frame
 from mice.surrogate.fit import design
@@ -80,3 +80,6 @@ def test_gradients_laplacians_energies_and_forces_agree(dim, kinds):
     field, still = force_field(frame, potential), np.zeros((12, 3), np.float32)
     field.push(field.listed(frame.positions), still, forces)
     np.testing.assert_allclose(forces, -gradient, atol=0.04)
+    moved = np.random.default_rng(0).normal(0, 0.01, (12, 3)).astype(np.float32)
+    after = forces_after(field, field.listed(frame.positions - moved), moved)
+    np.testing.assert_allclose(after, -gradient, atol=0.04)
