@@ -2,23 +2,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= outputs/paper
 
-.PHONY: run install test paper
+.PHONY: run install test lint pytest paper
 
 run: install
 	$(BIN)/mice $(ARGS)
 
 install: .venv/installed
 
+# pip would make the bytecode on one core, and for the libraries' own tests too. Some libraries
+# hold files for a later Python, which do not compile.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.[dev]'
 	$(BIN)/python -m compileall -q mice
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 	touch $@
 
 test: install
+	$(MAKE) -j 2 lint pytest
+
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest: install
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # Each sweep skips what it has finished, so the same command resumes.

@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import TINY, results, succeed
+from helpers import TINY, enumerate_ising, results, succeed
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import entropy as shannon
@@ -12,7 +12,6 @@ from mice.report.cli import main
 from mice.report.collect import Choices, collect
 from mice.report.figures import build_plates
 from mice.report.fits import derivative, heat_capacity, integrated_entropy, kink, peak
-from mice.systems import Ising
 from mice.theory import kaufman
 
 
@@ -67,7 +66,8 @@ def test_other_choices_need_no_training_and_broken_runs_are_listed(sweep, tmp_pa
 
 def test_a_labelled_file_feeds_the_heat_capacity_and_its_name_stays_text(tmp_path):
     temperatures = [3.0, 3.5, 4.0]
-    values = [Ising(t, 0.0, 4, 60000).sample(0).data.values for t in temperatures]
+    rng, tori = np.random.default_rng(0), (enumerate_ising(4, t) for t in temperatures)
+    values = [rng.choice(states.astype(np.int8), 60000, p=chances) for states, chances in tori]
     name = "=<b>$x^$.npz"
     np.savez(tmp_path / name, X=np.concatenate(values), T=np.repeat(temperatures, 60000))
     words = [

@@ -76,7 +76,9 @@ def test_auto_finds_a_rule_and_its_ring_that_no_pair_of_sites_shows():
     found = mice.estimate_entropy(system.sample(0).data.values, settings=settings)
     assert found.method == "chain"
     assert any("likelihood: open, periodic" in note for note in found.notes)
-    assert abs(found.entropy - system.reference()) < 3 * found.error < 0.03
+    # So short a training leaves a bar that varies with the processor's rounding. Pairs give ln 2.
+    assert abs(found.entropy - system.reference()) < min(3 * found.error, 0.02)
+    assert found.error < 0.04
 
 
 def test_rings_with_an_order_of_their_own_are_in_the_error_bar():
