@@ -108,7 +108,6 @@ class LatticeProblem:
         return self.ensemble
 
     def _trained(self, estimator: Callable[..., Any], *more: Any, heavy: bool = False) -> Any:
-
         with self.context.torch_state(heavy):
             return estimator(self.ensemble, self.context, *more)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from scipy import constants
 
-from mice.errors import require_number
+from mice.errors import InputError
 
 
 def ideal_gas_entropy(
@@ -31,11 +31,17 @@ def ideal_gas_entropy(
 
 def hard_disk_excess_entropy(packing_fraction: float) -> float:
     """s = −(9/8) φ / (1 − φ) + (7/8) ln(1 − φ), from Henderson, for φ up to about 0.6."""
-    phi = require_number("packing_fraction", packing_fraction, 0, math.nextafter(1, 0))
+    phi = _checked(packing_fraction)
     return -9 / 8 * phi / (1 - phi) + 7 / 8 * math.log1p(-phi)
 
 
 def hard_sphere_excess_entropy(packing_fraction: float) -> float:
     """s = −φ (4 − 3φ) / (1 − φ)², from Carnahan and Starling, up to freezing at φ = 0.49."""
-    phi = require_number("packing_fraction", packing_fraction, 0, math.nextafter(1, 0))
+    phi = _checked(packing_fraction)
     return -phi * (4 - 3 * phi) / (1 - phi) ** 2
+
+
+def _checked(packing_fraction: float) -> float:
+    if not 0 <= packing_fraction < 1:
+        raise InputError(f"The packing fraction must be in [0, 1), not {packing_fraction!r}.")
+    return packing_fraction
